@@ -14,8 +14,8 @@ from scipy.optimize import linprog
 
 from benchmarks.attempts import Attempt
 from cutplane.examples.example import Array, Example
-from solvers.arrays import read_vector
-from solvers.problem import Problem
+from solvers.problem.arrays import read_vector
+from solvers.problem.problem import Problem
 
 Cut = tuple[Array, float]  # a·x ≤ b
 Ask = Callable[[Array], tuple[float, Array, list[Cut]]]  # x ↦ the value (∞ outside the set), its slope, and cuts

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector, to_dense
-from solvers.barrier import analytic_center
 from solvers.methods.base import Trial, memory
+from solvers.methods.pace import Pace
 from solvers.methods.proximal_bundle import ProximalBundle
-from solvers.pace import Pace
-from solvers.projection import LARGEST_DIMENSION
-from solvers.steps import AIM, weighted_center
+from solvers.methods.steps import AIM, weighted_center
+from solvers.problem.arrays import Vector, to_dense
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.projection import LARGEST_DIMENSION
 
 SMOOTHED_FROM = 24  # variables
 SMOOTHING = 0.2  # the share of a step's promise that the barrier may give up

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Json, Vector
-from solvers.relaxation import Relaxation
+from solvers.problem.arrays import Json, Vector
+from solvers.relaxation.relaxation import Relaxation
 
 
 class Trial(NamedTuple):

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector
-from solvers.barrier import analytic_center
-from solvers.frame import Frame, Polytope, hull
 from solvers.methods.base import Method, memory, option
+from solvers.problem.arrays import Vector
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.frame import Frame, Polytope, hull
 
 FEWEST_SURVIVORS = 0.05  # as a share of the chains
 WARM_UP = 3  # extra sweeps after a start from one point

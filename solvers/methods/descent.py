@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Matrix, Vector, or_one, row_norms, scale_rows, to_dense
-from solvers.dual_projection import nearest_point
 from solvers.methods.base import Method, memory
-from solvers.region import Region
+from solvers.problem.arrays import Matrix, Vector, or_one, row_norms, scale_rows, to_dense
+from solvers.subproblems.dual_projection import nearest_point
+from solvers.subproblems.region import Region
 
 FIRST_STEP = 1e-2  # of the problem's apparent size
 MOST_EQUATIONS = 1000
@@ -71,7 +71,7 @@ class Descent(Method):
 
 @dataclass
 class SampledDescent(Descent):
-    """For answers that are no valid cuts. These methods run in `solvers.sampling`, and report an average point."""
+    """For answers that are no valid cuts. These methods run in `solvers.driver.sampling`, and report an average point."""
 
     oracle_kinds = ("subgradient", "projection")
 

@@ -17,9 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from solvers.arrays import Vector
-from solvers.frame import Frame, Polytope, hull
 from solvers.methods.base import Method, memory
+from solvers.problem.arrays import Vector
+from solvers.subproblems.frame import Frame, Polytope, hull
 
 SHALLOWEST = -0.25  # in units of 1/d: a cut that narrowly misses the centre still removes volume
 MOST_CUTS = 60  # for one proposal, for each dimension; the next proposal goes on from there

@@ -19,11 +19,11 @@ from dataclasses import dataclass
 import daqp
 import numpy as np
 
-from solvers.arrays import Vector, row_norms
-from solvers.barrier import analytic_center
-from solvers.frame import Polytope, hull
 from solvers.methods.base import Method, memory, option
-from solvers.region import Region
+from solvers.problem.arrays import Vector, row_norms
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.frame import Polytope, hull
+from solvers.subproblems.region import Region
 
 FIRST_RADIUS = 0.3  # of the distance to the box's farthest corner; any share converges, and this one saves calls
 SMALLEST_NORM, NORM_AFTER_ZOOM = 1e-4, 1e-2

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector
 from solvers.methods.base import Method, Trial, memory
-from solvers.steps import weighted_center
+from solvers.methods.steps import weighted_center
+from solvers.problem.arrays import Vector
 
 
 @dataclass

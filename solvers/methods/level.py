@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector
 from solvers.methods.base import Method, Trial, memory, option
-from solvers.projection import LARGEST_DIMENSION, project
-from solvers.steps import drawn_inside, nearest, weighted_center
+from solvers.methods.steps import drawn_inside, nearest, weighted_center
+from solvers.problem.arrays import Vector
+from solvers.subproblems.projection import LARGEST_DIMENSION, project
 
 
 @dataclass

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Vector
 from solvers.methods.base import memory
 from solvers.methods.descent import SampledDescent
+from solvers.problem.arrays import Vector
 
 
 @dataclass

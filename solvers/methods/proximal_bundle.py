@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import Vector, row_sizes
 from solvers.methods.base import Method, Trial, memory, option
-from solvers.projection import LARGEST_DIMENSION, Projection, project
-from solvers.region import Region
-from solvers.steps import AIM, drawn_inside, nearest, weighted_center
+from solvers.methods.steps import AIM, drawn_inside, nearest, weighted_center
+from solvers.problem.arrays import Vector, row_sizes
+from solvers.subproblems.projection import LARGEST_DIMENSION, Projection, project
+from solvers.subproblems.region import Region
 
 FIRST_STEP = 0.02  # of the box
 SPREAD = 1e4

@@ -5,8 +5,8 @@ The average weighs step t by about t², so that the way from the start is soon f
 
 from dataclasses import dataclass
 
-from solvers.arrays import Vector
 from solvers.methods.descent import SampledDescent
+from solvers.problem.arrays import Vector
 
 
 @dataclass

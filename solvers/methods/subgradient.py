@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Vector
 from solvers.methods.base import Trial, memory
 from solvers.methods.descent import Descent
-from solvers.proof import Proof
-from solvers.steps import drawn_inside
+from solvers.methods.steps import drawn_inside
+from solvers.problem.arrays import EPSILON, Vector
+from solvers.relaxation.proof import Proof
 
 LP_DIMENSION = 500
 MOST_CITED = 5000  # linearisations in one mean, since each snapshot lists them

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.arrays import Vector
-from solvers.barrier import analytic_center
-from solvers.frame import Polytope, hull
 from solvers.methods.base import Method, memory, option
+from solvers.problem.arrays import Vector
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.frame import Polytope, hull
 
 MOST_STEPS = 60
 CLOSE_ENOUGH = 0.03  # the length of a step in the norm of Q

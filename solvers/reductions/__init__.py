@@ -1,6 +1,6 @@
 """How each kind of oracle is made to yield cuts."""
 
-from solvers.problem import Problem
+from solvers.problem.problem import Problem
 from solvers.reductions.base import Reduction
 from solvers.reductions.evaluation import Evaluation
 from solvers.reductions.membership import Membership

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import EPSILON, Json, Matrix, Vector, is_dense, read_matrix
-from solvers.calls import Call, Dialogue
-from solvers.cuts import SET, Cuts, Finding
-from solvers.problem import Oracle, Problem
+from solvers.problem.arrays import EPSILON, Json, Matrix, Vector, is_dense, read_matrix
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import SET, Cuts, Finding
+from solvers.problem.problem import Oracle, Problem
 
 
 class Reduction(ABC):

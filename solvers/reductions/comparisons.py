@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Vector
-from solvers.calls import Dialogue, together
+from solvers.problem.arrays import Vector
+from solvers.problem.calls import Dialogue, together
 
 MOST_ATTEMPTS = 5
 MOST_LEAPS = 60

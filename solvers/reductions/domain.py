@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from solvers.arrays import Vector, stack, to_dense
-from solvers.barrier import analytic_center
-from solvers.dual_projection import nearest_point
-from solvers.frame import hull
-from solvers.interior import flattened
-from solvers.problem import Problem
-from solvers.region import Region
-from solvers.search_box import SearchBox
+from solvers.problem.arrays import Vector, stack, to_dense
+from solvers.problem.problem import Problem
+from solvers.relaxation.search_box import SearchBox
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.dual_projection import nearest_point
+from solvers.subproblems.frame import hull
+from solvers.subproblems.interior import flattened
+from solvers.subproblems.region import Region
 
 
 class Domain:

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Json, Vector
-from solvers.cuts import SET, Cuts, Verdict
-from solvers.enclosure import Enclosure, enclosure
-from solvers.ledger import FATAL_EXCESS, Contradiction
-from solvers.problem import Oracle, Problem
+from solvers.problem.arrays import Json, Vector
+from solvers.problem.cuts import SET, Cuts, Verdict
+from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 from solvers.reductions.domain import Domain
-from solvers.relaxation import Relaxation
+from solvers.relaxation.answers import FATAL_EXCESS, Contradiction
+from solvers.relaxation.enclosure import Enclosure, enclosure
+from solvers.relaxation.relaxation import Relaxation
 
 LOOSENING = 10
 

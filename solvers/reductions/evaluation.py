@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Vector, read_vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import Cuts, Finding, Verdict
+from solvers.problem.arrays import EPSILON, Vector, read_vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import Cuts, Finding, Verdict
 from solvers.reductions.estimates import Estimate, Estimating
-from solvers.relaxation import Relaxation
+from solvers.relaxation.relaxation import Relaxation
 
 MOST_ATTEMPTS = 6
 SURPRISE = 0.25  # a value this far above the model, as a share of the gain it promised, is worth a cut

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Vector, read_vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import MEMBER, Cuts, Finding, Verdict
-from solvers.endings import Stopped
+from solvers.problem.arrays import EPSILON, Vector, read_vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import MEMBER, Cuts, Finding, Verdict
+from solvers.problem.outcomes import Stopped
 from solvers.reductions.comparisons import Bracket, Guess, sublinear_gradient
 from solvers.reductions.estimates import Estimate, Estimating
-from solvers.relaxation import Relaxation
+from solvers.relaxation.relaxation import Relaxation
 
 PRECISION = 0.01  # a cut's error, as a share of the gap
 THINNEST = 1e-12  # an origin nearer the boundary than this, relative to x's distance, is not interior

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import EPSILON, read_vector
-from solvers.calls import Call
+from solvers.problem.arrays import EPSILON, read_vector
+from solvers.problem.calls import Call
 from solvers.reductions.support import Request, Support
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Vector, read_vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import MEMBER, Finding, Verdict
-from solvers.dual_projection import nearest_point
-from solvers.endings import Stopped
+from solvers.problem.arrays import EPSILON, Vector, read_vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import MEMBER, Finding, Verdict
+from solvers.problem.outcomes import Stopped
 from solvers.reductions.base import Reduction
-from solvers.region import Region
-from solvers.relaxation import Relaxation
+from solvers.relaxation.relaxation import Relaxation
+from solvers.subproblems.dual_projection import nearest_point
+from solvers.subproblems.region import Region
 
 MOST_PASSES = 100
 APART = (

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from solvers.arrays import read_vector
-from solvers.calls import Call
-from solvers.cuts import MEMBER, Finding, Verdict
+from solvers.problem.arrays import read_vector
+from solvers.problem.calls import Call
+from solvers.problem.cuts import MEMBER, Finding, Verdict
 from solvers.reductions.base import Reduction, cite_cut
 
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solvers.arrays import Json, Vector, read_vector
-from solvers.calls import Call
-from solvers.cuts import Finding, Verdict
+from solvers.problem.arrays import Json, Vector, read_vector
+from solvers.problem.calls import Call
+from solvers.problem.cuts import Finding, Verdict
 from solvers.reductions.base import Reduction, cite_cut
 
 # Past these, neighbouring components are summed and share a model, so that the LP stays quick.

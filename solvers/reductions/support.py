@@ -1,7 +1,7 @@
 """What oracles that answer for a direction d have in common.
 
 Each tells something of the support function σ(d), the greatest d·y over the set. An upper bound on σ(d) is the cut
-d·y ≤ σ(d). A member that attains it widens the hull of the members, all of which is feasible. `solvers.pricing` chooses
+d·y ≤ σ(d). A member that attains it widens the hull of the members, all of which is feasible. `solvers.driver.column_generation` chooses
 the directions, so as to close the gap between those two.
 """
 
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.arrays import Vector, read_vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import MEMBER, Finding, Verdict
-from solvers.problem import Oracle, Problem
+from solvers.problem.arrays import Vector, read_vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import MEMBER, Finding, Verdict
+from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import EPSILON, Json, Vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import Cuts, Finding
-from solvers.endings import Stopped
-from solvers.problem import Oracle, Problem
+from solvers.problem.arrays import EPSILON, Json, Vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import Cuts, Finding
+from solvers.problem.outcomes import Stopped
+from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.comparisons import Bracket, Guess, locate, sublinear_gradient
 from solvers.reductions.domain import Domain
 from solvers.reductions.support import Member, Request, Support

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from solvers.arrays import Json, Vector, read_vector
-from solvers.calls import Call, Dialogue
-from solvers.cuts import Cuts
+from solvers.problem.arrays import Json, Vector, read_vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import Cuts
 from solvers.reductions.support import Request, Support
 
 GROWTH = 8.0

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from solvers.methods.center_of_gravity import CenterOfGravity
-from solvers.problem import Problem
-from solvers.relaxation import Relaxation
+from solvers.problem.problem import Problem
+from solvers.relaxation.relaxation import Relaxation
 from tests.support.cases import Case, Record, ball, solved
 from tests.support.proposals import proposals, strictly_inside
 

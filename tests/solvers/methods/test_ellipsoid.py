@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from solvers.frame import Frame, Polytope
 from solvers.methods.ellipsoid import Ellipsoid, cut
+from solvers.subproblems.frame import Frame, Polytope
 from tests.support.cases import Case, ball
 from tests.support.proposals import proposals, strictly_inside
 

@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
-from solvers.frame import Polytope
 from solvers.methods.volumetric import Volumetric, volumetric_center
+from solvers.subproblems.frame import Polytope
 from tests.support.cases import Case, ball
 from tests.support.proposals import proposals, strictly_inside
 

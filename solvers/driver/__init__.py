@@ -1,0 +1,1 @@
+"""A run: its rounds, when it stops, and its certificate."""

@@ -1,0 +1,181 @@
+"""A run as its driver sees it: ask what to call, tell the replies, save a snapshot.
+
+A run is its journal plus the snapshot taken as the current round began. Resuming reads the earlier calls back, then
+holds the round's dialogue again, with the journal answering in the oracles' place for as long as it can.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.driver.catalogue import chosen_method
+from solvers.driver.column_generation import Pricing
+from solvers.driver.loop import Loop
+from solvers.driver.sampling import Sampling
+from solvers.methods.descent import SampledDescent
+from solvers.problem.arrays import Json, read_vector
+from solvers.problem.calls import Call, Dialogue, Query, Question
+from solvers.problem.outcomes import Outcome, Stopped
+from solvers.reductions import REDUCTIONS
+from solvers.reductions.support import Support
+
+
+class Progress(NamedTuple):
+    """In the caller's own sense. What is unknown is None."""
+
+    iteration: int
+    oracle_calls: int
+    lower_bound: float | None
+    upper_bound: float | None
+    gap: float | None
+
+
+class Run:
+    def __init__(
+        self, job: Json, journal: Iterable[Call] = (), snapshot: Json | None = None, inherited: Iterable[Call] = ()
+    ) -> None:
+        self.outcome: Outcome | None = None
+        self._loop = loop = _loop_for(job)
+        self._numbered = self._answered = 0
+        self._replies: dict[int, Call] = {}  # of the round under way
+        self._asked: dict[int, Query] = {}
+        self._dialogue: Dialogue[None] | None = None
+        self._samples = 0  # the last call that a sampling method made before this one took over
+        self._low, self._high = -np.inf, np.inf  # as reported, in the minimising sense
+        if snapshot:
+            loop.restore(snapshot)
+            self._numbered = snapshot["calls"]
+            self._low, self._high = map(float, snapshot["reported"])
+            self._samples = snapshot.get("samples", 0)
+            if snapshot.get("sampling") and not isinstance(loop, Sampling):
+                journal = list(journal)
+                self._samples = self._numbered = max((call.number for call in journal), default=0)
+                loop.point = None
+        with np.errstate(all="ignore"):
+            loop.recall(renumbered(inherited), seek_best=not snapshot)
+            loop.recall(self._settled(journal))
+        self._publish()
+        self._bound_is_current = False
+
+    def ask(self) -> list[Query]:
+        """The calls to make now, which are independent of each other. None means that `outcome` is set."""
+        try:
+            # Subproblems may overflow or divide by zero; their answers are checked instead.
+            with np.errstate(all="ignore"):
+                while not self.outcome:
+                    if waiting := [query for query in self._asked.values() if query.number not in self._replies]:
+                        return self._within_budget(waiting)
+                    self._advance()
+        except Stopped as stop:
+            self.outcome = stop.outcome
+        return []
+
+    def tell(self, number: int, reply: Json) -> None:
+        query = self._asked[number]
+        self._replies[number] = Call(number, query.oracle, query.fields, reply)
+        self._answered += 1
+
+    def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
+        """Tell the run how long its oracles and its own steps have taken so far."""
+        self._loop.method.pace(oracle_seconds, solver_seconds)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self._snapshot
+
+    def result(self) -> dict[str, Any]:
+        return self._result
+
+    @property
+    def progress(self) -> Progress:
+        low, high = (self._low, self._high) if self._loop.problem.sign > 0 else (-self._high, -self._low)
+        lower, upper, gap = (float(value) + 0.0 if np.isfinite(value) else None for value in (low, high, high - low))
+        return Progress(self._snapshot["iteration"], self._answered, lower, upper, gap)
+
+    def _advance(self) -> None:
+        """Hand the replies to the dialogue, or open the next round's."""
+        loop = self._loop
+        if self._dialogue is None:
+            out_of_calls = self._answered >= loop.problem.stop.max_oracle_calls
+            if not self._bound_is_current or (out_of_calls and loop.known.stale and loop.method.ends_with_lp):
+                loop.known.tighten()
+                self._bound_is_current = True
+            if loop.point is None:
+                self.outcome = loop.begin_round()
+                self._publish()
+                if self.outcome:
+                    return
+            self._dialogue = loop.round()
+        calls: Any = [self._replies.pop(number) for number in self._asked] or None
+        for call in calls or ():
+            loop.learn(call)
+        try:
+            self._asked = {query.number: query for query in map(self._number, self._dialogue.send(calls))}
+        except StopIteration:
+            self._asked, self._dialogue = {}, None
+
+    def _number(self, question: Question) -> Query:
+        """The next call. Another machine's rounding may make it differ from the journal's, which then stands as is."""
+        oracle, fields = question
+        self._numbered += 1
+        while (call := self._replies.get(self._numbered)) and not _answers(call, question):
+            self._loop.learn(self._replies.pop(self._numbered))
+            self._numbered += 1
+        return Query(self._numbered, oracle, fields)
+
+    def _within_budget(self, queries: list[Query]) -> list[Query]:
+        limit = self._loop.problem.stop.max_oracle_calls
+        if self._answered >= limit:
+            raise Stopped("limit_reached", f"Made {limit} oracle calls. Resume with a larger `stop.max_oracle_calls`.")
+        return queries[: limit - self._answered]
+
+    def _settled(self, journal: Iterable[Call]) -> Iterator[Call]:
+        """The calls of finished rounds. The others are set aside, to answer the dialogue."""
+        for call in journal:
+            self._answered += 1
+            if call.number > self._numbered:
+                self._replies[call.number] = call
+            elif call.number > self._samples:  # a sample is no valid cut
+                yield call
+
+    def _publish(self) -> None:
+        loop, known = self._loop, self._loop.known
+        # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.
+        self._high = min(self._high, max(known.upper, self._low))
+        if known.proof.bound < np.inf:
+            self._low = max(self._low, min(known.proof.bound, self._high))
+        reported = [repr(float(self._low)), repr(float(self._high))]  # JSON has no infinity
+        self._snapshot: dict[str, Any] = loop.state() | {
+            "calls": self._numbered,
+            "samples": self._samples,
+            "reported": reported,
+        }
+        self._result = loop.result()
+
+
+def _loop_for(job: Json) -> Loop:
+    if issubclass(chosen_method(job)[0], SampledDescent):
+        return Sampling(job)
+    by_direction = any(issubclass(REDUCTIONS[oracle["kind"]], Support) for oracle in job["oracles"])
+    return Pricing(job) if by_direction else Loop(job)
+
+
+def renumbered(inherited: Iterable[Call]) -> Iterator[Call]:
+    """An earlier job's calls as −1, −2, …, apart from this job's own."""
+    return (call._replace(number=-place) for place, call in enumerate(inherited, 1))
+
+
+def _answers(call: Call, question: Question) -> bool:
+    oracle, fields = question
+    return call.oracle == oracle and all(
+        np.array_equal(read_vector(call.query[name], np.size(value)), value) for name, value in fields.items()
+    )
+
+
+def solve(job: Json, answers: Sequence[Callable[[dict[str, Any]], Json]]) -> Run:
+    """Run a job in this process: `answers[i]` replies for oracle i."""
+    run = Run(job)
+    while queries := run.ask():
+        for query in queries:
+            run.tell(query.number, answers[query.oracle](query.fields | {"call": query.number}))
+    return run

@@ -1,0 +1,1 @@
+"""The problem and what is said about it: arrays, cuts, calls and outcomes."""

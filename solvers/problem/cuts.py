@@ -1,0 +1,60 @@
+"""What oracles teach, in one form: inequalities a·x ≤ b + θ.
+
+For a cut of a set, θ is 0. For a linearisation, θ is the value of one component of a function.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.problem.arrays import Matrix, Vector, stack
+
+SET = -1  # the component of a cut that bounds no function
+
+
+class Cuts(NamedTuple):
+    a: Matrix
+    b: Vector
+    component: Vector
+    oracle: Vector
+    call: Vector  # negative for the calls inherited from an earlier job
+    position: Vector  # within its call's reply
+
+    @classmethod
+    def none(cls, like: Matrix) -> "Cuts":
+        return cls(like[:0], np.zeros(0), *(np.zeros(0, int) for _ in range(4)))
+
+    @classmethod
+    def join(cls, parts: Sequence["Cuts"]) -> "Cuts":
+        matrices, *columns = zip(*parts, strict=True)
+        return cls(stack(matrices), *map(np.concatenate, columns))
+
+    @property
+    def size(self) -> int:
+        return len(self.b)
+
+    def take(self, chosen: Vector) -> "Cuts":
+        return Cuts(*(column[chosen] for column in self))
+
+
+class Verdict(NamedTuple):
+    """One oracle's word on one point, given in that oracle's variables."""
+
+    call: int
+    point: Vector
+    values: Vector | None  # an upper bound for each component: empty for a member of a set, None outside
+    exact: bool = True
+
+
+MEMBER: Vector = np.zeros(0)
+
+
+@dataclass
+class Finding:
+    """What was learned from one oracle."""
+
+    oracle: int
+    cuts: Cuts
+    verdicts: list[Verdict] = field(default_factory=list)

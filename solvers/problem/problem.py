@@ -1,0 +1,144 @@
+"""A job's problem in the one form that the rest of the package sees:
+
+    minimise    cost·x + constant + Σ weight × (each function oracle)
+    subject to  lower ≤ x ≤ upper,  row_lower ≤ rows·x ≤ row_upper,  x in each oracle's set.
+
+A maximisation is negated here; `sign` turns results back.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from solvers.problem.arrays import Json, Matrix, Vector, read_matrix, read_vector
+
+FUNCTION_KINDS = ("subgradient", "evaluation")
+INFINITY = 1e20  # as in LP files, a bound this large means that there is none
+DENSE_DIMENSION, DENSE_ENTRIES = 2000, 1_000_000
+
+
+def given(document: Json | None) -> dict[str, Any]:
+    """The fields that have a value; null means absent."""
+    return {name: value for name, value in (document or {}).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Stop:
+    absolute_gap: float = 1e-6
+    relative_gap: float = 1e-6
+    max_oracle_calls: int = 100_000
+
+    @classmethod
+    def read(cls, stop: Json | None) -> Self:
+        rules = given(stop)
+        return cls(**{field.name: rules[field.name] for field in fields(cls) if field.name in rules})
+
+    def gap_allowed(self, value: float) -> float:
+        return max(self.absolute_gap, self.relative_gap * abs(value) if np.isfinite(value) else 0.0)
+
+
+@dataclass(frozen=True)
+class Oracle:
+    index: int
+    name: str
+    kind: str
+    variables: Vector
+    weight: float
+    tolerance: float
+    batch: int
+
+    @classmethod
+    def read(cls, index: int, oracle: Json, dimension: int) -> Self:
+        spec = given(oracle)
+        return cls(
+            index=index,
+            name=spec.get("name", str(index)),
+            kind=spec["kind"],
+            variables=np.array(spec["variables"], int) if "variables" in spec else np.arange(dimension),
+            weight=spec.get("weight", 1.0),
+            tolerance=spec.get("tolerance", 1e-6),
+            batch=spec.get("batch", 1),
+        )
+
+    @property
+    def is_function(self) -> bool:
+        return self.kind in FUNCTION_KINDS
+
+
+@dataclass(frozen=True)
+class Problem:
+    sign: float
+    cost: Vector
+    constant: float
+    lower: Vector  # the caller's bounds, within the cube around the promised ball
+    upper: Vector
+    rows: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    oracles: list[Oracle]
+    stop: Stop
+    start: Vector | None
+    center: Vector
+    radius: float | None
+    interior_point: Vector | None
+    inner_radius: float | None
+
+    @classmethod
+    def read(cls, job: Json) -> Self:
+        spec = given(job["problem"])
+        n, constraints = spec["dimension"], spec.get("constraints", [])
+        sign = -1.0 if spec.get("sense") == "maximize" else 1.0
+        center, radius = read_vector(spec.get("center", np.zeros(n)), n), spec.get("radius", np.inf)
+        dense = n <= DENSE_DIMENSION and n * len(constraints) <= DENSE_ENTRIES
+        return cls(
+            sign=sign,
+            cost=sign * read_vector(spec.get("objective", np.zeros(n)), n),
+            constant=sign * spec.get("constant", 0.0),
+            lower=np.maximum(_sides(spec.get("lower"), n, -np.inf), center - radius),
+            upper=np.minimum(_sides(spec.get("upper"), n, np.inf), center + radius),
+            rows=read_matrix([row["a"] for row in constraints], n, dense),
+            row_lower=_sides([row.get("lower") for row in constraints], len(constraints), -np.inf),
+            row_upper=_sides([row.get("upper") for row in constraints], len(constraints), np.inf),
+            oracles=[Oracle.read(index, oracle, n) for index, oracle in enumerate(job["oracles"])],
+            stop=Stop.read(job.get("stop")),
+            start=read_vector(spec["start"], n) if "start" in spec else None,
+            center=center,
+            radius=spec.get("radius"),
+            interior_point=read_vector(spec["interior_point"], n) if "interior_point" in spec else None,
+            inner_radius=spec.get("inner_radius"),
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.cost)
+
+    @cached_property
+    def functions(self) -> list[Oracle]:
+        return [oracle for oracle in self.oracles if oracle.is_function]
+
+    @property
+    def kinds(self) -> set[str]:
+        return {oracle.kind for oracle in self.oracles}
+
+    @cached_property
+    def grain(self) -> Vector:
+        """The magnitude against which each variable's errors are judged when the variable itself is near zero."""
+        return np.asarray(np.minimum(self.upper - self.lower, 1.0))
+
+    def admit(self, x: Vector) -> Vector | None:
+        """x moved exactly within the bounds, or None if it then breaks a constraint by more than rounding."""
+        if not np.isfinite(x).all():
+            return None
+        x = np.clip(x, self.lower, self.upper)
+        if not len(self.row_lower):
+            return x
+        activity = self.rows @ x
+        excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        return x if (excess <= 1e-9 * (abs(self.rows) @ (abs(x) + 1e-3 * self.grain))).all() else None
+
+
+def _sides(written: Any, size: int, missing: float) -> Vector:
+    sides = read_vector(written, size) if isinstance(written, dict) else np.full(size, np.array(written, float))
+    return np.where(np.isnan(sides) | (np.sign(missing) * sides >= INFINITY), missing, sides)

@@ -1,0 +1,134 @@
+"""The relaxation's LP over (x, θ), with one θ for each component, and what its multipliers prove."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from solvers.problem.arrays import Matrix, Vector, beside, is_dense, or_one, row_sizes, scale_columns, scale_rows, stack
+from solvers.problem.cuts import SET, Cuts
+from solvers.problem.problem import Problem
+from solvers.relaxation.proof import Lagrangian, Proof
+from solvers.relaxation.search_box import SearchBox
+from solvers.subproblems.interior import deepest
+from solvers.subproblems.linear_program import LinearProgram
+
+
+class Optimum(NamedTuple):
+    vertex: Vector
+    floor: float  # a bound within the search box
+    proof: Proof  # a bound over the caller's own box
+    duals: Vector  # of the cuts
+
+
+class Master:
+    """Scaled for one stage of a run: one box, one set of components, one order of magnitude of the gap."""
+
+    def __init__(self, problem: Problem, box: SearchBox, cuts: Cuts, weights: Vector, near: Vector, gap: float) -> None:
+        self._problem, self._box, self._weights, self._near = problem, box, weights, near
+        self._gap, self._first_size, self._loaded = gap, cuts.size, 0
+        self._lp = self._scaled_program(cuts)
+        self._lp.add_rows(self._lift(problem.rows), problem.row_lower, problem.row_upper)
+
+    def rescaled(self, cuts: Cuts, near: Vector, gap: float) -> "Master":
+        """Itself while its scaling suits; then a successor that starts from its basis."""
+        if 1e3 * gap >= self._gap and cuts.size <= 4 * self._first_size + 4:
+            return self
+        successor = Master(self._problem, self._box, cuts, self._weights, near, gap)
+        successor._load(cuts, self._loaded)
+        successor._lp.start_from(self._lp)
+        return successor
+
+    def solve(self, cuts: Cuts, near: Vector) -> Optimum | None:
+        self._load(cuts, cuts.size)
+        return self._read(self._lp, cuts, near)
+
+    def refute(self, cuts: Cuts, near: Vector) -> tuple[Proof, float]:
+        """For an LP that seems infeasible: a proof of that if there is one, and how far its rows must give."""
+        problem, box, sets = self._problem, self._box, cuts.take(cuts.component == SET)
+        rows = stack([problem.rows, sets.a])
+        low, high = np.append(problem.row_lower, sets.b - np.inf), np.append(problem.row_upper, sets.b)
+        found = deepest((box.lower, box.upper), rows, low, high, self._push(rows), self._near)
+        if found is None or found.room >= 0:
+            return Proof(), 0.0
+        lagrangian = Lagrangian.of(problem, sets, found.duals, None)
+        allowance = 1e-10 * float(abs(lagrangian.rows.b) @ lagrangian.y)
+        return self._best_proof(lagrangian, found.x, near, allowance, wanted=np.inf), -found.room
+
+    def solve_loosely(self, cuts: Cuts, near: Vector, give: float) -> Optimum | None:
+        """With each row moved outwards a little. The multipliers still prove a bound for the true rows."""
+        problem, lp = self._problem, self._scaled_program(cuts)
+        slack = give * self._push(problem.rows)
+        lp.add_rows(self._lift(problem.rows), problem.row_lower - slack, problem.row_upper + slack)
+        slack = give * self._push(cuts.a) * (cuts.component == SET)
+        lp.add_rows(self._lift(cuts.a, cuts.component), cuts.b - np.inf, cuts.b + slack)
+        return self._read(lp, cuts, near)
+
+    def _load(self, cuts: Cuts, count: int) -> None:
+        if count > self._loaded:
+            new, self._loaded = slice(self._loaded, count), count
+            self._lp.add_rows(self._lift(cuts.a[new], cuts.component[new]), cuts.b[new] - np.inf, cuts.b[new])
+
+    def _read(self, lp: LinearProgram, cuts: Cuts, near: Vector) -> Optimum | None:
+        if (solution := lp.solve()) is None:
+            return None
+        problem, box = self._problem, self._box
+        x, theta = solution.z[: problem.dimension], solution.z[problem.dimension :]
+        value = problem.cost @ x + self._weights @ theta + problem.constant
+        lagrangian = Lagrangian.of(problem, cuts, solution.duals, self._weights)
+        if len(set(lagrangian.rows.component.tolist()) - {SET}) < len(theta):
+            return None
+        allowance = 1e-2 * max(problem.stop.gap_allowed(value), 1e-3 * self._gap if self._gap < np.inf else 0.0)
+        wanted = value - 2 * allowance
+        proof = self._best_proof(lagrangian, x, near, allowance, wanted)
+        floor = proof.bound
+        if box.is_invented and floor < wanted:
+            boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
+            floor = max(floor, boxed.prove(near, allowance).bound)
+        return Optimum(np.clip(x, box.lower, box.upper), floor, proof, solution.duals[len(problem.row_lower) :])
+
+    def _best_proof(self, lagrangian: Lagrangian, x: Vector, near: Vector, allowance: float, wanted: float) -> Proof:
+        proof = lagrangian.prove(near, allowance)
+        margin = 1e-9 * (self._box.upper - self._box.lower)
+        loose = (x > self._problem.lower + margin) & (x < self._problem.upper - margin)
+        for _ in range(2):
+            if proof.bound >= wanted or (polished := lagrangian.polished(loose)) is None:
+                break
+            lagrangian = polished
+            proof = max(proof, lagrangian.prove(near, allowance), key=lambda candidate: candidate.bound)
+        return proof
+
+    def _scaled_program(self, cuts: Cuts) -> LinearProgram:
+        problem, box, weights = self._problem, self._box, self._weights
+        units = or_one(box.upper - box.lower)
+        rows = scale_columns(stack([problem.rows, cuts.a, problem.cost[None]]), units)
+        units = units / np.maximum(or_one(row_sizes(scale_rows(rows, 1 / or_one(row_sizes(rows))).T)), 1e-8)
+
+        lines = cuts.take(np.flatnonzero(cuts.component != SET))
+        swings = (weights[lines.component] * row_sizes(scale_columns(lines.a, units)))[-10 - len(weights) :]
+        swing = max(abs(problem.cost * units).max(), np.median(swings[swings > 0]) if swings.any() else 0.0) or 1.0
+        zoom = float(np.clip(1e2 * self._gap / swing, 1e-6, 1e-2))
+
+        theta, endless = np.full(len(weights), -np.inf), np.full(len(weights), np.inf)
+        np.maximum.at(theta, lines.component, lines.a @ self._near - lines.b)
+        return LinearProgram(
+            cost=np.append(problem.cost, weights),
+            lower=np.append(box.lower, -endless),
+            upper=np.append(box.upper, endless),
+            origin=np.append(self._near, theta),
+            units=zoom * np.append(units, swing / weights),
+            sharpness=min(0.1 / zoom, 1e4),
+        )
+
+    def _lift(self, a: Matrix, component: Vector | None = None) -> Matrix:
+        """Rows over x, as rows over (x, θ)."""
+        component = np.full(a.shape[0], SET) if component is None else component
+        if is_dense(a):
+            return beside(a, -1.0 * (component[:, None] == np.arange(len(self._weights))))
+        row = np.flatnonzero(component != SET)
+        shape = (len(component), len(self._weights))
+        return beside(a, sparse.csr_array((-np.ones(len(row)), (row, component[row])), shape=shape))
+
+    def _push(self, rows: Matrix) -> Vector:
+        return or_one(abs(rows) @ (self._box.upper - self._box.lower))

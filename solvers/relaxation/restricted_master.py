@@ -1,0 +1,150 @@
+"""The problem restricted to the hulls of the members met so far: the master problem of column generation.
+
+Over (x, λ), with P the members of one oracle as rows and v its variables, each such oracle adds
+
+    x[v] = Pᵀλ,    Σλ = 1,    λ ≥ 0
+
+to the constraints, the other oracles' cuts and the model. The multipliers of the first of those are the direction in
+which a new member would help most. While no mixture satisfies the rest, they are those of the least violation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from solvers.problem.arrays import Matrix, Vector, beside, or_one, row_sizes, scale_columns, stack, to_dense
+from solvers.problem.cuts import SET
+from solvers.relaxation.relaxation import Relaxation
+from solvers.subproblems.barrier import analytic_center
+from solvers.subproblems.interior import deepest
+from solvers.subproblems.linear_program import LinearProgram
+from solvers.subproblems.projection import project
+from solvers.subproblems.region import Region
+
+DENSE_DIMENSION = 300
+
+
+class Mixture(NamedTuple):
+    x: Vector
+    weights: list[Vector]  # of each oracle's members
+
+
+class Prices(NamedTuple):
+    directions: list[Vector]
+    mixture: Mixture | None  # the best, if any is feasible
+    value: float  # the model there, or else the least violation
+
+
+class Hull:
+    def __init__(self, known: Relaxation, oracles: list[int], members: list[Vector]) -> None:
+        self._known, self._members = known, members
+        self._variables = [known.problem.oracles[oracle].variables for oracle in oracles]
+        self._n, self._count = known.problem.dimension, sum(map(len, members))
+        self._region = self._lifted(oracles)
+
+    def prices(self) -> Prices | None:
+        """None if the LP defeats the solver."""
+        model = self._known.model
+        while (prices := self._optimise()) and prices.mixture and model.refine(prices.mixture.x):
+            pass
+        return prices or self._least_violation()
+
+    def nearest(self, x: Vector, level: float) -> Mixture | None:
+        """The mixture nearest to x among those where the model is at most `level`."""
+        start = np.concatenate([x, *(np.full(len(points), 1 / len(points)) for points in self._members)])
+        units = np.append(self._known.region.widths, np.full(self._count, 100.0))
+        projection = project(start, self._below(level), units)
+        return projection and self._mixture(projection.x)
+
+    def center(self, level: float) -> Mixture | None:
+        center = analytic_center(self._below(level), (self._region.lower + self._region.upper) / 2)
+        return None if center is None else self._mixture(center)
+
+    def _optimise(self) -> Prices | None:
+        known, region = self._known, self._region
+        slopes, offsets = known.model.slopes, known.model.offsets
+        near = np.append(known.near, np.zeros(self._count))
+        swing = (
+            float(np.median(or_one(row_sizes(scale_columns(slopes, region.widths[: self._n]))))) if len(offsets) else 1
+        )
+        zoom = float(np.clip(1e2 * known.gap / swing, 1e-5, 1e-2))
+        theta = (slopes @ known.near + offsets).max() if len(offsets) else 0.0
+        lp = LinearProgram(
+            cost=np.append(np.zeros(len(near)), 1.0),
+            lower=np.append(region.lower, -np.inf if len(offsets) else 0.0),
+            upper=np.append(region.upper, np.inf),
+            origin=np.append(near, theta),
+            units=zoom * np.append(region.widths, swing),
+            sharpness=0.1 / zoom,
+        )
+        lp.add_rows(_padded(region.equations, 1), region.targets, region.targets)
+        lp.add_rows(_padded(region.a, 1), region.b - np.inf, region.b)
+        lp.add_rows(beside(_padded(slopes, self._count), -np.ones((len(offsets), 1))), offsets - np.inf, -offsets)
+        if (solution := lp.solve()) is None or (mixture := self._mixture(solution.z[:-1])) is None:
+            return None
+        return Prices(self._directions(solution.duals), mixture, known.model.value(mixture.x))
+
+    def _least_violation(self) -> Prices | None:
+        region, linked = self._region, np.concatenate(self._variables)
+        rows = stack([region.equations, region.a])
+        low, high = np.append(region.targets, region.b - np.inf), np.append(region.targets, region.b)
+        # Each variable follows the first hull that has it. Everything else may give.
+        push = or_one(abs(rows) @ region.widths)
+        push[np.unique(linked, return_index=True)[1]] = push[len(linked) : len(linked) + len(self._members)] = 0.0
+        found = deepest((region.lower, region.upper), rows, low, high, push, (region.lower + region.upper) / 2)
+        return found and Prices(self._directions(found.duals), None, max(-found.room, 0.0))
+
+    def _directions(self, duals: Vector) -> list[Vector]:
+        return np.split(duals, np.cumsum([len(variables) for variables in self._variables]))[:-1]
+
+    def _mixture(self, z: Vector) -> Mixture | None:
+        """The point that z's weights make, if that satisfies the caller's constraints."""
+        x, weights = z[: self._n].copy(), np.split(z[self._n :], np.cumsum([len(p) for p in self._members]))[:-1]
+        weights = [np.where(weight > 1e-13, weight, 0.0) for weight in weights]
+        weights = [weight / weight.sum() for weight in weights]
+        parts = [weight @ points for weight, points in zip(weights, self._members, strict=True)]
+        for variables, part in zip(self._variables, parts, strict=True):
+            x[variables] = part
+        admitted, widths = self._known.problem.admit(x), self._region.widths
+        if admitted is None or any(
+            (abs(admitted[variables] - part) > 1e-10 * widths[variables]).any()
+            for variables, part in zip(self._variables, parts, strict=True)
+        ):
+            return None
+        return Mixture(admitted, weights)
+
+    def _below(self, level: float) -> Region:
+        model = self._known.model
+        if not np.isfinite(level) or not len(model.offsets):
+            return self._region
+        return self._region.cut(_padded(model.slopes, self._count), level - model.offsets)
+
+    def _lifted(self, oracles: list[int]) -> Region:
+        """Bounds that every member respects are left out, so that no multiplier of theirs blurs the directions."""
+        known, problem, n = self._known, self._known.problem, self._n
+        lower, upper, eye = known.box.lower.copy(), known.box.upper.copy(), sparse.eye_array(n, format="csr")
+        above, below = np.zeros(n, bool), np.zeros(n, bool)
+        for variables, points in zip(self._variables[::-1], self._members[::-1], strict=True):
+            least, greatest = points.min(axis=0), points.max(axis=0)
+            span = or_one(np.maximum(greatest - least, problem.grain[variables]))
+            lower[variables], upper[variables] = least - span, greatest + span
+            above[variables] |= greatest > problem.upper[variables]
+            below[variables] |= least < problem.lower[variables]
+
+        explicit = known.explicit_region()
+        cuts = known.cuts.take(np.flatnonzero((known.cuts.component == SET) & ~np.isin(known.cuts.oracle, oracles)))
+        a = _padded(stack([explicit.a, cuts.a, eye[above], -eye[below]]), self._count)
+        b = np.concatenate([explicit.b, cuts.b, problem.upper[above], -problem.lower[below]])
+        links = beside(eye[np.concatenate(self._variables)], -sparse.block_diag([p.T for p in self._members]))
+        sums = beside(np.zeros((len(oracles), n)), sparse.block_diag([np.ones((1, len(p))) for p in self._members]))
+        equations = stack([links, sums, _padded(explicit.equations, self._count)])
+        targets = np.concatenate([np.zeros(links.shape[0]), np.ones(len(oracles)), explicit.targets])
+        if n <= DENSE_DIMENSION:
+            a, equations = to_dense(a), to_dense(equations)
+        weights = np.zeros(self._count), np.full(self._count, 2.0)
+        return Region(np.append(lower, weights[0]), np.append(upper, weights[1]), a, b, equations, targets)
+
+
+def _padded(matrix: Matrix, columns: int) -> Matrix:
+    return beside(matrix, np.zeros((matrix.shape[0], columns)))

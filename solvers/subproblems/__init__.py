@@ -1,0 +1,1 @@
+"""LPs, QPs and centres: matrices in, a checked answer out."""

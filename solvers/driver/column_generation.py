@@ -18,7 +18,7 @@ from solvers.problem.arrays import EPSILON, Json, Vector
 from solvers.problem.calls import Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Request, Support
-from solvers.relaxation.restricted_master import Hull, Mixture, Prices
+from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMaster
 
 MOST_FRUITLESS = 3
 
@@ -29,7 +29,7 @@ class Pricing(Loop):
         self._sets = [reduction for reduction in self.reductions if isinstance(reduction, Support)]
         self._shares: list[dict[str, Any]] = []  # which members make up `point`; none in a round that asks for members
         self._combination: list[dict[str, Any]] = []  # which make up the best point
-        self._hull: Hull | None = None
+        self._hull: RestrictedMaster | None = None
         self._prices: Prices | None = None
         self._fruitless = 0  # rounds in a row that found neither a better member nor a better bound
         self._enough, self._scale = 0.0, 1.0  # the gain that matters in this round, and its directions' factor
@@ -37,15 +37,17 @@ class Pricing(Loop):
 
     def begin_round(self) -> Outcome | None:
         while True:
-            reach = self.known.box.reach
+            reach = self.relaxation.box.reach
             self._solve_hull()
-            if self.known.box.reach > reach:
-                self.known.tighten()
+            if self.relaxation.box.reach > reach:
+                self.relaxation.solve_lp()
                 continue
             outcome = super().begin_round()
-            if not (outcome and outcome.status == "stalled" and self.known.box_hides_bound and self.known.widen()):
+            if not (
+                outcome and outcome.status == "stalled" and self.relaxation.box_hides_bound and self.relaxation.widen()
+            ):
                 return outcome
-            self.known.tighten()
+            self.relaxation.solve_lp()
 
     def round(self) -> Dialogue[None]:
         if self._shares:
@@ -53,11 +55,14 @@ class Pricing(Loop):
             yield from super().round()
             return
         asking = [reduction for reduction in self._sets if reduction.plan]
-        floor, before = self.known.floor, [_reached(reduction) for reduction in asking]
+        box_bound, before = self.relaxation.box_bound, [_reached(reduction) for reduction in asking]
         yield from self._examine([reduction.oracle for reduction in asking])
-        self.known.tighten()
+        self.relaxation.solve_lp()
         gains = [_reached(reduction) - reached for reduction, reached in zip(asking, before, strict=True)]
-        gained = self.known.floor > floor + self._enough / 4 or (np.array(gains) > self._scale * self._enough / 4).any()
+        gained = (
+            self.relaxation.box_bound > box_bound + self._enough / 4
+            or (np.array(gains) > self._scale * self._enough / 4).any()
+        )
         self._fruitless, self._rejected, self.point = 0 if gained else self._fruitless + 1, False, None
 
     def result(self) -> dict[str, Any]:
@@ -81,9 +86,9 @@ class Pricing(Loop):
     def _offer(self, point: Vector) -> None:
         """Only a mixture counts, so that the best point always comes with its combination."""
         if point is self.point and self._shares:
-            upper = self.known.upper
+            upper = self.relaxation.upper_bound
             super()._offer(point)
-            if self.known.upper < upper:
+            if self.relaxation.upper_bound < upper:
                 self._combination = self._shares
 
     def _solve_hull(self) -> None:
@@ -91,7 +96,7 @@ class Pricing(Loop):
         if not all(reduction.members for reduction in self._sets):
             return
         members = [np.array([member.point for member in reduction.members.values()]) for reduction in self._sets]
-        self._hull = Hull(self.known, [reduction.oracle.index for reduction in self._sets], members)
+        self._hull = RestrictedMaster(self.relaxation, [reduction.oracle.index for reduction in self._sets], members)
         self._prices = self._hull.prices()
         if self._prices and self._prices.mixture:
             self.point = self._adopt(self._prices.mixture)
@@ -99,25 +104,25 @@ class Pricing(Loop):
             self.point = None
 
     def _choose(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
-        known, prices = self.known, self._prices
+        relaxation, prices = self.relaxation, self._prices
         self._leads.clear()
         for reduction in self._sets:
             reduction.plan = {}
         steps = [self._ask_for_members, self._ask_the_others]
         if prices and prices.mixture:
-            inner, outer = known.upper - prices.value, prices.value - known.floor
-            if prices.value == -np.inf or (inner >= outer and not (self._rejected and known.best is None)):
+            inner, outer = relaxation.upper_bound - prices.value, prices.value - relaxation.box_bound
+            if prices.value == -np.inf or (inner >= outer and not (self._rejected and relaxation.incumbent is None)):
                 steps.reverse()
         choice = steps[0](rng) or steps[1](rng)
         self._forget_idle_members()
         return choice
 
     def _ask_for_members(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
-        known, prices = self.known, self._prices
+        relaxation, prices = self.relaxation, self._prices
         if self._fruitless >= MOST_FRUITLESS or (self._hull and not prices):
             return None
         if prices is None:
-            stake, enough = np.inf, known.problem.stop.gap_allowed(0.0)
+            stake, enough = np.inf, relaxation.problem.stop.gap_allowed(0.0)
             costs = [-self.problem.cost[reduction.oracle.variables] for reduction in self._sets]
             directions = [
                 (cost if cost.any() else np.ones(len(cost))) * (not reduction.members)
@@ -127,20 +132,20 @@ class Pricing(Loop):
             directions, stake, enough = prices.directions, prices.value, 0.9 * prices.value
         else:
             directions = [self._steadied(*pair) for pair in zip(self._sets, prices.directions, strict=True)]
-            stake = prices.value - known.floor
-            unconfirmed = known.upper - prices.value if known.best is not None else 0.0
-            enough = 0.4 * max(known.problem.stop.gap_allowed(prices.value), unconfirmed)
+            stake = prices.value - relaxation.box_bound
+            unconfirmed = relaxation.upper_bound - prices.value if relaxation.incumbent is not None else 0.0
+            enough = 0.4 * max(relaxation.problem.stop.gap_allowed(prices.value), unconfirmed)
         self._enough = enough / len(self._sets)
         self._scale = 2.0 ** -np.ceil(np.log2(abs(np.concatenate(directions)).max() or 1.0))  # which rounds nothing
         for reduction, direction in zip(self._sets, directions, strict=True):
             if direction.any():
                 reduction.aim(self._request(reduction, self._scale * direction + 0.0, self._scale * stake), rng)
         self._shares = []
-        return (known.near, False) if any(reduction.plan for reduction in self._sets) else None
+        return (relaxation.near, False) if any(reduction.plan for reduction in self._sets) else None
 
     def _steadied(self, reduction: Support, direction: Vector) -> Vector:
         """Among many members the LP's direction swings about, so it leans towards that of the best bound (Wentges)."""
-        proof, cuts, oracle = self.known.proof, self.known.cuts, reduction.oracle
+        proof, cuts, oracle = self.relaxation.proof, self.relaxation.cuts, reduction.oracle
         lean = float(np.clip(len(reduction.members) / 20 - 0.5, 0.0, 0.8))
         if not lean or self._fruitless or oracle.kind != "optimization" or proof.bound == -np.inf:
             return direction
@@ -151,25 +156,30 @@ class Pricing(Loop):
 
     def _request(self, reduction: Support, direction: Vector, stake: float) -> Request:
         own = reduction.oracle.variables
-        corners = np.sort([direction * self.known.box.lower[own], direction * self.known.box.upper[own]], axis=0)
+        corners = np.sort(
+            [direction * self.relaxation.box.lower[own], direction * self.relaxation.box.upper[own]], axis=0
+        )
         low, high = corners.sum(axis=1)
         reached = _reached(reduction, direction)
         least = 64 * EPSILON * (abs(reached) if np.isfinite(reached) else high - low) + 1e-300
         return Request(direction, reached, stake, max(self._scale * self._enough, least), (low, high))
 
     def _ask_the_others(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
-        known, hull, prices = self.known, self._hull, self._prices
+        relaxation, hull, prices = self.relaxation, self._hull, self._prices
         if not (hull and prices and prices.mixture) or len(self._sets) == len(self.reductions):
             return None
-        x, proposed = next_point(self.method, self._ledger, rng, self._watchdog.stuck) or (known.near, False)
+        x, proposed = next_point(self.method, self._answers, rng, self._stall_detector.stuck) or (
+            relaxation.near,
+            False,
+        )
         level = np.inf
-        if known.best is not None:
-            inner = known.upper - prices.value
-            level = np.clip(known.model.value(x), prices.value + 0.3 * inner, known.upper - 0.3 * inner)
+        if relaxation.incumbent is not None:
+            inner = relaxation.upper_bound - prices.value
+            level = np.clip(relaxation.model.value(x), prices.value + 0.3 * inner, relaxation.upper_bound - 0.3 * inner)
         # A curved set accepts no point on the boundary of its cuts, and the nearest one may lie there.
         central = hull.center(level) if self._rejected else None
         for mixture in (central or hull.nearest(x, level), prices.mixture):
-            if mixture and self._ledger.unsettled(point := self._adopt(mixture)):
+            if mixture and self._answers.unsettled(point := self._adopt(mixture)):
                 return point, proposed
         return None
 
@@ -186,7 +196,7 @@ class Pricing(Loop):
 
     def _vouch_for(self, x: Vector) -> None:
         for reduction in self._sets:
-            self._ledger.accept(reduction.oracle, x)
+            self._answers.accept(reduction.oracle, x)
 
     def _forget_idle_members(self) -> None:
         """Keep the hull's LP small: drop the members that lie furthest behind in the latest direction."""

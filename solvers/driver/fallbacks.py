@@ -7,68 +7,68 @@ import numpy as np
 from solvers.methods.base import Method
 from solvers.methods.steps import nearest, weighted_center
 from solvers.problem.arrays import Vector
-from solvers.relaxation.answers import Ledger
+from solvers.relaxation.answers import Answers
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_REFINEMENTS = 50
 
 
-def next_point(method: Method, ledger: Ledger, rng: np.random.Generator, stuck: bool) -> tuple[Vector, bool] | None:
+def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck: bool) -> tuple[Vector, bool] | None:
     """A point worth asking about and whether the method proposed it, or None if there is none.
 
     `stuck` says that the method's last proposals taught nothing.
     """
-    known = method.known
+    relaxation = method.relaxation
     while True:
         for point, proposed in _candidates(method, rng, stuck):
-            x = _admitted(known, point)
-            if x is not None and ledger.unsettled(x):
+            x = _admitted(relaxation, point)
+            if x is not None and answers.unsettled(x):
                 return x, proposed
-        if known.stale or not (known.box_hides_bound and known.widen()):
+        if relaxation.lp_is_stale or not (relaxation.box_hides_bound and relaxation.widen()):
             return None
-        known.tighten()
+        relaxation.solve_lp()
 
 
 def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterator[tuple[Vector | None, bool]]:
-    known = method.known
-    if stuck and known.stale:
+    relaxation = method.relaxation
+    if stuck and relaxation.lp_is_stale:
         return
-    if stuck or known.gap <= known.problem.stop.gap_allowed(known.upper):
+    if stuck or relaxation.gap <= relaxation.problem.stop.gap_allowed(relaxation.upper_bound):
         # If the gap has closed in the search box alone, what lies at the box's edge decides.
-        yield known.vertex, False
+        yield relaxation.vertex, False
     yield _proposal(method, rng), True
-    if known.stale:
+    if relaxation.lp_is_stale:
         return  # the LP has yet to say whether the run is over
-    if known.flatten():
+    if relaxation.flatten():
         yield _proposal(method, rng), True
-    yield weighted_center(known), False
-    yield known.vertex, False
-    known.reset()
-    known.tighten()
-    yield known.vertex, False
+    yield weighted_center(relaxation), False
+    yield relaxation.vertex, False
+    relaxation.reset()
+    relaxation.solve_lp()
+    yield relaxation.vertex, False
 
 
 def _proposal(method: Method, rng: np.random.Generator) -> Vector | None:
     """The method's point, once the listed pieces of the model agree there with the whole of it."""
-    known = method.known
-    for point in (known.best, known.vertex):
+    relaxation = method.relaxation
+    for point in (relaxation.incumbent, relaxation.vertex):
         if point is not None:
-            known.model.refine(point)
+            relaxation.model.refine(point)
     for _ in range(MOST_REFINEMENTS):
         x = method.propose(rng)
-        if x is None or known.best is None or not np.isfinite(x).all():
+        if x is None or relaxation.incumbent is None or not np.isfinite(x).all():
             break
-        if not known.model.refine(x, slack=0.05 * max(0.0, known.upper - known.model.value(x))):
+        if not relaxation.model.refine(x, slack=0.05 * max(0.0, relaxation.upper_bound - relaxation.model.value(x))):
             break
     return x
 
 
-def _admitted(known: Relaxation, point: Vector | None) -> Vector | None:
+def _admitted(relaxation: Relaxation, point: Vector | None) -> Vector | None:
     """The point, if it respects what is known. One that misses narrowly is mended; a subproblem can be wrong."""
     if point is None or not np.isfinite(point).all():
         return None
-    x = known.problem.admit(point)
-    if x is None or known.region.depth(x) > 1e-9:
-        mended = nearest(known, point)
-        return x if mended is None else known.problem.admit(mended)
+    x = relaxation.problem.admit(point)
+    if x is None or relaxation.region.depth(x) > 1e-9:
+        mended = nearest(relaxation, point)
+        return x if mended is None else relaxation.problem.admit(mended)
     return x

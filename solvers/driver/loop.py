@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.driver.catalogue import chosen_method
 from solvers.driver.fallbacks import next_point
-from solvers.driver.stalling import Watchdog
+from solvers.driver.stalling import StallDetector
 from solvers.driver.stopping import broken_promise, conclusion, stall
 from solvers.methods.base import Trial
 from solvers.methods.steps import nearest
@@ -20,7 +20,7 @@ from solvers.problem.problem import Oracle, Problem
 from solvers.reductions import reductions_for
 from solvers.reductions.estimates import Estimating
 from solvers.reductions.projection import Projection, projected
-from solvers.relaxation.answers import FATAL_EXCESS, Contradiction, Ledger
+from solvers.relaxation.answers import FATAL_EXCESS, Answers, Contradiction
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_WARNINGS = 10
@@ -29,10 +29,10 @@ MOST_WARNINGS = 10
 class Loop:
     def __init__(self, job: Json) -> None:
         self.problem = Problem.read(job)
-        self.known = Relaxation(self.problem)
+        self.relaxation = Relaxation(self.problem)
         self.reductions = reductions_for(self.problem)
         method, options = chosen_method(job)
-        self.method = method(self.known, **options)
+        self.method = method(self.relaxation, **options)
         self.iteration = 0
         self.warnings: list[str] = []
         self.point: Vector | None = None  # that of the round under way
@@ -40,8 +40,8 @@ class Loop:
         self._leads: list[Vector] = []  # points that one oracle offered, for the others to judge
         self._earlier_upper: float | None = None  # the best value before the search box last grew
         self._seed = job.get("seed") or 0
-        self._ledger = Ledger(self.problem)
-        self._watchdog = Watchdog(self.known)
+        self._answers = Answers(self.problem)
+        self._stall_detector = StallDetector(self.relaxation)
         self._estimators = [reduction for reduction in self.reductions if isinstance(reduction, Estimating)]
         self._scouts = [each for each in self.reductions if isinstance(each, Estimating | Projection)]
         self._projections = [each for each in self.reductions if isinstance(each, Projection) and method.projects]
@@ -52,32 +52,32 @@ class Loop:
             return outcome
         rng = np.random.default_rng([self._seed % 2**64, self.iteration])
         choice = self._choose(rng)
-        if choice is None and self.known.stale:
-            self.known.tighten()
+        if choice is None and self.relaxation.lp_is_stale:
+            self.relaxation.solve_lp()
             return self.begin_round()
-        if choice is None or self._watchdog.stalled:
-            return self._conclusion() or stall(self.known)
+        if choice is None or self._stall_detector.stalled:
+            return self._conclusion() or stall(self.relaxation)
         self.point, self._proposed = choice
         self.iteration += 1
         for estimator in self._estimators:
-            estimator.follow_box(self.known)
-            if estimator.oracle in self._ledger.unsettled(self.point):
-                estimator.prepare(self.point, self.known, rng)
+            estimator.follow_box(self.relaxation)
+            if estimator.oracle in self._answers.unsettled(self.point):
+                estimator.prepare(self.point, self.relaxation, rng)
         return None
 
     def round(self) -> Dialogue[None]:
-        known, x = self.known, self.point
+        relaxation, x = self.relaxation, self.point
         assert x is not None
         if self._projections:
-            self.point = x = yield from projected(x, self._projections, known.explicit_region())
-        predicted, previous, depth = known.model.value(x), known.upper, known.region.depth(x)
-        yield from self._examine(self._ledger.unsettled(x))
-        trial = Trial(x, self._ledger.value(x), predicted, previous, self._proposed)
+            self.point = x = yield from projected(x, self._projections, relaxation.explicit_region())
+        predicted, previous, depth = relaxation.model.value(x), relaxation.upper_bound, relaxation.region.depth(x)
+        yield from self._examine(self._answers.unsettled(x))
+        trial = Trial(x, self._answers.value(x), predicted, previous, self._proposed)
         for point in (x, *self._leads):
             self._offer(point)
-        known.stale = True
+        relaxation.lp_is_stale = True
         if self.method.wants_bound():
-            known.tighten()
+            relaxation.solve_lp()
         self._observe(trial, depth)
         self.point = None
 
@@ -85,29 +85,34 @@ class Loop:
         """Check a new answer against the others, and keep it."""
         if not (reduction := self.reductions[call.oracle]).probes:
             finding = reduction.read(call)
-            first_component = self.known.model.first_component.get(call.oracle, 0)
-            self._heed(self._ledger.contradiction(finding, self.known.cuts, first_component))
+            first_component = self.relaxation.model.first_component.get(call.oracle, 0)
+            self._heed(self._answers.contradiction(finding, self.relaxation.cuts, first_component))
             self._keep(finding)
 
     def recall(self, calls: Iterable[Call], seek_best: bool = False) -> None:
         """Keep answers that were checked before. With `seek_best`, find the best point among them."""
-        x = self.known.box.anchor.copy()
+        x = self.relaxation.box.anchor.copy()
         findings = (self.reductions[call.oracle].read(call) for call in calls)
         while batch := list(islice(findings, max(1, min(500, 1_000_000 // self.problem.dimension)))):
             for finding in batch:
-                self._ledger.record(finding)
+                self._answers.record(finding)
                 if seek_best and finding.verdicts:
                     # Oracles on subsets each saw a part of the point; laid over each other, the parts make it whole.
                     x[self.problem.oracles[finding.oracle].variables] = finding.verdicts[0].point
                     for point in self._accepted_points(finding, x):
                         self._offer(point)
-            self.known.add(Cuts.join([finding.cuts for finding in batch]))
+            self.relaxation.add(Cuts.join([finding.cuts for finding in batch]))
 
     def result(self) -> dict[str, Any]:
-        known = self.known
-        objective = None if known.best is None else self.problem.sign * known.upper + 0.0
+        relaxation = self.relaxation
+        objective = None if relaxation.incumbent is None else self.problem.sign * relaxation.upper_bound + 0.0
         certified = not self._estimators
-        return {"x": known.best, "objective": objective, "certified": certified, "warnings": list(self.warnings)}
+        return {
+            "x": relaxation.incumbent,
+            "objective": objective,
+            "certified": certified,
+            "warnings": list(self.warnings),
+        }
 
     def state(self) -> dict[str, Any]:
         return {
@@ -117,7 +122,7 @@ class Loop:
             "leads": list(self._leads),
             "earlier_upper": self._earlier_upper,
             "warnings": list(self.warnings),
-            "relaxation": self.known.state(),
+            "relaxation": self.relaxation.state(),
             "method": {self.method.name: self.method.state()},
             "reductions": [reduction.state() for reduction in self.reductions],
         }
@@ -128,18 +133,26 @@ class Loop:
         self._proposed = state["proposed"] and self.method.name in state["method"]
         self._leads = [np.array(lead, float) for lead in state["leads"]]
         self._earlier_upper = state["earlier_upper"]
-        self.known.restore(state["relaxation"])
+        self.relaxation.restore(state["relaxation"])
         self.method.restore(state["method"].get(self.method.name, {}))
         for reduction, saved in zip(self.reductions, state.get("reductions", ()), strict=False):
-            self.known.add(reduction.restore(saved))
+            self.relaxation.add(reduction.restore(saved))
 
     def _choose(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
         """The round's point, and whether the method proposed it."""
         lead = self._lead()
         for reduction in self._scouts:
-            if lead is None and (x := reduction.scout(self.known, rng)) is not None and self._ledger.unsettled(x):
+            if (
+                lead is None
+                and (x := reduction.suggest(self.relaxation, rng)) is not None
+                and self._answers.unsettled(x)
+            ):
                 lead = x
-        return (lead, False) if lead is not None else next_point(self.method, self._ledger, rng, self._watchdog.stuck)
+        return (
+            (lead, False)
+            if lead is not None
+            else next_point(self.method, self._answers, rng, self._stall_detector.stuck)
+        )
 
     def _examine(self, oracles: list[Oracle]) -> Dialogue[None]:
         x = self.point
@@ -148,15 +161,15 @@ class Loop:
         for finding in filter(None, findings):
             self._keep(finding)
         for estimator in self._estimators:
-            self._heed(estimator.review(self.known, self._ledger.witnesses(estimator.oracle)))
+            self._heed(estimator.review(self.relaxation, self._answers.witnesses(estimator.oracle)))
 
     def _observe(self, trial: Trial, depth: float) -> None:
         self.method.observe(trial)
-        self._watchdog.observe(trial, depth)
+        self._stall_detector.observe(trial, depth)
 
     def _keep(self, finding: Finding) -> None:
-        self._ledger.record(finding)
-        self.known.add(finding.cuts)
+        self._answers.record(finding)
+        self.relaxation.add(finding.cuts)
         assert self.point is not None
         self._leads += self._accepted_points(finding, self.point)
 
@@ -175,38 +188,42 @@ class Loop:
         return points
 
     def _offer(self, point: Vector) -> None:
-        value, reach, upper = self._ledger.value(point), self.known.box.reach, self.known.upper
+        value, reach, upper = self._answers.value(point), self.relaxation.box.reach, self.relaxation.upper_bound
         if value < upper and (x := self._within_bounds(point)) is not None:
-            self.known.offer(x, value)
-            if self.known.box.reach > reach and np.isfinite(upper):
+            self.relaxation.offer(x, value)
+            if self.relaxation.box.reach > reach and np.isfinite(upper):
                 self._earlier_upper = upper
 
     def _within_bounds(self, point: Vector) -> Vector | None:
         x = self.problem.admit(point)
-        return x if x is not None and (abs(x - point) <= 1e-12 * (abs(x) + self.problem.grain)).all() else None
+        return x if x is not None and (abs(x - point) <= 1e-12 * (abs(x) + self.problem.unit_sizes)).all() else None
 
     def _lead(self) -> Vector | None:
         """The caller's start, and then any point that one oracle offered and that may beat the best."""
-        known, problem = self.known, self.problem
+        relaxation, problem = self.relaxation, self.problem
         if self.iteration == 0 and (problem.start is not None or "membership" in problem.kinds):
-            start = known.box.anchor
-            moved = start if problem.admit(start) is not None else nearest(known, start)
-            if moved is not None and (x := problem.admit(moved)) is not None and self._ledger.unsettled(x):
+            start = relaxation.box.anchor
+            moved = start if problem.admit(start) is not None else nearest(relaxation, start)
+            if moved is not None and (x := problem.admit(moved)) is not None and self._answers.unsettled(x):
                 return x
-        ledger = self._ledger
-        leads, self._leads = [x for x in self._leads if ledger.value(x) == np.inf and ledger.unsettled(x)], []
+        answers = self._answers
+        leads, self._leads = [x for x in self._leads if answers.value(x) == np.inf and answers.unsettled(x)], []
         # A lead is never followed by its own leads, so that oracles cannot keep the method from its turn.
-        for lead in sorted(leads, key=known.model.value) if self._proposed else ():
+        for lead in sorted(leads, key=relaxation.model.value) if self._proposed else ():
             x = self._within_bounds(lead)
-            if x is not None and known.model.value(x) < known.upper and known.region.depth(x) <= 1e-9:
+            if (
+                x is not None
+                and relaxation.model.value(x) < relaxation.upper_bound
+                and relaxation.region.depth(x) <= 1e-9
+            ):
                 return x
         return None
 
     def _conclusion(self) -> Outcome | None:
         for estimator in self._estimators:
-            estimator.follow_box(self.known)
-        outcome = conclusion(self.known, self._earlier_upper)
-        if outcome and outcome.status == "optimal" and (warning := broken_promise(self.known)):
+            estimator.follow_box(self.relaxation)
+        outcome = conclusion(self.relaxation, self._earlier_upper)
+        if outcome and outcome.status == "optimal" and (warning := broken_promise(self.relaxation)):
             self._warn(warning)
         return outcome
 

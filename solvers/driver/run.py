@@ -97,8 +97,10 @@ class Run:
         loop = self._loop
         if self._dialogue is None:
             out_of_calls = self._answered >= loop.problem.stop.max_oracle_calls
-            if not self._bound_is_current or (out_of_calls and loop.known.stale and loop.method.ends_with_lp):
-                loop.known.tighten()
+            if not self._bound_is_current or (
+                out_of_calls and loop.relaxation.lp_is_stale and loop.method.ends_with_lp
+            ):
+                loop.relaxation.solve_lp()
                 self._bound_is_current = True
             if loop.point is None:
                 self.outcome = loop.begin_round()
@@ -139,11 +141,11 @@ class Run:
                 yield call
 
     def _publish(self) -> None:
-        loop, known = self._loop, self._loop.known
+        loop, relaxation = self._loop, self._loop.relaxation
         # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.
-        self._high = min(self._high, max(known.upper, self._low))
-        if known.proof.bound < np.inf:
-            self._low = max(self._low, min(known.proof.bound, self._high))
+        self._high = min(self._high, max(relaxation.upper_bound, self._low))
+        if relaxation.proof.bound < np.inf:
+            self._low = max(self._low, min(relaxation.proof.bound, self._high))
         reported = [repr(float(self._low)), repr(float(self._high))]  # JSON has no infinity
         self._snapshot: dict[str, Any] = loop.state() | {
             "calls": self._numbered,

@@ -24,7 +24,7 @@ class Sampling(Loop):
 
     def __init__(self, job: Json) -> None:
         super().__init__(job)
-        self._region = replace(self.known.explicit_region(), lower=self.problem.lower, upper=self.problem.upper)
+        self._region = replace(self.relaxation.explicit_region(), lower=self.problem.lower, upper=self.problem.upper)
 
     def begin_round(self) -> Outcome | None:
         x = self.method.within(self._region)

@@ -23,7 +23,7 @@ class AnalyticCenter(Method):
     last: Vector | None = memory()
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        return weighted_center(self.known, self.last, self.objective_weight)
+        return weighted_center(self.relaxation, self.last, self.objective_weight)
 
     def observe(self, trial: Trial) -> None:
         self.last = trial.x

@@ -44,7 +44,7 @@ class Auto(ProximalBundle):
     curved: bool = memory(False)
     acceptances: int = memory(0)  # in a row
     accepted: float | None = memory()  # the best value of an accepted query
-    floor: float | None = memory()
+    box_bound: float | None = memory()
     rises: int = memory(1)  # of the floor, counting its first value
     plateau: int = memory(0)  # sparse cuts since the floor last rose
 
@@ -52,52 +52,63 @@ class Auto(ProximalBundle):
         self._pace = Pace()
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
-        if known.problem.functions:
+        relaxation = self.relaxation
+        if relaxation.problem.functions:
             return super().propose(rng)
-        if not self.curved and known.problem.cost.any():
+        if not self.curved and relaxation.problem.cost.any():
             # In a long run of rejections every other step is the centre, on which convergence rests.
-            overdue = self.rejections > 100 + known.problem.dimension and self.rejections % 2
-            return weighted_center(known) if overdue else self._corner_step()
+            overdue = self.rejections > 100 + relaxation.problem.dimension and self.rejections % 2
+            return weighted_center(relaxation) if overdue else self._corner_step()
         x = self._central_step()
-        promising = x is not None and known.upper - known.model.value(x) > known.problem.stop.gap_allowed(known.upper)
-        return x if promising or not known.stale else None
+        promising = x is not None and relaxation.upper_bound - relaxation.model.value(
+            x
+        ) > relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+        return x if promising or not relaxation.lp_is_stale else None
 
     def observe(self, trial: Trial) -> None:
-        known = self.known
+        relaxation = self.relaxation
         self._pace.rounds += 1
         super().observe(trial)
-        if known.problem.functions:
+        if relaxation.problem.functions:
             return
         self.last, self.acceptances = trial.x, self.acceptances + 1 if trial.accepted else 0
         if self.curved:
             return
         if trial.accepted:
             self.accepted = min(trial.value, np.inf if self.accepted is None else self.accepted)
-        sizes = abs(to_dense(known.cuts.a[-1:]))
+        sizes = abs(to_dense(relaxation.cuts.a[-1:]))
         self.curved = not _small_multiples(sizes[sizes > 0])
-        if self.floor is not None and known.floor <= self.floor + 1e-3 * known.problem.stop.gap_allowed(known.floor):
+        if (
+            self.box_bound is not None
+            and relaxation.box_bound
+            <= self.box_bound + 1e-3 * relaxation.problem.stop.gap_allowed(relaxation.box_bound)
+        ):
             self.plateau += bool(np.count_nonzero(sizes) < 0.9 * sizes.size)
-        elif np.isfinite(known.floor):
-            self.floor, self.plateau, self.rises = known.floor, 0, self.rises + 1
+        elif np.isfinite(relaxation.box_bound):
+            self.box_bound, self.plateau, self.rises = relaxation.box_bound, 0, self.rises + 1
 
     def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
         self._pace.update(oracle_seconds, solver_seconds)
 
     def wants_bound(self) -> bool:
-        known, problem = self.known, self.known.problem
-        steers = self.rejections or len(known.model.weights) > 1 if problem.functions else not self.curved
-        return bool(steers or known.best is None or known.box.is_invented or self._pace.bound_is_due(problem.dimension))
+        relaxation, problem = self.relaxation, self.relaxation.problem
+        steers = self.rejections or len(relaxation.model.weights) > 1 if problem.functions else not self.curved
+        return bool(
+            steers
+            or relaxation.incumbent is None
+            or relaxation.box.is_invented
+            or self._pace.bound_is_due(problem.dimension)
+        )
 
     def _step(self, center: Vector, units: Vector) -> Vector | None:
         if len(center) >= LARGEST_DIMENSION:
             promise = max(self.promise, 2 * self._least_promise)
-            return self._smoothed_step(center, units, center, promise, kinks=len(self.known.model.offsets))
+            return self._smoothed_step(center, units, center, promise, kinks=len(self.relaxation.model.offsets))
         if (step := self._proximal_point(center, units)) is None:
             return None
         x, promise = step.x[:-1], -step.x[-1]
         model_is_right = self.ratio > 0.9 or promise < 2 * self._least_promise
-        if len(x) < SMOOTHED_FROM or model_is_right or self._pace.step_is_dear:
+        if len(x) < SMOOTHED_FROM or model_is_right or self._pace.step_is_slow:
             return x
         smoothed = self._smoothed_step(center, units, x, promise, kinks=int(np.count_nonzero(step.duals)))
         return x if smoothed is None else smoothed
@@ -111,41 +122,43 @@ class Auto(ProximalBundle):
         return None if point is None else point[:-1]
 
     def _corner_step(self) -> Vector | None:
-        known, vertex = self.known, self.known.vertex
+        relaxation, vertex = self.relaxation, self.relaxation.vertex
         # While the bound stands still, sparse cuts are whittling down the optimal face; vertices find its end sooner.
-        if vertex is None or self.rises / 2 <= self.plateau < 40 or self._pace.step_is_dear:
+        if vertex is None or self.rises / 2 <= self.plateau < 40 or self._pace.step_is_slow:
             return vertex
-        if (middle := analytic_center(known.region, known.near if self.middle is None else self.middle)) is None:
+        if (
+            middle := analytic_center(relaxation.region, relaxation.near if self.middle is None else self.middle)
+        ) is None:
             return None
-        self.middle, bottom = middle, known.model.value(vertex)
-        height = known.model.value(middle) - bottom
+        self.middle, bottom = middle, relaxation.model.value(vertex)
+        height = relaxation.model.value(middle) - bottom
         # Points that a smart oracle offers do not steer this step, so they can only end the run sooner.
         room = height if self.accepted is None else min(height, self.accepted - bottom)
-        closing = known.floor + AIM * known.problem.stop.gap_allowed(bottom) - bottom
+        closing = relaxation.box_bound + AIM * relaxation.problem.stop.gap_allowed(bottom) - bottom
         depth = max(min(SLICE * self._cost_of_violation(), room / 2), closing)
         if not 0 < depth < height:
             return middle if depth >= height else vertex
         start = vertex + 0.9 * depth / height * (middle - vertex)
-        stiffness = 10 * np.sqrt(height / depth) / known.region.widths**2
+        stiffness = 10 * np.sqrt(height / depth) / relaxation.region.widths**2
         pull = None if self.last is None else (stiffness * (start - self.last), stiffness)
-        point = analytic_center(known.below(bottom + depth), start, pull=pull)
+        point = analytic_center(relaxation.below(bottom + depth), start, pull=pull)
         return start if point is None else point
 
     def _cost_of_violation(self) -> float:
         """The last query's violation of its cut, at the LP's prices for the cuts on the same variables."""
-        cuts = self.known.cuts
+        cuts = self.relaxation.cuts
         if self.last is None or not cuts.size or not (a := to_dense(cuts.a[-1:])[0]).any():
             return 0.0
-        return float((a @ self.last - cuts.b[-1]) * (self.known.prices @ abs(cuts.a) @ abs(a)) / (a @ a))
+        return float((a @ self.last - cuts.b[-1]) * (self.relaxation.prices @ abs(cuts.a) @ abs(a)) / (a @ a))
 
     def _central_step(self) -> Vector | None:
-        known, last = self.known, self.last
-        rows = len(known.region.b) + 2 * known.problem.dimension
-        center = weighted_center(known, last, LEAN * (rows + 20) * 4.0 ** min(max(self.acceptances - 1, 0), 5))
-        if center is None or last is None or known.best is None or self.acceptances > 1:
+        relaxation, last = self.relaxation, self.last
+        rows = len(relaxation.region.b) + 2 * relaxation.problem.dimension
+        center = weighted_center(relaxation, last, LEAN * (rows + 20) * 4.0 ** min(max(self.acceptances - 1, 0), 5))
+        if center is None or last is None or relaxation.incumbent is None or self.acceptances > 1:
             return center
         # The cuts overstate the set, so the centre overshoots. Stop half-way from where the way there enters them.
-        region = known.below(known.upper)
+        region = relaxation.below(relaxation.upper_bound)
         outside, inside = region.a @ last - region.b, region.b - region.a @ center
         entry = (outside / (outside + inside))[outside > 0].max(initial=0.0)
         return np.asarray(center + (1 - entry) / 2 * (last - center))

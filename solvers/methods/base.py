@@ -44,14 +44,14 @@ class Method(ABC):
     projects: ClassVar[bool] = False  # whether projection oracles move its points before the others see them
     ends_with_lp: ClassVar[bool] = False  # whether a bound that it put off is proved when the calls run out
 
-    known: Relaxation
+    relaxation: Relaxation
 
     @abstractmethod
     def propose(self, rng: np.random.Generator) -> Vector | None:
         """The next query, or None if a subproblem failed. May be called again before any `observe`."""
 
     def observe(self, trial: Trial) -> None:  # noqa: B027
-        """Learn from a round, whose cuts and bound are already in `known`."""
+        """Learn from a round, whose cuts and bound are already in `relaxation`."""
 
     def pace(self, oracle_seconds: float, solver_seconds: float) -> None:  # noqa: B027
         """Learn how long the oracles and the solver have taken so far."""

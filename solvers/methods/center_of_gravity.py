@@ -33,8 +33,8 @@ class CenterOfGravity(Method):
     samples: Vector | None = memory()
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        region = self.known.below(self.known.upper)
-        center = analytic_center(region, self.known.near if self.samples is None else self.samples.mean(axis=0))
+        region = self.relaxation.below(self.relaxation.upper_bound)
+        center = analytic_center(region, self.relaxation.near if self.samples is None else self.samples.mean(axis=0))
         if center is None or (frame := hull(region, center).rounded(region)) is None:
             return None
         polytope = frame.polytope(region)

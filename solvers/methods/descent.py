@@ -32,15 +32,15 @@ class Descent(Method):
     steps: int = memory(0)
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        return self.within(self.known.region)
+        return self.within(self.relaxation.region)
 
     def within(self, region: Region) -> Vector | None:
-        return nearest_point(self.known.box.anchor if self.target is None else self.target, region)
+        return nearest_point(self.relaxation.box.anchor if self.target is None else self.target, region)
 
     def descend(self, x: Vector, slope: Vector) -> float:
         """Step from x, and return η."""
         if self.origin is None:
-            widths = self.known.box.upper - self.known.box.lower
+            widths = self.relaxation.box.upper - self.relaxation.box.lower
             self.origin, self.travelled = x, FIRST_STEP * float(np.linalg.norm(np.minimum(widths, 1 + abs(x))))
         self.travelled = max(self.travelled, float(np.linalg.norm(x - self.origin)))
         self.squares += float(slope @ slope)
@@ -58,7 +58,7 @@ class Descent(Method):
 
     @cached_property
     def _equations(self) -> tuple[Matrix, Vector] | None:
-        rows = self.known.explicit_region().equations
+        rows = self.relaxation.explicit_region().equations
         if not 0 < rows.shape[0] <= MOST_EQUATIONS:
             return None
         rows = scale_rows(rows, 1 / or_one(row_norms(rows)))
@@ -71,7 +71,7 @@ class Descent(Method):
 
 @dataclass
 class SampledDescent(Descent):
-    """For answers that are no valid cuts. These methods run in `solvers.driver.sampling`, and report an average point."""
+    """For answers that are no valid cuts. These methods run in `driver.sampling`, and report an average point."""
 
     oracle_kinds = ("subgradient", "projection")
 

@@ -37,9 +37,9 @@ class Ellipsoid(Method):
     reach: float | None = memory()  # of the search box that the first ellipsoid enclosed
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
+        relaxation = self.relaxation
         ellipsoid = self._current()
-        normals, distances = map(np.ascontiguousarray, ellipsoid.polytope(known.below(known.upper)))
+        normals, distances = map(np.ascontiguousarray, ellipsoid.polytope(relaxation.below(relaxation.upper_bound)))
         if not len(distances):
             self.center = None
             return ellipsoid.origin
@@ -52,16 +52,16 @@ class Ellipsoid(Method):
         if not depth < 1:  # nothing survives: the region is flat, or rounding has lost it
             self.center = None
             return None
-        self.center, self.factor, self.reach = ellipsoid.origin, ellipsoid.axes, known.box.reach
+        self.center, self.factor, self.reach = ellipsoid.origin, ellipsoid.axes, relaxation.box.reach
         return self.center if depth < 0 else None
 
     def _current(self) -> Frame:
         """The last ellipsoid; or a new one around the box, if that has grown or the region has lost a dimension."""
-        region = self.known.region
+        region = self.relaxation.region
         middle, axes = hull(region, (region.lower + region.upper) / 2)
         if self.center is not None and self.factor is not None:
             last = Frame(self.center.copy(), self.factor.copy())
-            if self.reach == self.known.box.reach and last.dimension <= axes.shape[1]:
+            if self.reach == self.relaxation.box.reach and last.dimension <= axes.shape[1]:
                 return last
         return Frame(middle, axes * np.sqrt((region.upper > region.lower).sum()) / 2)
 

@@ -50,8 +50,8 @@ class FrankWolfe(Method):
     p: Vector | None = memory()
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known, box = self.known, self.known.box
-        region = known.below(known.upper)
+        relaxation, box = self.relaxation, self.relaxation.box
+        region = relaxation.below(relaxation.upper_bound)
         if self.reach != box.reach:
             radius = np.linalg.norm(np.maximum(box.upper - box.anchor, box.anchor - box.lower) / region.widths)
             self.origin, self.units = box.anchor, FIRST_RADIUS * radius * region.widths
@@ -69,7 +69,7 @@ class FrankWolfe(Method):
         return None if p is None or p @ p < SMALLEST_NORM**2 else frame.point(-p[:-1] / p[-1])
 
     def _zoom(self, region: Region) -> bool:
-        if (center := analytic_center(region, self.known.near)) is None:
+        if (center := analytic_center(region, self.relaxation.near)) is None:
             return False
         frame = hull(region, center)
         normals, slacks = frame.polytope(region)

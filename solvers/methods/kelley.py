@@ -19,24 +19,25 @@ class Kelley(Method):
 
     name = "kelley"
 
-    floor: float | None = memory()  # when it last rose by enough to matter
+    box_bound: float | None = memory()  # when it last rose by enough to matter
     quiet_rejections: int = memory(0)  # since then
     inside_next: bool = memory(False)
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
-        if not self.inside_next or known.vertex is None:
-            return known.vertex
-        center = weighted_center(known)
-        return center if center is None or known.best is None else (center + known.vertex) / 2
+        relaxation = self.relaxation
+        if not self.inside_next or relaxation.vertex is None:
+            return relaxation.vertex
+        center = weighted_center(relaxation)
+        return center if center is None or relaxation.incumbent is None else (center + relaxation.vertex) / 2
 
     def observe(self, trial: Trial) -> None:
-        known = self.known
-        if np.isfinite(known.floor) and (
-            self.floor is None or abs(known.floor - self.floor) > known.problem.stop.gap_allowed(known.floor)
+        relaxation = self.relaxation
+        if np.isfinite(relaxation.box_bound) and (
+            self.box_bound is None
+            or abs(relaxation.box_bound - self.box_bound) > relaxation.problem.stop.gap_allowed(relaxation.box_bound)
         ):
-            self.floor, self.quiet_rejections = known.floor, 0
+            self.box_bound, self.quiet_rejections = relaxation.box_bound, 0
         elif not trial.accepted:
             self.quiet_rejections += 1
-        settled = self.quiet_rejections > 3 + known.problem.dimension // 2
+        settled = self.quiet_rejections > 3 + relaxation.problem.dimension // 2
         self.inside_next = settled and (trial.accepted or not self.inside_next)

@@ -21,11 +21,11 @@ class Level(Method):
     rejections: int = memory(0)
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
-        if known.best is None:
-            return weighted_center(known) if self.rejections else nearest(known, known.box.anchor)
-        step = project(known.best, known.below(known.upper - self.fraction * known.gap))
-        return drawn_inside(known, step and step.x, self.rejections)
+        relaxation = self.relaxation
+        if relaxation.incumbent is None:
+            return weighted_center(relaxation) if self.rejections else nearest(relaxation, relaxation.box.anchor)
+        step = project(relaxation.incumbent, relaxation.below(relaxation.upper_bound - self.fraction * relaxation.gap))
+        return drawn_inside(relaxation, step and step.x, self.rejections)
 
     def observe(self, trial: Trial) -> None:
         self.rejections = 0 if trial.accepted else self.rejections + 1

@@ -31,7 +31,7 @@ class OnlineGradient(SampledDescent):
     by_steps: float = memory(0.0)  # the second bound
 
     def learn(self, x: Vector, value: float, slope: Vector) -> None:
-        problem, rate = self.known.problem, self.descend(x, slope)
+        problem, rate = self.relaxation.problem, self.descend(x, slope)
         self.include(x, 1 / self.steps)
         self.loss, self.played = self.loss + value, self.played + float(slope @ x)
         self.slopes = slope if self.slopes is None else self.slopes + slope
@@ -43,13 +43,13 @@ class OnlineGradient(SampledDescent):
             self.stiffness = 1 / rate
 
     def radius(self) -> float:
-        problem = self.known.problem
-        if self.known.box.is_invented:
+        problem = self.relaxation.problem
+        if self.relaxation.box.is_invented:
             return self.travelled
         return min(float(np.linalg.norm(problem.upper - problem.lower)), 2 * (problem.radius or np.inf)) / 2**0.5
 
     def report(self) -> dict[str, Any]:
-        problem, regret = self.known.problem, None
+        problem, regret = self.relaxation.problem, None
         if self.slopes is not None and np.isfinite(problem.upper - problem.lower).all():
             least = self.slopes * np.where(self.slopes > 0, problem.lower, problem.upper)
             rounding = 1e-10 * (abs(self.played) + abs(least).sum() + abs(self.loss))

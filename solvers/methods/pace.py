@@ -1,6 +1,6 @@
 """How a run's time divides between the oracles and the solver, as its driver reports it."""
 
-DEAR_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
+SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
 
 
 class Pace:
@@ -21,6 +21,6 @@ class Pace:
         return True
 
     @property
-    def step_is_dear(self) -> bool:
+    def step_is_slow(self) -> bool:
         """Whether more calls would cost less than the best step does."""
-        return self._solver_seconds > max(DEAR_SECONDS * (self.rounds + 1), 10 * self._oracle_seconds)
+        return self._solver_seconds > max(SLOW_SECONDS * (self.rounds + 1), 10 * self._oracle_seconds)

@@ -38,15 +38,15 @@ class ProximalBundle(Method):
     rejections: int = memory(0)  # in a row
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
-        if known.best is None:
-            return weighted_center(known) if self.rejections else nearest(known, known.box.anchor)
+        relaxation = self.relaxation
+        if relaxation.incumbent is None:
+            return weighted_center(relaxation) if self.rejections else nearest(relaxation, relaxation.box.anchor)
         units = self._units()
         if self.center is None:
-            steepness = float(np.linalg.norm(known.model.tangent(known.best)[0] * units)) or 1.0
-            self.center, self.value = known.best, known.upper
+            steepness = float(np.linalg.norm(relaxation.model.tangent(relaxation.incumbent)[0] * units)) or 1.0
+            self.center, self.value = relaxation.incumbent, relaxation.upper_bound
             self.t, self.promise = FIRST_STEP / steepness, FIRST_STEP * steepness
-        return drawn_inside(known, self._step(self.center, units), self.rejections)
+        return drawn_inside(relaxation, self._step(self.center, units), self.rejections)
 
     def observe(self, trial: Trial) -> None:
         self.rejections = 0 if trial.accepted else self.rejections + 1
@@ -78,19 +78,19 @@ class ProximalBundle(Method):
 
     def _epigraph(self, low: float, high: float) -> Region:
         """Of the model, with θ measured from the centre's value."""
-        model = self.known.model
-        return self.known.region.lifted(model.slopes, model.offsets - self.value, low, high)
+        model = self.relaxation.model
+        return self.relaxation.region.lifted(model.slopes, model.offsets - self.value, low, high)
 
     @property
     def _least_promise(self) -> float:
-        known = self.known
-        return self.value - known.upper + AIM * known.problem.stop.gap_allowed(known.upper)
+        relaxation = self.relaxation
+        return self.value - relaxation.upper_bound + AIM * relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
 
     def _units(self) -> Vector:
         """The box's widths; or, if the recent slopes across those differ hugely, units that even them out."""
-        widths = self.known.region.widths
-        swings = row_sizes(self.known.model.slopes[-20 - 2 * len(widths) :].T) * widths
-        if swings.max() <= SPREAD * swings[swings > 0].min(initial=np.inf):
+        widths = self.relaxation.region.widths
+        variations = row_sizes(self.relaxation.model.slopes[-20 - 2 * len(widths) :].T) * widths
+        if variations.max() <= SPREAD * variations[variations > 0].min(initial=np.inf):
             return widths
-        usual = np.exp(np.log(swings[swings > 0]).mean())
-        return np.asarray(widths * np.where(swings > 0, usual / swings, 1.0))
+        usual = np.exp(np.log(variations[variations > 0]).mean())
+        return np.asarray(widths * np.where(variations > 0, usual / variations, 1.0))

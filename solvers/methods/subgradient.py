@@ -33,46 +33,46 @@ class SubgradientMethod(Descent):
     cited: Vector | None = memory()  # the oracle, call and position of each, as columns
 
     def __post_init__(self) -> None:
-        problem = self.known.problem
+        problem = self.relaxation.problem
         if problem.dimension > LP_DIMENSION and problem.kinds <= {"subgradient", "projection"}:
-            self.known.most_cuts = 3
+            self.relaxation.most_cuts = 3
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        return drawn_inside(self.known, super().propose(rng), self.rejections)
+        return drawn_inside(self.relaxation, super().propose(rng), self.rejections)
 
     def observe(self, trial: Trial) -> None:
-        known = self.known
+        relaxation = self.relaxation
         self.rejections = 0 if trial.accepted else self.rejections + 1
         if not trial.accepted:
             return
-        slope, offset = known.model.tangent(trial.x)
+        slope, offset = relaxation.model.tangent(trial.x)
         if trial.proposed or trial.value < trial.previous:
             self.descend(trial.x, self.tangential(slope))
-        if known.problem.dimension > LP_DIMENSION and not known.problem.kinds & {"membership", "evaluation"}:
+        if relaxation.problem.dimension > LP_DIMENSION and not relaxation.problem.kinds & {"membership", "evaluation"}:
             self._aggregate(trial.x, slope, offset)
 
     def wants_bound(self) -> bool:
-        n = self.known.problem.dimension
+        n = self.relaxation.problem.dimension
         return n <= LP_DIMENSION and (self.rejections > 0 or self.steps % (1 + n // 10) == 0)
 
     def _aggregate(self, x: Vector, slope: Vector, offset: float) -> None:
-        known, problem = self.known, self.known.problem
+        relaxation, problem = self.relaxation, self.relaxation.problem
         corner = np.maximum(abs(problem.lower), abs(problem.upper))
         if not np.isfinite(corner).all():
             return
-        lines = known.cuts.take(known.model.highest(x))
+        lines = relaxation.cuts.take(relaxation.model.highest(x))
         if self.sums is None or self.cited is None or 2 * self.count > self.steps or self.cited.size > 3 * MOST_CITED:
             self.sums, self.cited, self.magnitude, self.count = np.zeros(len(x) + 1), np.zeros((3, 0), int), 0.0, 0
         self.sums, self.count = self.sums + np.append(slope, offset), self.count + 1
         self.cited = np.hstack([self.cited, [lines.oracle, lines.call, lines.position]]).astype(int)
-        weights = known.model.weights[lines.component]
+        weights = relaxation.model.weights[lines.component]
         self.magnitude += abs(problem.cost) @ corner + abs(problem.constant)
         self.magnitude += float(weights @ (abs(lines.a) @ corner + abs(lines.b)))
 
         slopes = self.sums[:-1]
         least = (slopes * np.where(slopes > 0, problem.lower, problem.upper)).sum() + self.sums[-1]
         bound = float(least - EPSILON * (self.count + lines.size + 100) * self.magnitude) / self.count
-        if bound > known.proof.bound:
+        if bound > relaxation.proof.bound:
             oracle, call, position = self.cited
-            known.proof = Proof(bound, None, oracle, call, position, np.full(len(call), 1 / self.count))
-            known.floor = max(known.floor, bound)
+            relaxation.proof = Proof(bound, None, oracle, call, position, np.full(len(call), 1 / self.count))
+            relaxation.box_bound = max(relaxation.box_bound, bound)

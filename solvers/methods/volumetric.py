@@ -35,9 +35,9 @@ class Volumetric(Method):
     last: Vector | None = memory()
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
-        known = self.known
-        region = known.below(known.upper)
-        if (inside := analytic_center(region, known.near if self.last is None else self.last)) is None:
+        relaxation = self.relaxation
+        region = relaxation.below(relaxation.upper_bound)
+        if (inside := analytic_center(region, relaxation.near if self.last is None else self.last)) is None:
             return None
         frame = hull(region, inside)
         if (center := volumetric_center(frame.polytope(region), self.least_leverage)) is None:

@@ -123,7 +123,7 @@ class Problem:
         return {oracle.kind for oracle in self.oracles}
 
     @cached_property
-    def grain(self) -> Vector:
+    def unit_sizes(self) -> Vector:
         """The magnitude against which each variable's errors are judged when the variable itself is near zero."""
         return np.asarray(np.minimum(self.upper - self.lower, 1.0))
 
@@ -136,7 +136,7 @@ class Problem:
             return x
         activity = self.rows @ x
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        return x if (excess <= 1e-9 * (abs(self.rows) @ (abs(x) + 1e-3 * self.grain))).all() else None
+        return x if (excess <= 1e-9 * (abs(self.rows) @ (abs(x) + 1e-3 * self.unit_sizes))).all() else None
 
 
 def _sides(written: Any, size: int, missing: float) -> Vector:

@@ -69,13 +69,13 @@ def sublinear_gradient(
     pivot = int(np.argmax(abs(w) / extent))
     reach = extent + abs(w / w[pivot]) * extent[pivot]
     axes, spread = np.delete(np.diag(reach), pivot, axis=0), reach.max() / abs(w).max()
-    best, caution = Gradient(guess.gradient, np.inf, guess.doubt, guess.noise), 1.0
+    incumbent, caution = Gradient(guess.gradient, np.inf, guess.doubt, guess.noise), 1.0
     gradient, doubt, noise = guess
     for attempt in range(MOST_ATTEMPTS):
         # A short step costs only the one bisection at w a few more calls, until noise swamps the rises.
-        swing = max(abs(gradient) @ reach, abs(value.high) * spread, tolerance)
-        shift = min(0.5 * caution * tolerance / swing / max(1.0, spread / 10), 0.01)
-        balanced = np.sqrt(noise / (swing * spread))  # the step at which noise and ordinary curvature err alike
+        variation = max(abs(gradient) @ reach, abs(value.high) * spread, tolerance)
+        shift = min(0.5 * caution * tolerance / variation / max(1.0, spread / 10), 0.01)
+        balanced = np.sqrt(noise / (variation * spread))  # the step at which noise and ordinary curvature err alike
         clear_of_noise = min(3 * k * noise / tolerance, balanced * (1 if attempt else 100))
         step = max(shift / (3 * np.sqrt(k)), clear_of_noise)
         width = max(step * tolerance / (k + 1), noise)
@@ -93,7 +93,7 @@ def sublinear_gradient(
         check = yield from locate(back, here.low - rises.sum() + k * width, 1.2 * k * width, 1.4 * k * width)
         excess = check.high - here.low + rises.sum()
         if not np.isfinite(excess):
-            return best
+            return incumbent
 
         found = np.insert(rises / (step * np.delete(reach, pivot)), pivot, 0.0)
         found[pivot] = (here.low - found @ base) / base[pivot]
@@ -101,14 +101,14 @@ def sublinear_gradient(
         error = (abs(excess) + k * noise) / step + radial
         if excess < -noise:  # which convexity forbids
             noise, error = -2 * excess, np.inf
-        if best.error == np.inf:
+        if incumbent.error == np.inf:
             missed = abs(found - gradient) @ axes.T * step / width
-            best = best._replace(doubt=float(np.median(missed)) if k > 1 else 0.0)
-        if error < best.error:
-            best = best._replace(gradient=found, error=error)
-        best = best._replace(noise=noise)
+            incumbent = incumbent._replace(doubt=float(np.median(missed)) if k > 1 else 0.0)
+        if error < incumbent.error:
+            incumbent = incumbent._replace(gradient=found, error=error)
+        incumbent = incumbent._replace(noise=noise)
         attainable = max(tolerance, 3 * k * noise / step)
         if error <= 2 * attainable and found @ w >= value.low - attainable:
-            return best._replace(gradient=found, error=error)
+            return incumbent._replace(gradient=found, error=error)
         gradient, caution = (found, caution / 8) if error < np.inf else (gradient, caution)
-    return best
+    return incumbent

@@ -51,7 +51,7 @@ class Estimating(Reduction):
         super().__init__(problem, oracle)
         self.kept: dict[int, Estimate] = {}
         self.memory: dict[str, Any] = {"noise": 0.0}
-        self._scouting = False
+        self._suggested_last = False
         self._enclosed: tuple[float, float, Enclosure] | None = None  # at which gap and search box
 
     @cached_property
@@ -59,17 +59,17 @@ class Estimating(Reduction):
         return Domain(self.problem, self.oracle.variables)
 
     @abstractmethod
-    def prepare(self, x: Vector, known: Relaxation, rng: np.random.Generator) -> None:
+    def prepare(self, x: Vector, relaxation: Relaxation, rng: np.random.Generator) -> None:
         """Put in the plan whatever `examine` needs of what is known."""
 
-    def scout(self, known: Relaxation, rng: np.random.Generator) -> Vector | None:
+    def suggest(self, relaxation: Relaxation, rng: np.random.Generator) -> Vector | None:
         """When the cuts' errors are what keeps the gap open, a point whose cut should shrink the box that they span."""
         # Every other round stays the method's.
-        self._scouting = self.memory.pop("blurred", False) and not self._scouting
-        if not self._scouting or known.best is None:
+        self._suggested_last = self.memory.pop("blurred", False) and not self._suggested_last
+        if not self._suggested_last or relaxation.incumbent is None:
             return None
-        remotest, self._enclosed = enclosure(known, self.oracle.variables).remotest, None
-        return self.problem.admit(known.best + 10 ** rng.uniform(-1.5, 0) * (remotest - known.best))
+        remotest, self._enclosed = enclosure(relaxation, self.oracle.variables).remotest, None
+        return self.problem.admit(relaxation.incumbent + 10 ** rng.uniform(-1.5, 0) * (remotest - relaxation.incumbent))
 
     def state(self) -> dict[str, Any]:
         return {"plan": self.plan, "memory": dict(self.memory), "kept": [list(cut) for cut in self.kept.values()]}
@@ -83,9 +83,11 @@ class Estimating(Reduction):
             ]
         )
 
-    def review(self, known: Relaxation, witnesses: Sequence[Verdict]) -> Contradiction | None:
+    def review(self, relaxation: Relaxation, witnesses: Sequence[Verdict]) -> Contradiction | None:
         """Loosen any estimate that the oracle's own answers refute, and take less on trust from now on."""
-        labels = (source.call[source.oracle == self.oracle.index].tolist() for source in (known.cuts, known.proof))
+        labels = (
+            source.call[source.oracle == self.oracle.index].tolist() for source in (relaxation.cuts, relaxation.proof)
+        )
         in_use = set().union(*labels)
         self.kept = {call: cut for call, cut in self.kept.items() if call in in_use}
         if not self.kept or not witnesses:
@@ -97,7 +99,7 @@ class Estimating(Reduction):
         if not refuted:
             return None
         # The tilt that shows at the witness does more harm further out.
-        self._loosen(known, {call: LOOSENING * c.amount / min(c.distance, 1.0) for call, c in refuted.items()})
+        self._loosen(relaxation, {call: LOOSENING * c.amount / min(c.distance, 1.0) for call, c in refuted.items()})
         worst = max(refuted, key=refuted.__getitem__)
         relative, amount, _, witness = refuted[worst]
         self.memory["noise"] = max(
@@ -118,21 +120,21 @@ class Estimating(Reduction):
         )
         return Contradiction(excess if again else min(excess, FATAL_EXCESS), message)
 
-    def follow_box(self, known: Relaxation) -> None:
+    def follow_box(self, relaxation: Relaxation) -> None:
         """When the search box grows, so does the error of each cut whose extent that box had limited."""
-        before, self.memory["reach"] = self.memory.get("reach", np.inf), known.box.reach
-        if (growth := known.box.reach / before) <= 1:
+        before, self.memory["reach"] = self.memory.get("reach", np.inf), relaxation.box.reach
+        if (growth := relaxation.box.reach / before) <= 1:
             return
         confined = {call: cut for call, cut in self.kept.items() if cut.extent.max(initial=0.0) > before / 4}
         for call, cut in confined.items():
             self.kept[call] = cut._replace(error=growth * cut.error, extent=growth * cut.extent)
-        self._loosen(known, {call: (growth - 1) * cut.error for call, cut in confined.items()})
-        known.tighten()
+        self._loosen(relaxation, {call: (growth - 1) * cut.error for call, cut in confined.items()})
+        relaxation.solve_lp()
 
-    def _loosen(self, known: Relaxation, amounts: dict[int, float]) -> None:
+    def _loosen(self, relaxation: Relaxation, amounts: dict[int, float]) -> None:
         for call, amount in amounts.items():
             self.kept[call] = self.kept[call]._replace(level=self.kept[call].level - amount)
-        known.loosen(np.array([amounts.get(call, 0.0) for call in known.cuts.call.tolist()]))
+        relaxation.loosen(np.array([amounts.get(call, 0.0) for call in relaxation.cuts.call.tolist()]))
 
     def _clash(self, cut: Estimate, points: Vector, values: Vector) -> Clash:
         offsets = points - cut.point
@@ -145,19 +147,19 @@ class Estimating(Reduction):
         worst = int(relative.argmax())
         return Clash(float(relative[worst]), float(passed[worst]), float(distances[worst]), worst)
 
-    def _enclosure(self, known: Relaxation) -> Enclosure:
+    def _enclosure(self, relaxation: Relaxation) -> Enclosure:
         """An old one still holds the optimum, so the more LPs a new one takes, the longer the old one serves."""
         gap, reach, box = self._enclosed or (np.inf, 0.0, None)
-        if box is None or reach != known.box.reach or not gap / (1 + self.size / 10) < known.gap <= gap:
-            box = enclosure(known, self.oracle.variables)
-            self._enclosed = known.gap, known.box.reach, box
+        if box is None or reach != relaxation.box.reach or not gap / (1 + self.size / 10) < relaxation.gap <= gap:
+            box = enclosure(relaxation, self.oracle.variables)
+            self._enclosed = relaxation.gap, relaxation.box.reach, box
         return box
 
     def _extent(self, x: Vector) -> Vector:
         """How far from x the optimum may lie along each free variable."""
         low, high = (np.array(self.plan[side]) for side in ("lower", "upper"))
         extent = np.maximum(abs(high - x), abs(x - low))
-        return np.asarray(np.maximum(extent, 1e-10 * (abs(x) + self.problem.grain[self.oracle.variables])))[
+        return np.asarray(np.maximum(extent, 1e-10 * (abs(x) + self.problem.unit_sizes[self.oracle.variables])))[
             self.domain.free
         ]
 

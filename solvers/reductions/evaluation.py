@@ -47,18 +47,23 @@ class Evaluation(Estimating):
         line = {"x": cut.point.tolist(), "value": sign * cut.level, "subgradient": (sign * cut.slope).tolist()}
         return [{"tag": None, "component": 0} | line]
 
-    def prepare(self, x: Vector, known: Relaxation, rng: np.random.Generator) -> None:
+    def prepare(self, x: Vector, relaxation: Relaxation, rng: np.random.Generator) -> None:
         own, share = self.oracle.variables, self.oracle.weight * len(self.problem.functions)
-        component = known.model.first_component.get(self.oracle.index)
-        allowed, promise = self.problem.stop.gap_allowed(known.upper), known.upper - known.model.value(x)
-        costly = self.memory.get("rate", 0.0) * known.region.widths[own].max() > 0.02 * allowed / share
-        lower, upper = self._enclosure(known)[:2] if costly else (known.box.lower[own], known.box.upper[own])
+        component = relaxation.model.first_component.get(self.oracle.index)
+        allowed, promise = (
+            self.problem.stop.gap_allowed(relaxation.upper_bound),
+            relaxation.upper_bound - relaxation.model.value(x),
+        )
+        costly = self.memory.get("rate", 0.0) * relaxation.region.widths[own].max() > 0.02 * allowed / share
+        lower, upper = (
+            self._enclosure(relaxation)[:2] if costly else (relaxation.box.lower[own], relaxation.box.upper[own])
+        )
         self.plan = {
             "lower": lower,
             "upper": upper,
             "allowed": allowed / share,
-            "gap": known.gap / share if np.isfinite(known.gap) else None,
-            "expected": None if component is None else known.model.components(x)[component],
+            "gap": relaxation.gap / share if np.isfinite(relaxation.gap) else None,
+            "expected": None if component is None else relaxation.model.components(x)[component],
             "promise": promise / share if 0 < promise < np.inf else 0.0,
             "seed": self._seed(rng),
         }
@@ -91,9 +96,9 @@ class Evaluation(Estimating):
             step = min(step, LONGEST_STEP) * rng.uniform(1, 1.01)  # a round step would pass for rounded values
             shift = min(30 * np.sqrt(k), 0.1 / step) * rng.uniform(-1, 1, k) if shifted else np.zeros(k)
             tries.append(found := (yield from self._measure(here, extent, step, shift)))
-            swing, bend = abs(found.rises).sum() / found.step, max(abs(found.bend), 1e-300)
-            tolerance = 0.1 * max(allowed, min(stake, 1e-2 * swing))
-            kink = found.error > tolerance and found.bend > 10 * found.noise + 1e-3 * swing * found.step
+            variation, bend = abs(found.rises).sum() / found.step, max(abs(found.bend), 1e-300)
+            tolerance = 0.1 * max(allowed, min(stake, 1e-2 * variation))
+            kink = found.error > tolerance and found.bend > 10 * found.noise + 1e-3 * variation * found.step
             if not shifted:
                 self.memory["kinks"] = 0.95 * self.memory.get("kinks", 0.0) + kink
             # Noise wants a longer step and curvature a shorter. The shortest that will do meets the fewest kinks.

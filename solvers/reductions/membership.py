@@ -35,14 +35,14 @@ class Membership(Estimating):
         cut = self.kept[call.number]
         return [{"tag": None, "a": cut.slope.tolist(), "b": float(self._keep([cut]).b[0])}]
 
-    def prepare(self, x: Vector, known: Relaxation, rng: np.random.Generator) -> None:
+    def prepare(self, x: Vector, relaxation: Relaxation, rng: np.random.Generator) -> None:
         # Drawing the optimum a share of the way to the origin loses at most that share of the origin's own gap.
         origin = x.copy()
         origin[self.oracle.variables] = self.memory.get("origin", self._promised)
-        unit = max(known.model.value(origin) - known.floor, known.gap, 1e-300)
-        gap, allowed = known.gap / unit, self.problem.stop.gap_allowed(known.upper) / unit
+        unit = max(relaxation.model.value(origin) - relaxation.box_bound, relaxation.gap, 1e-300)
+        gap, allowed = relaxation.gap / unit, self.problem.stop.gap_allowed(relaxation.upper_bound) / unit
         gap, allowed = (gap, min(allowed, gap)) if 0 < gap <= 1 else (1.0, 0.0)
-        lower, upper, _ = self._enclosure(known)
+        lower, upper, _ = self._enclosure(relaxation)
         self.plan = {"lower": lower, "upper": upper, "gap": gap, "allowed": allowed, "seed": self._seed(rng)}
 
     def examine(self, x: Vector) -> Dialogue[Finding]:

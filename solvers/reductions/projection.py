@@ -40,7 +40,7 @@ class Projection(Reduction):
         normal, own = x - nearest, self.oracle.variables
         size = np.maximum(abs(x), abs(nearest))
         # An iterative projection moves even a member a little, in a direction that means nothing.
-        if (abs(normal) <= 1e-3 * self.oracle.tolerance * (size + self.problem.grain[own])).all():
+        if (abs(normal) <= 1e-3 * self.oracle.tolerance * (size + self.problem.unit_sizes[own])).all():
             return []
         # Rounding in p tilts the normal, which matters more the further a member lies from p.
         reach = np.minimum((self.problem.upper - self.problem.lower)[own], 10 * (1 + size.max()))
@@ -48,15 +48,17 @@ class Projection(Reduction):
         length = abs(normal).max()
         return [{"tag": None, "a": (normal / length).tolist(), "b": float((normal @ nearest + tilt) / length)}]
 
-    def scout(self, known: Relaxation, rng: np.random.Generator) -> Vector | None:
+    def suggest(self, relaxation: Relaxation, rng: np.random.Generator) -> Vector | None:
         """For a linear objective, the furthest point straight downhill from the best, while each halves the gap."""
-        problem, x = self.problem, known.box.anchor if known.best is None else known.best
-        if problem.functions or not problem.cost.any() or known.gap > self._due:
+        problem, x = self.problem, relaxation.box.anchor if relaxation.incumbent is None else relaxation.incumbent
+        if problem.functions or not problem.cost.any() or relaxation.gap > self._due:
             self._due = 0.0
             return None
-        self._due = min(known.gap / 2, 1e300)
+        self._due = min(relaxation.gap / 2, 1e300)
         falling = problem.cost != 0
-        room = (x - np.where(problem.cost > 0, known.box.lower, known.box.upper))[falling] / problem.cost[falling]
+        room = (x - np.where(problem.cost > 0, relaxation.box.lower, relaxation.box.upper))[falling] / problem.cost[
+            falling
+        ]
         return problem.admit(x - room.min() * problem.cost)
 
     def _points(self, call: Call) -> tuple[Vector, Vector]:

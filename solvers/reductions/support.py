@@ -1,7 +1,7 @@
 """What oracles that answer for a direction d have in common.
 
 Each tells something of the support function σ(d), the greatest d·y over the set. An upper bound on σ(d) is the cut
-d·y ≤ σ(d). A member that attains it widens the hull of the members, all of which is feasible. `solvers.driver.column_generation` chooses
+d·y ≤ σ(d). A member that attains it widens the hull of the members, all of which is feasible. Column generation chooses
 the directions, so as to close the gap between those two.
 """
 

@@ -28,7 +28,7 @@ class Contradiction(NamedTuple):
     message: str
 
 
-class Ledger:
+class Answers:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._entries: dict[tuple[int, int], Entry] = {}
@@ -73,7 +73,7 @@ class Ledger:
 
     def contradiction(self, finding: Finding, earlier: Cuts, first_component: int) -> Contradiction | None:
         """The worst clash of a finding's cuts with accepted points, or of its accepted points with earlier cuts."""
-        oracle, grain = self._problem.oracles[finding.oracle], self._problem.grain
+        oracle, unit_sizes = self._problem.oracles[finding.oracle], self._problem.unit_sizes
         accepted = [verdict for verdict in finding.verdicts if verdict.values is not None]
         witnesses = [*self._witnesses[oracle.index], *accepted]
         if not witnesses:
@@ -83,7 +83,7 @@ class Ledger:
             component=np.where(earlier.component == SET, SET, earlier.component - first_component)
         )
         pairs = (finding.cuts, witnesses), (earlier, accepted)
-        clashes = [_worst_clash(oracle, cuts, points, grain) for cuts, points in pairs if cuts.size and points]
+        clashes = [_worst_clash(oracle, cuts, points, unit_sizes) for cuts, points in pairs if cuts.size and points]
         return max(filter(None, clashes), default=None)
 
 
@@ -91,19 +91,19 @@ def _key(oracle: int, point: Vector) -> tuple[int, int]:
     return oracle, hash((point + 0.0).tobytes())  # adding 0 turns −0 into 0
 
 
-def _worst_clash(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], grain: Vector) -> Contradiction | None:
+def _worst_clash(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], unit_sizes: Vector) -> Contradiction | None:
     points = np.array([verdict.point for verdict in verdicts]).T
     values = np.array([verdict.values for verdict in verdicts]).T
     theta = np.concatenate([values, np.zeros((1, len(verdicts)))])[cuts.component]
-    a = cuts.a if np.array_equal(oracle.variables, np.arange(len(grain))) else cuts.a[:, oracle.variables]
+    a = cuts.a if np.array_equal(oracle.variables, np.arange(len(unit_sizes))) else cuts.a[:, oracle.variables]
     reached = a @ points - cuts.b[:, None]
     if (reached <= theta + oracle.tolerance * abs(theta)).all():
         return None
 
     terms = abs(a) @ abs(points)
-    of_set = np.maximum(terms, np.maximum(abs(cuts.b), row_sizes(scale_columns(cuts.a, grain)))[:, None])
-    swing = np.minimum(1.0, np.maximum(abs(values).max(initial=0.0), row_sizes(scale_columns(cuts.a, grain))))
-    of_function = np.maximum(abs(theta), abs(reached)) + 1e-3 * terms + swing[:, None]
+    of_set = np.maximum(terms, np.maximum(abs(cuts.b), row_sizes(scale_columns(cuts.a, unit_sizes)))[:, None])
+    variation = np.minimum(1.0, np.maximum(abs(values).max(initial=0.0), row_sizes(scale_columns(cuts.a, unit_sizes))))
+    of_function = np.maximum(abs(theta), abs(reached)) + 1e-3 * terms + variation[:, None]
     excess = (reached - theta) / or_one(np.where(cuts.component[:, None] == SET, of_set, of_function))
     row, column = np.unravel_index(excess.argmax(), excess.shape)
     if excess[row, column] <= oracle.tolerance:

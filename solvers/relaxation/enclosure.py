@@ -18,11 +18,14 @@ class Enclosure(NamedTuple):
     remotest: Vector  # of the points that touch the box, the furthest from the best
 
 
-def enclosure(known: Relaxation, variables: Vector) -> Enclosure:
+def enclosure(relaxation: Relaxation, variables: Vector) -> Enclosure:
     """For those variables alone. Where an LP fails, the search box's end stands."""
-    region, near = known.below(known.upper + known.problem.stop.gap_allowed(known.upper)), known.near
+    region, near = (
+        relaxation.below(relaxation.upper_bound + relaxation.problem.stop.gap_allowed(relaxation.upper_bound)),
+        relaxation.near,
+    )
     ends, touching = np.array([region.lower[variables], region.upper[variables]]), [near]
-    if len(variables) > MOST_VARIABLES or not known.cuts.size:
+    if len(variables) > MOST_VARIABLES or not relaxation.cuts.size:
         return Enclosure(ends[0], ends[1], near)
     lp = LinearProgram(np.zeros(len(near)), region.lower, region.upper, near, 1e-3 * region.widths)
     lp.add_rows(region.a, region.b - np.inf, region.b)

@@ -17,7 +17,7 @@ from solvers.subproblems.linear_program import LinearProgram
 
 class Optimum(NamedTuple):
     vertex: Vector
-    floor: float  # a bound within the search box
+    box_bound: float  # a bound within the search box
     proof: Proof  # a bound over the caller's own box
     duals: Vector  # of the cuts
 
@@ -56,12 +56,12 @@ class Master:
         allowance = 1e-10 * float(abs(lagrangian.rows.b) @ lagrangian.y)
         return self._best_proof(lagrangian, found.x, near, allowance, wanted=np.inf), -found.room
 
-    def solve_loosely(self, cuts: Cuts, near: Vector, give: float) -> Optimum | None:
+    def solve_loosely(self, cuts: Cuts, near: Vector, violation: float) -> Optimum | None:
         """With each row moved outwards a little. The multipliers still prove a bound for the true rows."""
         problem, lp = self._problem, self._scaled_program(cuts)
-        slack = give * self._push(problem.rows)
+        slack = violation * self._push(problem.rows)
         lp.add_rows(self._lift(problem.rows), problem.row_lower - slack, problem.row_upper + slack)
-        slack = give * self._push(cuts.a) * (cuts.component == SET)
+        slack = violation * self._push(cuts.a) * (cuts.component == SET)
         lp.add_rows(self._lift(cuts.a, cuts.component), cuts.b - np.inf, cuts.b + slack)
         return self._read(lp, cuts, near)
 
@@ -82,11 +82,11 @@ class Master:
         allowance = 1e-2 * max(problem.stop.gap_allowed(value), 1e-3 * self._gap if self._gap < np.inf else 0.0)
         wanted = value - 2 * allowance
         proof = self._best_proof(lagrangian, x, near, allowance, wanted)
-        floor = proof.bound
-        if box.is_invented and floor < wanted:
+        box_bound = proof.bound
+        if box.is_invented and box_bound < wanted:
             boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
-            floor = max(floor, boxed.prove(near, allowance).bound)
-        return Optimum(np.clip(x, box.lower, box.upper), floor, proof, solution.duals[len(problem.row_lower) :])
+            box_bound = max(box_bound, boxed.prove(near, allowance).bound)
+        return Optimum(np.clip(x, box.lower, box.upper), box_bound, proof, solution.duals[len(problem.row_lower) :])
 
     def _best_proof(self, lagrangian: Lagrangian, x: Vector, near: Vector, allowance: float, wanted: float) -> Proof:
         proof = lagrangian.prove(near, allowance)
@@ -106,9 +106,12 @@ class Master:
         units = units / np.maximum(or_one(row_sizes(scale_rows(rows, 1 / or_one(row_sizes(rows))).T)), 1e-8)
 
         lines = cuts.take(np.flatnonzero(cuts.component != SET))
-        swings = (weights[lines.component] * row_sizes(scale_columns(lines.a, units)))[-10 - len(weights) :]
-        swing = max(abs(problem.cost * units).max(), np.median(swings[swings > 0]) if swings.any() else 0.0) or 1.0
-        zoom = float(np.clip(1e2 * self._gap / swing, 1e-6, 1e-2))
+        variations = (weights[lines.component] * row_sizes(scale_columns(lines.a, units)))[-10 - len(weights) :]
+        variation = (
+            max(abs(problem.cost * units).max(), np.median(variations[variations > 0]) if variations.any() else 0.0)
+            or 1.0
+        )
+        zoom = float(np.clip(1e2 * self._gap / variation, 1e-6, 1e-2))
 
         theta, endless = np.full(len(weights), -np.inf), np.full(len(weights), np.inf)
         np.maximum.at(theta, lines.component, lines.a @ self._near - lines.b)
@@ -117,7 +120,7 @@ class Master:
             lower=np.append(box.lower, -endless),
             upper=np.append(box.upper, endless),
             origin=np.append(self._near, theta),
-            units=zoom * np.append(units, swing / weights),
+            units=zoom * np.append(units, variation / weights),
             sharpness=min(0.1 / zoom, 1e4),
         )
 

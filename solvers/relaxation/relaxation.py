@@ -23,14 +23,14 @@ class Relaxation:
         self.box = SearchBox(problem)
         self.cuts = Cuts.none(problem.rows)
         self.model = Model(problem)
-        self.best: Vector | None = None  # the best point that every oracle accepted
-        self.upper = np.inf  # its value
+        self.incumbent: Vector | None = None  # the best point that every oracle accepted
+        self.upper_bound = np.inf  # its value
         self.proof = Proof()  # the best bound so far
-        self.floor = -np.inf  # a bound within the search box, for steering only
+        self.box_bound = -np.inf  # a bound within the search box, for steering only
         self.vertex: Vector | None = None  # the LP's latest minimiser
         self.most_cuts = MOST_ENTRIES  # which a method that needs few may lower
         self.prices: Vector = np.zeros(0)  # the cuts' multipliers there
-        self.stale = False  # whether a round has passed since
+        self.lp_is_stale = False  # whether a round has passed since
         self._master: Master | None = None
         self._base: tuple[Region, int] | None = None  # a region, and how many cuts it accounts for
         self._region: Region | None = None
@@ -38,19 +38,20 @@ class Relaxation:
     @property
     def gap(self) -> float:
         """The gap that steers the search. It is the proved one unless the box is invented."""
-        return self.upper - self.floor
+        return self.upper_bound - self.box_bound
 
     @property
     def box_hides_bound(self) -> bool:
         """Whether the LP leans on an invented face, so that better points may lie beyond it."""
         return (
-            self.proof.bound == -np.inf or self.floor - self.proof.bound > self.problem.stop.gap_allowed(self.floor) / 2
+            self.proof.bound == -np.inf
+            or self.box_bound - self.proof.bound > self.problem.stop.gap_allowed(self.box_bound) / 2
         )
 
     @property
     def near(self) -> Vector:
         """A point in the part of the space that matters."""
-        return next(x for x in (self.best, self.vertex, self.box.anchor) if x is not None)
+        return next(x for x in (self.incumbent, self.vertex, self.box.anchor) if x is not None)
 
     @property
     def region(self) -> Region:
@@ -89,34 +90,34 @@ class Relaxation:
 
     def loosen(self, amounts: Vector) -> None:
         """Move each cut outwards, and forget any bound that rested on where it was."""
-        self.cuts, self.proof, self.floor = self.cuts._replace(b=self.cuts.b + amounts), Proof(), -np.inf
+        self.cuts, self.proof, self.box_bound = self.cuts._replace(b=self.cuts.b + amounts), Proof(), -np.inf
         self.keep(np.arange(self.cuts.size))
 
     def offer(self, x: Vector, value: float) -> bool:
         """Take a point that every oracle accepted, if it is the best so far."""
-        if value >= self.upper:
+        if value >= self.upper_bound:
             return False
-        self.best, self.upper = x, value
+        self.incumbent, self.upper_bound = x, value
         if self.box.confines(x) and self.box_hides_bound:
             while self.box.confines(x) and self.widen():
                 pass
         return True
 
-    def tighten(self) -> None:
+    def solve_lp(self) -> None:
         """Solve the LP, and keep its proof if that is the best so far."""
-        optimum, self.stale = self._solve(), False
+        optimum, self.lp_is_stale = self._solve(), False
         if optimum is None:
             self.vertex = None
             return
         self.vertex, self.prices = optimum.vertex, optimum.duals
         if self.model.is_complete:
-            self.floor = max(self.floor, optimum.floor)
+            self.box_bound = max(self.box_bound, optimum.box_bound)
             self.proof = max(self.proof, optimum.proof, key=lambda proof: proof.bound)
 
     def widen(self) -> bool:
         if not self.box.grow():
             return False
-        self.floor = self.proof.bound
+        self.box_bound = self.proof.bound
         self.reset()
         return True
 
@@ -139,14 +140,14 @@ class Relaxation:
         return min(4 * n + 300 + 15 * components, affordable, self.most_cuts + 3 * components)
 
     def state(self) -> dict[str, Any]:
-        upper = None if self.best is None else self.upper
-        return {"best": self.best, "upper": upper, "proof": self.proof.state(), "reach": self.box.reach}
+        upper = None if self.incumbent is None else self.upper_bound
+        return {"best": self.incumbent, "upper": upper, "proof": self.proof.state(), "reach": self.box.reach}
 
     def restore(self, state: Json) -> None:
         if state["best"] is not None:
-            self.best, self.upper = np.array(state["best"], float), state["upper"]
+            self.incumbent, self.upper_bound = np.array(state["best"], float), state["upper"]
         self.proof = Proof.restore(state["proof"])
-        self.floor = self.proof.bound
+        self.box_bound = self.proof.bound
         self.box.resize(state["reach"])
 
     def _solve(self) -> Optimum | None:
@@ -157,12 +158,12 @@ class Relaxation:
             if optimum := self._master.solve(self.cuts, self.near):
                 return optimum
             master, self._master = self._master, None
-            proof, give = master.refute(self.cuts, self.near)
-            if self.best is None and proof.bound == np.inf:
+            proof, violation = master.refute(self.cuts, self.near)
+            if self.incumbent is None and proof.bound == np.inf:
                 self.proof = proof
                 return None
-            if self.best is not None or give < 1e-11 or not self.widen():
-                return master.solve_loosely(self.cuts, self.near, 2 * give + 1e-13)
+            if self.incumbent is not None or violation < 1e-11 or not self.widen():
+                return master.solve_loosely(self.cuts, self.near, 2 * violation + 1e-13)
 
     def explicit_region(self) -> Region:
         rows, low, high = self.problem.rows, self.problem.row_lower, self.problem.row_upper

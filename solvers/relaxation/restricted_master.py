@@ -36,16 +36,16 @@ class Prices(NamedTuple):
     value: float  # the model there, or else the least violation
 
 
-class Hull:
-    def __init__(self, known: Relaxation, oracles: list[int], members: list[Vector]) -> None:
-        self._known, self._members = known, members
-        self._variables = [known.problem.oracles[oracle].variables for oracle in oracles]
-        self._n, self._count = known.problem.dimension, sum(map(len, members))
+class RestrictedMaster:
+    def __init__(self, relaxation: Relaxation, oracles: list[int], members: list[Vector]) -> None:
+        self._relaxation, self._members = relaxation, members
+        self._variables = [relaxation.problem.oracles[oracle].variables for oracle in oracles]
+        self._n, self._count = relaxation.problem.dimension, sum(map(len, members))
         self._region = self._lifted(oracles)
 
     def prices(self) -> Prices | None:
         """None if the LP defeats the solver."""
-        model = self._known.model
+        model = self._relaxation.model
         while (prices := self._optimise()) and prices.mixture and model.refine(prices.mixture.x):
             pass
         return prices or self._least_violation()
@@ -53,7 +53,7 @@ class Hull:
     def nearest(self, x: Vector, level: float) -> Mixture | None:
         """The mixture nearest to x among those where the model is at most `level`."""
         start = np.concatenate([x, *(np.full(len(points), 1 / len(points)) for points in self._members)])
-        units = np.append(self._known.region.widths, np.full(self._count, 100.0))
+        units = np.append(self._relaxation.region.widths, np.full(self._count, 100.0))
         projection = project(start, self._below(level), units)
         return projection and self._mixture(projection.x)
 
@@ -62,20 +62,20 @@ class Hull:
         return None if center is None else self._mixture(center)
 
     def _optimise(self) -> Prices | None:
-        known, region = self._known, self._region
-        slopes, offsets = known.model.slopes, known.model.offsets
-        near = np.append(known.near, np.zeros(self._count))
-        swing = (
+        relaxation, region = self._relaxation, self._region
+        slopes, offsets = relaxation.model.slopes, relaxation.model.offsets
+        near = np.append(relaxation.near, np.zeros(self._count))
+        variation = (
             float(np.median(or_one(row_sizes(scale_columns(slopes, region.widths[: self._n]))))) if len(offsets) else 1
         )
-        zoom = float(np.clip(1e2 * known.gap / swing, 1e-5, 1e-2))
-        theta = (slopes @ known.near + offsets).max() if len(offsets) else 0.0
+        zoom = float(np.clip(1e2 * relaxation.gap / variation, 1e-5, 1e-2))
+        theta = (slopes @ relaxation.near + offsets).max() if len(offsets) else 0.0
         lp = LinearProgram(
             cost=np.append(np.zeros(len(near)), 1.0),
             lower=np.append(region.lower, -np.inf if len(offsets) else 0.0),
             upper=np.append(region.upper, np.inf),
             origin=np.append(near, theta),
-            units=zoom * np.append(region.widths, swing),
+            units=zoom * np.append(region.widths, variation),
             sharpness=0.1 / zoom,
         )
         lp.add_rows(_padded(region.equations, 1), region.targets, region.targets)
@@ -83,7 +83,7 @@ class Hull:
         lp.add_rows(beside(_padded(slopes, self._count), -np.ones((len(offsets), 1))), offsets - np.inf, -offsets)
         if (solution := lp.solve()) is None or (mixture := self._mixture(solution.z[:-1])) is None:
             return None
-        return Prices(self._directions(solution.duals), mixture, known.model.value(mixture.x))
+        return Prices(self._directions(solution.duals), mixture, relaxation.model.value(mixture.x))
 
     def _least_violation(self) -> Prices | None:
         region, linked = self._region, np.concatenate(self._variables)
@@ -106,7 +106,7 @@ class Hull:
         parts = [weight @ points for weight, points in zip(weights, self._members, strict=True)]
         for variables, part in zip(self._variables, parts, strict=True):
             x[variables] = part
-        admitted, widths = self._known.problem.admit(x), self._region.widths
+        admitted, widths = self._relaxation.problem.admit(x), self._region.widths
         if admitted is None or any(
             (abs(admitted[variables] - part) > 1e-10 * widths[variables]).any()
             for variables, part in zip(self._variables, parts, strict=True)
@@ -115,25 +115,27 @@ class Hull:
         return Mixture(admitted, weights)
 
     def _below(self, level: float) -> Region:
-        model = self._known.model
+        model = self._relaxation.model
         if not np.isfinite(level) or not len(model.offsets):
             return self._region
         return self._region.cut(_padded(model.slopes, self._count), level - model.offsets)
 
     def _lifted(self, oracles: list[int]) -> Region:
         """Bounds that every member respects are left out, so that no multiplier of theirs blurs the directions."""
-        known, problem, n = self._known, self._known.problem, self._n
-        lower, upper, eye = known.box.lower.copy(), known.box.upper.copy(), sparse.eye_array(n, format="csr")
+        relaxation, problem, n = self._relaxation, self._relaxation.problem, self._n
+        lower, upper, eye = relaxation.box.lower.copy(), relaxation.box.upper.copy(), sparse.eye_array(n, format="csr")
         above, below = np.zeros(n, bool), np.zeros(n, bool)
         for variables, points in zip(self._variables[::-1], self._members[::-1], strict=True):
             least, greatest = points.min(axis=0), points.max(axis=0)
-            span = or_one(np.maximum(greatest - least, problem.grain[variables]))
+            span = or_one(np.maximum(greatest - least, problem.unit_sizes[variables]))
             lower[variables], upper[variables] = least - span, greatest + span
             above[variables] |= greatest > problem.upper[variables]
             below[variables] |= least < problem.lower[variables]
 
-        explicit = known.explicit_region()
-        cuts = known.cuts.take(np.flatnonzero((known.cuts.component == SET) & ~np.isin(known.cuts.oracle, oracles)))
+        explicit = relaxation.explicit_region()
+        cuts = relaxation.cuts.take(
+            np.flatnonzero((relaxation.cuts.component == SET) & ~np.isin(relaxation.cuts.oracle, oracles))
+        )
         a = _padded(stack([explicit.a, cuts.a, eye[above], -eye[below]]), self._count)
         b = np.concatenate([explicit.b, cuts.b, problem.upper[above], -problem.lower[below]])
         links = beside(eye[np.concatenate(self._variables)], -sparse.block_diag([p.T for p in self._members]))

@@ -11,7 +11,7 @@ def proposals(monkeypatch, method, case, **options):
 
     def watched(self, rng):
         x = propose(self, rng)
-        seen.append((x, self.known.below(self.known.upper), self.state()))
+        seen.append((x, self.relaxation.below(self.relaxation.upper_bound), self.state()))
         return x
 
     monkeypatch.setattr(method, "propose", watched)

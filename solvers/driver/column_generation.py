@@ -1,4 +1,4 @@
-"""The loop for sets that answer only for directions: column generation (Dantzig and Wolfe).
+"""Rounds for sets that answer only for directions: column generation (Dantzig and Wolfe).
 
 Such a set is known from inside, as the hull of its members, and from outside, by its cuts. With v the model's least
 value on the hull, the gap falls into two parts. From the bound up to v is what new members may gain, and a round spent
@@ -7,15 +7,16 @@ yet to confirm, and a round spent on it takes the method's point into the hull a
 first.
 """
 
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from solvers.driver.fallbacks import next_point
-from solvers.driver.loop import Loop
-from solvers.methods.base import Trial
+from solvers.driver.cutting_planes import CuttingPlanes
+from solvers.driver.examiner import Examiner
 from solvers.problem.arrays import EPSILON, Json, Vector
-from solvers.problem.calls import Dialogue
+from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Request, Support
 from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMaster
@@ -23,10 +24,11 @@ from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMast
 MOST_FRUITLESS = 3
 
 
-class Pricing(Loop):
-    def __init__(self, job: Json) -> None:
-        super().__init__(job)
-        self._sets = [reduction for reduction in self.reductions if isinstance(reduction, Support)]
+class ColumnGeneration:
+    def __init__(self, examiner: Examiner, at_points: CuttingPlanes) -> None:
+        self._examiner, self._at_points = examiner, at_points
+        self.problem, self.relaxation = examiner.problem, examiner.relaxation
+        self._sets = [reduction for reduction in examiner.reductions if isinstance(reduction, Support)]
         self._shares: list[dict[str, Any]] = []  # which members make up `point`; none in a round that asks for members
         self._combination: list[dict[str, Any]] = []  # which make up the best point
         self._hull: RestrictedMaster | None = None
@@ -35,61 +37,60 @@ class Pricing(Loop):
         self._enough, self._scale = 0.0, 1.0  # the gain that matters in this round, and its directions' factor
         self._rejected = False  # whether the last round was at a point, which an oracle refused
 
-    def begin_round(self) -> Outcome | None:
+    def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
+        relaxation = self.relaxation
         while True:
-            reach = self.relaxation.box.reach
+            reach = relaxation.box.reach
             self._solve_hull()
-            if self.relaxation.box.reach > reach:
-                self.relaxation.solve_lp()
+            if relaxation.box.reach > reach:
+                relaxation.solve_lp()
                 continue
-            outcome = super().begin_round()
-            if not (
-                outcome and outcome.status == "stalled" and self.relaxation.box_hides_bound and self.relaxation.widen()
-            ):
-                return outcome
-            self.relaxation.solve_lp()
+            if (plan := self._at_points.plan_with(partial(self._choose, rng), rng)) is None:
+                continue
+            stalled = isinstance(plan, Outcome) and plan.status == "stalled"
+            if not (stalled and relaxation.box_hides_bound and relaxation.widen()):
+                return plan
+            relaxation.solve_lp()
 
-    def round(self) -> Dialogue[None]:
+    def ask(self, x: Vector) -> Dialogue[None]:
         if self._shares:
             self._fruitless = 0
-            yield from super().round()
+            trial = yield from self._at_points.try_point(x, others_count=False)
+            self._rejected = not trial.accepted
+            if self.relaxation.upper_bound < trial.previous:
+                self._combination = self._shares
             return
         asking = [reduction for reduction in self._sets if reduction.plan]
         box_bound, before = self.relaxation.box_bound, [_reached(reduction) for reduction in asking]
-        yield from self._examine([reduction.oracle for reduction in asking])
+        yield from self._examiner.examine([reduction.oracle for reduction in asking], x)
         self.relaxation.solve_lp()
         gains = [_reached(reduction) - reached for reduction, reached in zip(asking, before, strict=True)]
         gained = (
             self.relaxation.box_bound > box_bound + self._enough / 4
             or (np.array(gains) > self._scale * self._enough / 4).any()
         )
-        self._fruitless, self._rejected, self.point = 0 if gained else self._fruitless + 1, False, None
+        self._fruitless = 0 if gained else self._fruitless + 1
+        self._rejected = False
+
+    def learn(self, calls: list[Call]) -> None:
+        self._examiner.learn(calls)
+
+    def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
+        self._examiner.recall(calls)  # only a mixture may be the incumbent, so that it comes with its combination
 
     def result(self) -> dict[str, Any]:
         estimated = {reduction.oracle.name for reduction in self._sets if reduction.probes}
         named = [share for share in self._combination if share["oracle"] not in estimated]
-        return super().result() | ({"combination": named} if named else {})
+        return self._examiner.result() | ({"combination": named} if named else {})
 
     def state(self) -> dict[str, Any]:
-        return super().state() | {"shares": self._shares, "combination": self._combination}
+        return self._at_points.state() | {"shares": self._shares, "combination": self._combination}
 
     def restore(self, state: Json) -> None:
-        super().restore(state)
+        self._at_points.restore(state)
         self._shares, self._combination = state["shares"], state["combination"]
-        if self._shares and self.point is not None:
-            self._vouch_for(self.point)
-
-    def _observe(self, trial: Trial, depth: float) -> None:
-        super()._observe(trial, depth)
-        self._rejected = not trial.accepted
-
-    def _offer(self, point: Vector) -> None:
-        """Only a mixture counts, so that the best point always comes with its combination."""
-        if point is self.point and self._shares:
-            upper = self.relaxation.upper_bound
-            super()._offer(point)
-            if self.relaxation.upper_bound < upper:
-                self._combination = self._shares
+        if self._shares and state["point"] is not None:
+            self._vouch_for(np.array(state["point"], float))
 
     def _solve_hull(self) -> None:
         self._hull = self._prices = None
@@ -98,14 +99,11 @@ class Pricing(Loop):
         members = [np.array([member.point for member in reduction.members.values()]) for reduction in self._sets]
         self._hull = RestrictedMaster(self.relaxation, [reduction.oracle.index for reduction in self._sets], members)
         self._prices = self._hull.prices()
-        if self._prices and self._prices.mixture:
-            self.point = self._adopt(self._prices.mixture)
-            self._offer(self.point)
-            self.point = None
+        if self._prices and self._prices.mixture and self._examiner.offer(self._adopt(self._prices.mixture)):
+            self._combination = self._shares
 
     def _choose(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
         relaxation, prices = self.relaxation, self._prices
-        self._leads.clear()
         for reduction in self._sets:
             reduction.plan = {}
         steps = [self._ask_for_members, self._ask_the_others]
@@ -166,9 +164,9 @@ class Pricing(Loop):
 
     def _ask_the_others(self, rng: np.random.Generator) -> tuple[Vector, bool] | None:
         relaxation, hull, prices = self.relaxation, self._hull, self._prices
-        if not (hull and prices and prices.mixture) or len(self._sets) == len(self.reductions):
+        if not (hull and prices and prices.mixture) or len(self._sets) == len(self._examiner.reductions):
             return None
-        x, proposed = next_point(self.method, self._answers, rng, self._stall_detector.stuck) or (
+        x, proposed = self._at_points.proposal(rng) or (
             relaxation.near,
             False,
         )
@@ -179,7 +177,7 @@ class Pricing(Loop):
         # A curved set accepts no point on the boundary of its cuts, and the nearest one may lie there.
         central = hull.center(level) if self._rejected else None
         for mixture in (central or hull.nearest(x, level), prices.mixture):
-            if mixture and self._answers.unsettled(point := self._adopt(mixture)):
+            if mixture and self._examiner.answers.unsettled(point := self._adopt(mixture)):
                 return point, proposed
         return None
 
@@ -196,7 +194,7 @@ class Pricing(Loop):
 
     def _vouch_for(self, x: Vector) -> None:
         for reduction in self._sets:
-            self._answers.accept(reduction.oracle, x)
+            self._examiner.answers.accept(reduction.oracle, x)
 
     def _forget_idle_members(self) -> None:
         """Keep the hull's LP small: drop the members that lie furthest behind in the latest direction."""

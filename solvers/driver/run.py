@@ -9,16 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.driver.catalogue import chosen_method
-from solvers.driver.column_generation import Pricing
 from solvers.driver.loop import Loop
 from solvers.driver.sampling import Sampling
-from solvers.methods.descent import SampledDescent
 from solvers.problem.arrays import Json, read_vector
 from solvers.problem.calls import Call, Dialogue, Query, Question
 from solvers.problem.outcomes import Outcome, Stopped
-from solvers.reductions import REDUCTIONS
-from solvers.reductions.support import Support
 
 
 class Progress(NamedTuple):
@@ -36,7 +31,7 @@ class Run:
         self, job: Json, journal: Iterable[Call] = (), snapshot: Json | None = None, inherited: Iterable[Call] = ()
     ) -> None:
         self.outcome: Outcome | None = None
-        self._loop = loop = _loop_for(job)
+        self._loop = loop = Loop(job)
         self._numbered = self._answered = 0
         self._replies: dict[int, Call] = {}  # of the round under way
         self._asked: dict[int, Query] = {}
@@ -48,13 +43,13 @@ class Run:
             self._numbered = snapshot["calls"]
             self._low, self._high = map(float, snapshot["reported"])
             self._samples = snapshot.get("samples", 0)
-            if snapshot.get("sampling") and not isinstance(loop, Sampling):
+            if snapshot.get("sampling") and not isinstance(loop.rounds, Sampling):
                 journal = list(journal)
                 self._samples = self._numbered = max((call.number for call in journal), default=0)
-                loop.point = None
+                loop.abandon_round()
         with np.errstate(all="ignore"):
-            loop.recall(renumbered(inherited), seek_best=not snapshot)
-            loop.recall(self._settled(journal))
+            loop.rounds.recall(renumbered(inherited), seek_incumbent=not snapshot)
+            loop.rounds.recall(self._settled(journal))
         self._publish()
         self._bound_is_current = False
 
@@ -102,15 +97,14 @@ class Run:
             ):
                 loop.relaxation.solve_lp()
                 self._bound_is_current = True
-            if loop.point is None:
+            if loop.between_rounds:
                 self.outcome = loop.begin_round()
                 self._publish()
                 if self.outcome:
                     return
             self._dialogue = loop.round()
         calls: Any = [self._replies.pop(number) for number in self._asked] or None
-        for call in calls or ():
-            loop.learn(call)
+        loop.rounds.learn(calls or [])
         try:
             self._asked = {query.number: query for query in map(self._number, self._dialogue.send(calls))}
         except StopIteration:
@@ -121,7 +115,7 @@ class Run:
         oracle, fields = question
         self._numbered += 1
         while (call := self._replies.get(self._numbered)) and not _answers(call, question):
-            self._loop.learn(self._replies.pop(self._numbered))
+            self._loop.rounds.learn([self._replies.pop(self._numbered)])
             self._numbered += 1
         return Query(self._numbered, oracle, fields)
 
@@ -152,14 +146,7 @@ class Run:
             "samples": self._samples,
             "reported": reported,
         }
-        self._result = loop.result()
-
-
-def _loop_for(job: Json) -> Loop:
-    if issubclass(chosen_method(job)[0], SampledDescent):
-        return Sampling(job)
-    by_direction = any(issubclass(REDUCTIONS[oracle["kind"]], Support) for oracle in job["oracles"])
-    return Pricing(job) if by_direction else Loop(job)
+        self._result = loop.rounds.result()
 
 
 def renumbered(inherited: Iterable[Call]) -> Iterator[Call]:

@@ -46,6 +46,11 @@ class Method(ABC):
 
     relaxation: Relaxation
 
+    @property
+    def applies(self) -> bool:
+        """For one of auto's steps: whether it suits the problem as known so far."""
+        return True
+
     @abstractmethod
     def propose(self, rng: np.random.Generator) -> Vector | None:
         """The next query, or None if a subproblem failed. May be called again before any `observe`."""

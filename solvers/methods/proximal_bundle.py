@@ -8,6 +8,7 @@ a fixed distance apart until then, so the method ends.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,10 @@ SPREAD = 1e4
 GROWTH, SHRINKAGE, POOR = 2.0, 0.7, -1.0
 
 
+def descent_option() -> Any:
+    return option(0.1, "The share of the promised gain that makes a step serious.", between=(0, 1))
+
+
 @dataclass
 class ProximalBundle(Method):
     """Minimise the model plus a quadratic about a centre that moves only after a real gain. Suits Lagrangian duals."""
@@ -29,7 +34,7 @@ class ProximalBundle(Method):
     name = "proximal_bundle"
     max_dimension = LARGEST_DIMENSION
 
-    descent: float = option(0.1, "The share of the promised gain that makes a step serious.", between=(0, 1))
+    descent: float = descent_option()
     center: Vector | None = memory()
     value: float = memory(0.0)  # at the centre
     t: float = memory(0.0)

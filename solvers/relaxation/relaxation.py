@@ -103,6 +103,9 @@ class Relaxation:
                 pass
         return True
 
+    def end_round(self) -> None:
+        self.lp_is_stale = True
+
     def solve_lp(self) -> None:
         """Solve the LP, and keep its proof if that is the best so far."""
         optimum, self.lp_is_stale = self._solve(), False

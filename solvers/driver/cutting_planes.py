@@ -1,0 +1,139 @@
+"""The usual round: choose a point, ask every oracle about it, prove a bound, and tell the method how it went."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from solvers.driver.examiner import Examiner
+from solvers.driver.fallbacks import next_point
+from solvers.driver.stalling import StallDetector
+from solvers.driver.stopping import broken_promise, conclusion, stall
+from solvers.methods.base import Method, Trial
+from solvers.methods.steps import nearest
+from solvers.problem.arrays import Json, Vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.cuts import Finding
+from solvers.problem.outcomes import Outcome
+from solvers.reductions.estimates import Estimating
+from solvers.reductions.projection import Projection, projected
+
+Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
+
+
+class CuttingPlanes:
+    def __init__(self, examiner: Examiner, method: Method) -> None:
+        self._examiner, self._method = examiner, method
+        self._relaxation, self._answers = examiner.relaxation, examiner.answers
+        self._stall_detector = StallDetector(examiner.relaxation)
+        self._proposed = False  # whether the method chose this round's point
+        self._findings: list[Finding] = []  # of this round
+        self._offered: list[Vector] = []  # points that one oracle accepted, for the others to judge
+        self._suggesters = [each for each in examiner.reductions if isinstance(each, Estimating | Projection)]
+        self._projections = [each for each in examiner.reductions if isinstance(each, Projection) and method.projects]
+
+    def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
+        plan = None
+        while plan is None:
+            plan = self.plan_with(lambda: self._choose(iteration, rng), rng)
+        return plan
+
+    def plan_with(self, choose: Callable[[], Choice | None], rng: np.random.Generator) -> Vector | Outcome | None:
+        """None after solving an overdue LP, which may change everything: plan again."""
+        relaxation = self._relaxation
+        if outcome := self._conclusion():
+            return outcome
+        choice = choose()
+        if choice is None and relaxation.lp_is_stale:
+            relaxation.solve_lp()
+            return None
+        if choice is None or self._stall_detector.stalled:
+            return self._conclusion() or stall(relaxation)
+        x, self._proposed = choice
+        for estimator in self._examiner.estimators:
+            estimator.follow_box(relaxation)
+            if estimator.oracle in self._answers.unsettled(x):
+                estimator.prepare(x, relaxation, rng)
+        return x
+
+    def proposal(self, rng: np.random.Generator) -> Choice | None:
+        return next_point(self._method, self._answers, rng, self._stall_detector.stuck)
+
+    def ask(self, x: Vector) -> Dialogue[None]:
+        yield from self.try_point(x)
+
+    def try_point(self, x: Vector, others_count: bool = True) -> Dialogue[Trial]:
+        """With `others_count`, other points that the oracles name may become the incumbent too."""
+        relaxation, examiner = self._relaxation, self._examiner
+        if self._projections:
+            x = yield from projected(x, self._projections, relaxation.explicit_region())
+        predicted, previous, depth = relaxation.model.value(x), relaxation.upper_bound, relaxation.region.depth(x)
+        estimated = yield from examiner.examine(self._answers.unsettled(x), x)
+        findings, self._findings = self._findings + estimated, []
+        self._offered = [
+            point for finding in findings if others_count for point in examiner.accepted_points(finding, x)
+        ]
+        trial = Trial(x, self._answers.value(x), predicted, previous, self._proposed)
+        for point in (x, *self._offered):
+            examiner.offer(point)
+        relaxation.end_round()
+        if self._method.wants_bound():
+            relaxation.solve_lp()
+        self._method.observe(trial)
+        self._stall_detector.observe(trial, depth)
+        return trial
+
+    def learn(self, calls: list[Call]) -> None:
+        self._findings += self._examiner.learn(calls)
+
+    def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
+        self._examiner.recall(calls, seek_incumbent)
+
+    def result(self) -> dict[str, Any]:
+        return self._examiner.result()
+
+    def state(self) -> dict[str, Any]:
+        return {"proposed": self._proposed}
+
+    def restore(self, state: Json) -> None:
+        self._proposed = state.get("proposed", False) and self._method.name in state["method"]
+
+    def _choose(self, iteration: int, rng: np.random.Generator) -> Choice | None:
+        x = self._start() if iteration == 0 else None
+        x = self._best_offered() if x is None else x
+        for reduction in self._suggesters:
+            if x is None and (suggested := reduction.suggest(self._relaxation, rng)) is not None:
+                x = suggested if self._answers.unsettled(suggested) else None
+        return self.proposal(rng) if x is None else (x, False)
+
+    def _start(self) -> Vector | None:
+        """The caller's own first point, moved within the constraints."""
+        problem, start = self._relaxation.problem, self._relaxation.box.anchor
+        if problem.start is None and "membership" not in problem.kinds:
+            return None
+        moved = start if problem.admit(start) is not None else nearest(self._relaxation, start)
+        x = None if moved is None else problem.admit(moved)
+        return x if x is not None and self._answers.unsettled(x) else None
+
+    def _best_offered(self) -> Vector | None:
+        """A point that one oracle offered and that may beat the incumbent."""
+        relaxation, answers = self._relaxation, self._answers
+        offered, self._offered = self._offered, []
+        if not self._proposed:  # so that oracles cannot keep the method from its turn
+            return None
+        open_points = (x for x in offered if answers.value(x) == np.inf and answers.unsettled(x))
+        for point in sorted(open_points, key=relaxation.model.value):
+            x = self._examiner.within_bounds(point)
+            if x is None or relaxation.model.value(x) >= relaxation.upper_bound:
+                continue
+            if relaxation.region.depth(x) <= 1e-9:
+                return x
+        return None
+
+    def _conclusion(self) -> Outcome | None:
+        for estimator in self._examiner.estimators:
+            estimator.follow_box(self._relaxation)
+        outcome = conclusion(self._relaxation, self._examiner.earlier_upper)
+        if outcome and outcome.status == "optimal" and (warning := broken_promise(self._relaxation)):
+            self._examiner.warn(warning)
+        return outcome

@@ -1,0 +1,64 @@
+"""One of three steps, by what the problem has shown itself to be.
+
+    a function oracle                           the smoothed bundle step
+    a linear objective, combinatorial cuts      the slice step
+    a linear objective, any other cuts          the damped centre
+
+Their memories share one flat record in the snapshot. Where two use the same name, it holds the same value.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers.methods.auto.damped_center import DampedCenter
+from solvers.methods.auto.pace import Pace
+from solvers.methods.auto.slice_step import SliceStep
+from solvers.methods.auto.smoothed_bundle import SmoothedBundle
+from solvers.methods.base import Method, Trial
+from solvers.methods.proximal_bundle import descent_option
+from solvers.problem.arrays import Json, Vector
+
+
+@dataclass
+class Auto(Method):
+    """Choose each step from the problem's structure and the run's progress. Usually the fewest calls."""
+
+    name = "auto"
+    ends_with_lp = True
+
+    descent: float = descent_option()
+
+    def __post_init__(self) -> None:
+        self._pace = Pace()
+        self._steps: list[Method]
+        if self.relaxation.problem.functions:
+            self._steps = [SmoothedBundle(self.relaxation, self.descent, timing=self._pace)]
+        else:
+            self._steps = [SliceStep(self.relaxation, self._pace), DampedCenter(self.relaxation, self._pace)]
+
+    @property
+    def _step(self) -> Method:
+        return next(step for step in self._steps if step.applies)
+
+    def propose(self, rng: np.random.Generator) -> Vector | None:
+        return self._step.propose(rng)
+
+    def observe(self, trial: Trial) -> None:
+        self._pace.rounds += 1
+        for step in self._steps:
+            step.observe(trial)
+
+    def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
+        self._pace.update(oracle_seconds, solver_seconds)
+
+    def wants_bound(self) -> bool:
+        return self._step.wants_bound()
+
+    def state(self) -> dict[str, Any]:
+        return {name: value for step in self._steps for name, value in step.state().items()}
+
+    def restore(self, state: Json) -> None:
+        for step in self._steps:
+            step.restore(state)

@@ -9,6 +9,9 @@ component's linearisations average to no more than that component, so L is at mo
 The least value of L over the variables' box is therefore a bound. With the first term left out, a positive least
 value shows that no point is feasible.
 
+Where the box is open, L has a least value only if its slope is zero. Otherwise the claim is proved within `reach`, and
+the verdict says so. Format 1 allows that for a slope that is rounding, and format 2 for any slope.
+
 Every number is taken as the double that it is, and nothing is rounded.
 """
 
@@ -18,7 +21,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-FORMAT = 1
 FUNCTION_KINDS = ("subgradient", "evaluation")
 MAX_DIMENSION = 10_000_000
 SUM_TOLERANCE = Fraction(1, 10**9)
@@ -222,7 +224,7 @@ class _Least(NamedTuple):
     reach: float = math.inf  # the shortest one that matters
 
 
-def _least(parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float]) -> list[_Least]:
+def _least(parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float], any_slope: bool) -> list[_Least]:
     """Minimise L over the box, if it has a least value there, and over the part of it within reach."""
     terms: defaultdict[int, list[Fraction]] = defaultdict(list)
     magnitudes: defaultdict[int, float] = defaultdict(float)
@@ -239,12 +241,13 @@ def _least(parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float]) 
         near, far = reversed(box[j]) if slope > 0 else box[j]
         outwards = -1 if slope > 0 else 1
         is_rounding = math.isfinite(magnitudes[j]) and abs(slope) <= ROUNDING * Fraction(magnitudes[j])
-        if is_rounding and outwards * near <= reach[j] < outwards * far:
+        may_leak = is_rounding or any_slope
+        if may_leak and outwards * near <= reach[j] < outwards * far:
             leaks[j] = abs(slope)
             beyond.append(None if abs(far) == math.inf else slope * Fraction(far))
         elif abs(far) == math.inf:
             side = "lower" if slope > 0 else "upper"
-            excuse = "that is more than rounding" if not is_rounding else "no `reach` covers it"
+            excuse = "that is more than rounding" if not may_leak else "no `reach` covers it"
             raise _Refused(
                 f"the multipliers leave a slope of {_show(slope)} on x[{j}], which has no {side} bound, and {excuse}"
             )
@@ -270,7 +273,9 @@ def _show(number: Fraction) -> str:
 
 def _prove(document: _Field) -> str:
     document.require(document.get("cuts").value is not None, "have `cuts` (is this a job, or an error reply?)")
-    document.get("format").require(document.get("format").value == FORMAT, f"be {FORMAT}")
+    version = document.get("format")
+    any_slope = version.value == 2 and None not in (document.get("reach").value, document.get("bound").value)
+    version.require(version.value == 1 or any_slope, "be 1, or 2 for a `bound` with a `reach`")
     problem, bound = document.get("problem"), document.get("bound")
     dimension, sense = problem.get("dimension").below(MAX_DIMENSION), problem.get("sense", "minimize")
     sense.require(sense.value in ("minimize", "maximize"), "be minimize or maximize")
@@ -283,7 +288,7 @@ def _prove(document: _Field) -> str:
     parts, box = _lagrangian(document, dimension, sign), _box(problem, dimension)
     if any(lower > upper for lower, upper in box):
         return f"Proved: no point is feasible, since a variable's range is empty.{_assumptions(document)}"
-    candidates = _least(parts, box, reach)
+    candidates = _least(parts, box, reach, any_slope)
     if infeasible:
         claim = "no point is feasible"
         proof = next((least for least in candidates if least.value > 0), None)
@@ -300,8 +305,9 @@ def _prove(document: _Field) -> str:
 
     if proof.leak:
         claim += f" {'among those ' * infeasible}with no coordinate beyond ±{proof.reach!r}, or beyond its own"
-        claim += " entry of `reach` if that is larger. Further out, rounding in the"
-        claim += f" multipliers can weaken the {'contradiction' if infeasible else 'bound'} by up to"
+        cause = "the slope that the cuts leave" if any_slope else "rounding in the multipliers"
+        claim += f" entry of `reach` if that is larger. Further out, {cause}"
+        claim += f" can weaken the {'contradiction' if infeasible else 'bound'} by up to"
         claim += f" {_show(proof.leak)} for each unit by which the furthest coordinate passes it"
     return f"Proved: {claim}.{_assumptions(document)}"
 

@@ -10,9 +10,10 @@ import numpy as np
 from solvers.driver.run import renumbered
 from solvers.problem.arrays import Json
 from solvers.problem.calls import Call
+from solvers.problem.cuts import CONSTRAINT
 from solvers.problem.problem import Problem, given
 from solvers.reductions import reductions_for
-from solvers.relaxation.proof import CONSTRAINT, Proof
+from solvers.relaxation.proof import Proof
 
 
 def certificate(
@@ -47,7 +48,7 @@ def certificate(
 
     bound = problem.sign * min(float(snapshot["reported"][0]), proof.bound) + 0.0
     return {
-        "format": 1,
+        "format": 2 if proof.tolerant else 1,  # so that a checker of format 1 reads all that it could accept
         "problem": given(job["problem"]),
         "oracles": [
             {"name": oracle.name, "kind": oracle.kind, "variables": spec.get("variables"), "weight": oracle.weight}

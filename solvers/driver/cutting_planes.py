@@ -44,7 +44,7 @@ class CuttingPlanes:
         if outcome := self._conclusion():
             return outcome
         choice = choose()
-        if choice is None and relaxation.lp_is_stale:
+        if choice is None and relaxation.lp_is_stale and not relaxation.gap_is_closed:
             relaxation.solve_lp()
             return None
         if choice is None or self._stall_detector.stalled:
@@ -78,7 +78,7 @@ class CuttingPlanes:
             examiner.offer(point)
         relaxation.end_round()
         if self._method.wants_bound():
-            relaxation.solve_lp()
+            self._method.prove_bound()
         self._method.observe(trial)
         self._stall_detector.observe(trial, depth)
         return trial

@@ -45,7 +45,7 @@ class Examiner:
         for call in calls:
             if not (reduction := self.reductions[call.oracle]).probes:
                 findings.append(finding := reduction.read(call))
-                first_component = self.relaxation.model.first_component.get(call.oracle, 0)
+                first_component = self.relaxation.model.first_component[call.oracle]
                 self._report(self.answers.contradiction(finding, self.relaxation.cuts, first_component))
                 self._keep(finding)
         return findings
@@ -93,11 +93,12 @@ class Examiner:
             self._warnings.append(message)
 
     def result(self) -> dict[str, Any]:
-        x = self.relaxation.incumbent
+        x, reach = self.relaxation.incumbent, self.relaxation.proof.reach
         return {
             "x": x,
             "objective": None if x is None else self.problem.sign * self.relaxation.upper_bound + 0.0,
             "certified": not self.estimators,
+            "reach": None if reach is None else float(reach.min()),
             "warnings": list(self._warnings),
         }
 

@@ -24,7 +24,11 @@ def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck
             x = _admitted(relaxation, point)
             if x is not None and answers.unsettled(x):
                 return x, proposed
-        if relaxation.lp_is_stale or not (relaxation.box_hides_bound and relaxation.widen()):
+        if (
+            relaxation.lp_is_stale
+            or relaxation.gap_is_closed
+            or not (relaxation.box_hides_bound and relaxation.widen())
+        ):
             return None
         relaxation.solve_lp()
 
@@ -37,7 +41,7 @@ def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterat
         # If the gap has closed in the search box alone, what lies at the box's edge decides.
         yield relaxation.vertex, False
     yield _proposal(method, rng), True
-    if relaxation.lp_is_stale:
+    if relaxation.lp_is_stale or relaxation.gap_is_closed:
         return  # the LP has yet to say whether the run is over
     if relaxation.flatten():
         yield _proposal(method, rng), True
@@ -51,6 +55,8 @@ def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterat
 def _proposal(method: Method, rng: np.random.Generator) -> Vector | None:
     """The method's point, once the listed pieces of the model agree there with the whole of it."""
     relaxation = method.relaxation
+    if method.sees_components:
+        return method.propose(rng)
     for point in (relaxation.incumbent, relaxation.vertex):
         if point is not None:
             relaxation.model.refine(point)

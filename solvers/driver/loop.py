@@ -16,6 +16,7 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.problem.problem import Problem
+from solvers.reductions.subgradient import Subgradient
 from solvers.reductions.support import Support
 
 
@@ -26,6 +27,9 @@ class Loop:
         self.relaxation = self._examiner.relaxation
         method, options = chosen_method(job)
         self.method = method(self.relaxation, **options)
+        for reduction in self._examiner.reductions:
+            if isinstance(reduction, Subgradient) and method.sees_components:
+                reduction.keep_components_apart()
         self.rounds = _rounds_for(self._examiner, self.method)
         self._seed = (job.get("seed") or 0) % 2**64
         self._iteration = 0

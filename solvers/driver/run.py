@@ -51,7 +51,7 @@ class Run:
             loop.rounds.recall(renumbered(inherited), seek_incumbent=not snapshot)
             loop.rounds.recall(self._settled(journal))
         self._publish()
-        self._bound_is_current = False
+        self._just_resumed = True
 
     def ask(self) -> list[Query]:
         """The calls to make now, which are independent of each other. None means that `outcome` is set."""
@@ -92,11 +92,9 @@ class Run:
         loop = self._loop
         if self._dialogue is None:
             out_of_calls = self._answered >= loop.problem.stop.max_oracle_calls
-            if not self._bound_is_current or (
-                out_of_calls and loop.relaxation.lp_is_stale and loop.method.ends_with_lp
-            ):
-                loop.relaxation.solve_lp()
-                self._bound_is_current = True
+            if self._just_resumed or (out_of_calls and loop.relaxation.lp_is_stale):
+                loop.method.prove_bound()
+                self._just_resumed = False
             if loop.between_rounds:
                 self.outcome = loop.begin_round()
                 self._publish()

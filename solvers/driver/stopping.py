@@ -15,7 +15,7 @@ def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome |
     if relaxation.incumbent is None:
         return None
     allowed = problem.stop.gap_allowed(relaxation.upper_bound)
-    if relaxation.upper_bound - relaxation.proof.bound <= allowed:
+    if relaxation.gap_is_closed:
         if not problem.functions and not problem.cost.any():
             return Outcome("optimal", "Found a point that every oracle accepts.")
         return Outcome("optimal", "The gap is closed.")

@@ -42,7 +42,7 @@ class Method(ABC):
     max_dimension: ClassVar[int] = 1_000_000
     oracle_kinds: ClassVar[tuple[str, ...] | None] = None  # None for all
     projects: ClassVar[bool] = False  # whether projection oracles move its points before the others see them
-    ends_with_lp: ClassVar[bool] = False  # whether a bound that it put off is proved when the calls run out
+    sees_components: ClassVar[bool] = False  # whether its step has a θ for each, or needs the model's listed pieces
 
     relaxation: Relaxation
 
@@ -62,8 +62,11 @@ class Method(ABC):
         """Learn how long the oracles and the solver have taken so far."""
 
     def wants_bound(self) -> bool:
-        """Whether to solve the LP after this round."""
+        """Whether to prove a bound after this round. One that is put off is proved when the run resumes or stops."""
         return True
+
+    def prove_bound(self) -> None:
+        self.relaxation.solve_lp()
 
     def state(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if "memory" in item.metadata}

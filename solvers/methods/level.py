@@ -7,7 +7,7 @@ import numpy as np
 from solvers.methods.base import Method, Trial, memory, option
 from solvers.methods.steps import drawn_inside, nearest, weighted_center
 from solvers.problem.arrays import Vector
-from solvers.subproblems.projection import LARGEST_DIMENSION, project
+from solvers.relaxation.proximal_master import level_step
 
 
 @dataclass
@@ -15,7 +15,7 @@ class Level(Method):
     """Step from the best point to the nearest one where the model promises a fixed share of the gap."""
 
     name = "level"
-    max_dimension = LARGEST_DIMENSION
+    sees_components = True
 
     fraction: float = option(0.5, "The share of the gap that each step aims to gain.", between=(0, 1))
     rejections: int = memory(0)
@@ -24,7 +24,8 @@ class Level(Method):
         relaxation = self.relaxation
         if relaxation.incumbent is None:
             return weighted_center(relaxation) if self.rejections else nearest(relaxation, relaxation.box.anchor)
-        step = project(relaxation.incumbent, relaxation.below(relaxation.upper_bound - self.fraction * relaxation.gap))
+        level = relaxation.upper_bound - self.fraction * relaxation.gap
+        step = level_step(relaxation, relaxation.incumbent, relaxation.box.first_widths, level)
         return drawn_inside(relaxation, step and step.x, self.rejections)
 
     def observe(self, trial: Trial) -> None:

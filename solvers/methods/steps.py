@@ -4,9 +4,11 @@ import numpy as np
 
 from solvers.problem.arrays import Vector
 from solvers.relaxation.relaxation import Relaxation
+from solvers.subproblems import proximal
 from solvers.subproblems.barrier import analytic_center
 from solvers.subproblems.projection import project
 
+DENSE_PROJECTION = 300  # variables, beyond which the active-set solver is the slower
 AIM = 0.95  # the share of the allowed gap at which last steps aim; the rest is left for rounding
 
 
@@ -17,6 +19,7 @@ def weighted_center(relaxation: Relaxation, start: Vector | None = None, weight:
     θ ≤ best, on the model's epigraph.
     """
     region, start = relaxation.region, relaxation.near if start is None else start
+    relaxation.model.refine(start)
     if relaxation.incumbent is None or not len(relaxation.model.offsets):
         return analytic_center(region, start)
     weight = (len(region.b) + 2 * len(start)) / 2 if weight is None else weight
@@ -39,9 +42,12 @@ def weighted_center(relaxation: Relaxation, start: Vector | None = None, weight:
 
 
 def nearest(relaxation: Relaxation, x: Vector) -> Vector | None:
-    """The point of the region nearest to x; or, when there are too many variables for a QP, a central one."""
-    projection = project(x, relaxation.region)
-    return projection.x if projection else weighted_center(relaxation, x)
+    """The point of the region nearest to x; or, failing that, a central one."""
+    region = relaxation.region
+    if len(x) <= DENSE_PROJECTION and (projection := project(x, region)):
+        return projection.x
+    point = proximal.nearest(x, region) if len(x) > DENSE_PROJECTION else None
+    return weighted_center(relaxation, x) if point is None else point
 
 
 def drawn_inside(relaxation: Relaxation, x: Vector | None, rejections: int) -> Vector | None:

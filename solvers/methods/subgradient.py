@@ -35,7 +35,7 @@ class SubgradientMethod(Descent):
     def __post_init__(self) -> None:
         problem = self.relaxation.problem
         if problem.dimension > LP_DIMENSION and problem.kinds <= {"subgradient", "projection"}:
-            self.relaxation.most_cuts = 3
+            self.relaxation.pool.most_cuts = 3
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
         return drawn_inside(self.relaxation, super().propose(rng), self.rejections)
@@ -54,6 +54,10 @@ class SubgradientMethod(Descent):
     def wants_bound(self) -> bool:
         n = self.relaxation.problem.dimension
         return n <= LP_DIMENSION and (self.rejections > 0 or self.steps % (1 + n // 10) == 0)
+
+    def prove_bound(self) -> None:
+        if self.relaxation.problem.dimension <= LP_DIMENSION or not self.steps:
+            super().prove_bound()
 
     def _aggregate(self, x: Vector, slope: Vector, offset: float) -> None:
         relaxation, problem = self.relaxation, self.relaxation.problem

@@ -1,4 +1,4 @@
-"""Vectors, and matrices that are dense for small problems and sparse for large ones."""
+"""Vectors, and matrices that are dense or sparse according to what they hold."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -12,6 +12,8 @@ Matrix: TypeAlias = Any  # a two-dimensional ndarray or a scipy CSR array
 Json: TypeAlias = Mapping[str, Any]
 
 EPSILON = float(np.finfo(float).eps)
+# A matrix is dense while its entries number at most SMALL, plus SPARSITY for each nonzero.
+SMALL, SPARSITY = 10_000, 8
 
 
 def read_vector(written: Any, size: int) -> Vector:
@@ -21,15 +23,14 @@ def read_vector(written: Any, size: int) -> Vector:
     return np.array(written, float)
 
 
-def read_matrix(written: Sequence[Any], size: int, dense: bool) -> Matrix:
-    if dense:
-        return np.array([read_vector(row, size) for row in written]).reshape(len(written), size)
-    columns, values = zip(*map(_entries, written), strict=True) if written else ((), ())
+def read_matrix(written: Sequence[Any], size: int) -> Matrix:
+    if len(written) * size <= SMALL or not any(isinstance(row, Mapping) for row in written):
+        return compact(np.array([read_vector(row, size) for row in written]).reshape(len(written), size))
+    columns, values = zip(*map(_entries, written), strict=True)
     starts = np.cumsum([0, *map(len, columns)])
-    entries = (np.concatenate([np.zeros(0), *values]), np.concatenate([np.zeros(0, int), *columns]), starts)
-    matrix = sparse.csr_array(entries, shape=(len(written), size))
+    matrix = sparse.csr_array((np.concatenate(values), np.concatenate(columns), starts), shape=(len(written), size))
     matrix.sum_duplicates()
-    return matrix
+    return compact(matrix)
 
 
 def _entries(written: Any) -> tuple[Vector, Vector]:
@@ -47,9 +48,23 @@ def to_dense(matrix: Matrix) -> Vector:
     return np.asarray(matrix if is_dense(matrix) else matrix.toarray())
 
 
+def nonzeros(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix != 0) if is_dense(matrix) else matrix.nnz)
+
+
+def suits_dense(entries: int, *blocks: Matrix) -> bool:
+    """Whether a matrix of so many entries, with the nonzeros of these blocks, is best kept dense."""
+    return entries <= SMALL or entries <= SMALL + SPARSITY * sum(map(nonzeros, blocks))
+
+
+def compact(matrix: Matrix) -> Matrix:
+    return to_dense(matrix) if suits_dense(matrix.shape[0] * matrix.shape[1], matrix) else sparse.csr_array(matrix)
+
+
 def stack(blocks: Sequence[Matrix]) -> Matrix:
-    if all(map(is_dense, blocks)):
-        return np.concatenate(blocks)
+    blocks = [block for block in blocks if block.shape[0]] or blocks[:1]
+    if suits_dense(sum(block.shape[0] * block.shape[1] for block in blocks), *blocks):
+        return np.concatenate([to_dense(block) for block in blocks])
     return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
 
 
@@ -60,11 +75,25 @@ def beside(left: Matrix, right: Matrix) -> Matrix:
 
 
 def scale_rows(matrix: Matrix, factors: Vector) -> Matrix:
-    return matrix * factors[:, None] if is_dense(matrix) else sparse.diags_array(factors) @ matrix
+    if is_dense(matrix):
+        return matrix * factors[:, None]
+    matrix = matrix.tocsr()
+    return _with_values(matrix, matrix.data * np.repeat(factors, np.diff(matrix.indptr)))
 
 
 def scale_columns(matrix: Matrix, factors: Vector) -> Matrix:
-    return matrix * factors if is_dense(matrix) else matrix @ sparse.diags_array(factors)
+    if is_dense(matrix):
+        return matrix * factors
+    matrix = matrix.tocsr()
+    return _with_values(matrix, matrix.data * factors[matrix.indices])
+
+
+def _with_values(matrix: Matrix, values: Vector) -> Matrix:
+    return sparse.csr_array((values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+
+
+def column_sizes(matrix: Matrix) -> Vector:
+    return row_sizes(matrix.T)
 
 
 def row_sizes(matrix: Matrix) -> Vector:

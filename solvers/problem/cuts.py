@@ -12,6 +12,7 @@ import numpy as np
 from solvers.problem.arrays import Matrix, Vector, stack
 
 SET = -1  # the component of a cut that bounds no function
+CONSTRAINT = -1  # in place of an oracle, for one side of the caller's constraint
 
 
 class Cuts(NamedTuple):
@@ -23,8 +24,8 @@ class Cuts(NamedTuple):
     position: Vector  # within its call's reply
 
     @classmethod
-    def none(cls, like: Matrix) -> "Cuts":
-        return cls(like[:0], np.zeros(0), *(np.zeros(0, int) for _ in range(4)))
+    def none(cls, dimension: int) -> "Cuts":
+        return cls(np.zeros((0, dimension)), np.zeros(0), *(np.zeros(0, int) for _ in range(4)))
 
     @classmethod
     def join(cls, parts: Sequence["Cuts"]) -> "Cuts":

@@ -8,15 +8,16 @@ A maximisation is negated here; `sign` turns results back.
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from solvers.problem.arrays import Json, Matrix, Vector, read_matrix, read_vector
+from solvers.problem.arrays import Json, Matrix, Vector, read_matrix, read_vector, scale_rows
+from solvers.problem.cuts import CONSTRAINT, SET, Cuts
 
 FUNCTION_KINDS = ("subgradient", "evaluation")
 INFINITY = 1e20  # as in LP files, a bound this large means that there is none
-DENSE_DIMENSION, DENSE_ENTRIES = 2000, 1_000_000
+WIDEST_REAL = 1e7  # bounds further apart than this probably stand for infinity
 
 
 def given(document: Json | None) -> dict[str, Any]:
@@ -45,6 +46,7 @@ class Oracle:
     name: str
     kind: str
     variables: Vector
+    sees_all: bool  # in their own order
     weight: float
     tolerance: float
     batch: int
@@ -57,6 +59,7 @@ class Oracle:
             name=spec.get("name", str(index)),
             kind=spec["kind"],
             variables=np.array(spec["variables"], int) if "variables" in spec else np.arange(dimension),
+            sees_all="variables" not in spec,
             weight=spec.get("weight", 1.0),
             tolerance=spec.get("tolerance", 1e-6),
             batch=spec.get("batch", 1),
@@ -65,6 +68,15 @@ class Oracle:
     @property
     def is_function(self) -> bool:
         return self.kind in FUNCTION_KINDS
+
+
+class Sides(NamedTuple):
+    """The caller's constraints, as equations and one-sided inequalities."""
+
+    inequalities: Cuts
+    equation_rows: Vector
+    equations: Matrix
+    targets: Vector
 
 
 @dataclass(frozen=True)
@@ -91,14 +103,13 @@ class Problem:
         n, constraints = spec["dimension"], spec.get("constraints", [])
         sign = -1.0 if spec.get("sense") == "maximize" else 1.0
         center, radius = read_vector(spec.get("center", np.zeros(n)), n), spec.get("radius", np.inf)
-        dense = n <= DENSE_DIMENSION and n * len(constraints) <= DENSE_ENTRIES
         return cls(
             sign=sign,
             cost=sign * read_vector(spec.get("objective", np.zeros(n)), n),
             constant=sign * spec.get("constant", 0.0),
             lower=np.maximum(_sides(spec.get("lower"), n, -np.inf), center - radius),
             upper=np.minimum(_sides(spec.get("upper"), n, np.inf), center + radius),
-            rows=read_matrix([row["a"] for row in constraints], n, dense),
+            rows=read_matrix([row["a"] for row in constraints], n),
             row_lower=_sides([row.get("lower") for row in constraints], len(constraints), -np.inf),
             row_upper=_sides([row.get("upper") for row in constraints], len(constraints), np.inf),
             oracles=[Oracle.read(index, oracle, n) for index, oracle in enumerate(job["oracles"])],
@@ -126,6 +137,38 @@ class Problem:
     def unit_sizes(self) -> Vector:
         """The magnitude against which each variable's errors are judged when the variable itself is near zero."""
         return np.asarray(np.minimum(self.upper - self.lower, 1.0))
+
+    @cached_property
+    def tolerances(self) -> Vector:
+        """Each oracle's, and last the constraints', which are exact."""
+        return np.array([*(oracle.tolerance for oracle in self.oracles), 0.0])
+
+    @cached_property
+    def is_open(self) -> Vector:
+        """Which variables lack a bound, or have one that stands for none."""
+        return np.asarray(self.upper - self.lower > WIDEST_REAL)
+
+    @cached_property
+    def open_below(self) -> Vector:
+        return np.asarray(self.lower < np.clip(0.0, self.lower, self.upper) - WIDEST_REAL / 2)
+
+    @cached_property
+    def open_above(self) -> Vector:
+        return np.asarray(self.upper > np.clip(0.0, self.lower, self.upper) + WIDEST_REAL / 2)
+
+    @cached_property
+    def sides(self) -> Sides:
+        low, high = self.row_lower, self.row_upper
+        equal = np.flatnonzero(low == high)
+        above, below = (np.flatnonzero(np.isfinite(side) & (low != high)) for side in (high, low))
+        signs = np.repeat([1, -1], [len(above), len(below)])
+        return Sides(self.constraint_sides(np.append(above, below), signs), equal, self.rows[equal], high[equal])
+
+    def constraint_sides(self, rows: Vector, signs: Vector) -> Cuts:
+        """These constraints as cuts: the upper side where the sign is 1, and the lower where it is −1."""
+        b = np.where(signs > 0, self.row_upper[rows], -self.row_lower[rows])
+        labels = np.full(len(rows), SET), np.full(len(rows), CONSTRAINT), signs, rows
+        return Cuts(scale_rows(self.rows[rows], signs), b, *labels)
 
     def admit(self, x: Vector) -> Vector | None:
         """x moved exactly within the bounds, or None if it then breaks a constraint by more than rounding."""

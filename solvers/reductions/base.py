@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from solvers.problem.arrays import EPSILON, Json, Matrix, Vector, is_dense, read_matrix
+from solvers.problem.arrays import EPSILON, Json, Matrix, Vector, read_matrix, suits_dense, to_dense
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.cuts import SET, Cuts, Finding
 from solvers.problem.problem import Oracle, Problem
@@ -22,7 +22,6 @@ class Reduction(ABC):
     def __init__(self, problem: Problem, oracle: Oracle) -> None:
         self.problem, self.oracle = problem, oracle
         self.size = len(oracle.variables)
-        self._sees_all = np.array_equal(oracle.variables, np.arange(problem.dimension))
         self.plan: dict[str, Any] = {}
 
     @abstractmethod
@@ -44,13 +43,13 @@ class Reduction(ABC):
     def restore(self, state: Json) -> Cuts:
         """Returns the cuts that the journal can't give back."""
         self.plan = state.get("plan", {})
-        return Cuts.none(self.problem.rows)
+        return Cuts.none(self.problem.dimension)
 
     def _seed(self, rng: np.random.Generator) -> int:
         return int(rng.integers(2**32))
 
     def _matrix(self, written: Sequence[Any]) -> Matrix:
-        return read_matrix(written, self.size, is_dense(self.problem.rows))
+        return read_matrix(written, self.size)
 
     def _cuts(self, call: int, a: Matrix, b: Vector, component: Vector | None = None) -> Cuts:
         count = len(b)
@@ -67,13 +66,14 @@ class Reduction(ABC):
         return self._cuts(call, slopes, b + EPSILON * (abs(slopes) @ abs(x) + abs(values)), np.arange(len(values)))
 
     def _widen(self, a: Matrix) -> Matrix:
-        if self._sees_all:
+        if self.oracle.sees_all:
             return a
         shape = (a.shape[0], self.problem.dimension)
-        if not is_dense(a):
+        if not suits_dense(shape[0] * shape[1], a):
+            a = sparse.csr_array(a)
             return sparse.csr_array((a.data, self.oracle.variables[a.indices], a.indptr), shape=shape).sorted_indices()
         wide = np.zeros(shape)
-        wide[:, self.oracle.variables] = a
+        wide[:, self.oracle.variables] = to_dense(a)
         return wide
 
 

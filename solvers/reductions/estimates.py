@@ -169,7 +169,7 @@ class Estimating(Reduction):
 
     def _keep(self, cuts: Sequence[Estimate]) -> Cuts:
         self.kept |= {cut.call: cut for cut in cuts}
-        parts = [Cuts.none(self.problem.rows)]
+        parts = [Cuts.none(self.problem.dimension)]
         for cut in cuts:
             line = self._linearisations(cut.call, cut.point, np.array([cut.level]), self._matrix([cut.slope]))
             parts.append(line if self.oracle.is_function else line._replace(component=np.array([SET])))

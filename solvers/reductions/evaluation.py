@@ -40,7 +40,7 @@ class Differences(NamedTuple):
 
 class Evaluation(Estimating):
     def read(self, call: Call) -> Finding:
-        return Finding(call.oracle, Cuts.none(self.problem.rows), [self._verdict(call)])
+        return Finding(call.oracle, Cuts.none(self.problem.dimension), [self._verdict(call)])
 
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         cut, sign = self.kept[call.number], self.problem.sign
@@ -49,7 +49,7 @@ class Evaluation(Estimating):
 
     def prepare(self, x: Vector, relaxation: Relaxation, rng: np.random.Generator) -> None:
         own, share = self.oracle.variables, self.oracle.weight * len(self.problem.functions)
-        component = relaxation.model.first_component.get(self.oracle.index)
+        component = relaxation.model.first_component[self.oracle.index]
         allowed, promise = (
             self.problem.stop.gap_allowed(relaxation.upper_bound),
             relaxation.upper_bound - relaxation.model.value(x),
@@ -63,7 +63,7 @@ class Evaluation(Estimating):
             "upper": upper,
             "allowed": allowed / share,
             "gap": relaxation.gap / share if np.isfinite(relaxation.gap) else None,
-            "expected": None if component is None else relaxation.model.components(x)[component],
+            "expected": None if component < 0 else relaxation.model.components(x)[component],
             "promise": promise / share if 0 < promise < np.inf else 0.0,
             "seed": self._seed(rng),
         }

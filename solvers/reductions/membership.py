@@ -29,7 +29,7 @@ class Membership(Estimating):
         # A bare refusal is left out: without its cut, the point must stay worth asking about.
         x = read_vector(call.query["x"], self.size)
         members = [Verdict(call.number, x, MEMBER)] if call.reply["feasible"] else []
-        return Finding(call.oracle, Cuts.none(self.problem.rows), members)
+        return Finding(call.oracle, Cuts.none(self.problem.dimension), members)
 
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         cut = self.kept[call.number]

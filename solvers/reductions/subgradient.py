@@ -7,14 +7,31 @@ from scipy import sparse
 
 from solvers.problem.arrays import Json, Vector, read_vector
 from solvers.problem.calls import Call
-from solvers.problem.cuts import Finding, Verdict
+from solvers.problem.cuts import Cuts, Finding, Verdict
+from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction, cite_cut
 
-# Past these, neighbouring components are summed and share a model, so that the LP stays quick.
-MOST_GROUPS, MOST_ENTRIES = 1000, 200_000
+MOST_COMPONENTS = 100_000  # past this, neighbouring components are summed and share a model
+# The same for a method that solves an LP each round, which many components would slow.
+MOST_LP_COMPONENTS, MOST_LP_ENTRIES = 1000, 200_000
 
 
 class Subgradient(Reduction):
+    def __init__(self, problem: Problem, oracle: Oracle) -> None:
+        super().__init__(problem, oracle)
+        self._most_groups = self._lp_groups = min(MOST_LP_COMPONENTS, max(1, MOST_LP_ENTRIES // self.size))
+
+    def keep_components_apart(self) -> None:
+        self._most_groups = MOST_COMPONENTS
+
+    def state(self) -> dict[str, Any]:
+        """A proof cites groups by their place, so a job keeps its first grouping, whatever method resumes it."""
+        return {"groups": self._most_groups}
+
+    def restore(self, state: Json) -> Cuts:
+        self._most_groups = state.get("groups", self._lp_groups)
+        return super().restore(state)
+
     def read(self, call: Call) -> Finding:
         x, parts = read_vector(call.query["x"], self.size), components(call.reply)
         if not parts:
@@ -34,14 +51,16 @@ class Subgradient(Reduction):
         parts = components(call.reply)
         if not parts:
             return cite_cut(call.reply["cuts"][position])
+        groups = min(len(parts), self._most_groups)
+        first, end = (-(-place * len(parts) // groups) for place in (position, position + 1))
         return [
             {"tag": parts[k].get("tag"), "component": k, "x": call.query["x"]}
             | {name: parts[k][name] for name in ("value", "subgradient")}
-            for k in np.flatnonzero(self._groups(len(parts)) == position).tolist()
+            for k in range(first, end)
         ]
 
     def _groups(self, count: int) -> Vector:
-        groups = min(count, MOST_GROUPS, max(1, MOST_ENTRIES // self.size))
+        groups = min(count, self._most_groups)
         return np.arange(count) * groups // count
 
 

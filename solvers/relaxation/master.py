@@ -1,25 +1,24 @@
-"""The relaxation's LP over (x, θ), with one θ for each component, and what its multipliers prove."""
+"""The relaxation's LP over (x, θ), with one θ for each component."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from solvers.problem.arrays import Matrix, Vector, beside, is_dense, or_one, row_sizes, scale_columns, scale_rows, stack
+from solvers.problem.arrays import Matrix, Vector, or_one, row_sizes, scale_columns, scale_rows, stack
 from solvers.problem.cuts import SET, Cuts
 from solvers.problem.problem import Problem
+from solvers.relaxation.bounding import polished_proof
 from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
 from solvers.subproblems.interior import deepest
 from solvers.subproblems.linear_program import LinearProgram
+from solvers.subproblems.proximal.program import with_theta
 
 
 class Optimum(NamedTuple):
     vertex: Vector
-    box_bound: float  # a bound within the search box
-    proof: Proof  # a bound over the caller's own box
-    duals: Vector  # of the cuts
+    value: float
+    duals: Vector  # the constraints', signed by the side that binds, and then the cuts'
 
 
 class Master:
@@ -40,12 +39,12 @@ class Master:
         successor._lp.start_from(self._lp)
         return successor
 
-    def solve(self, cuts: Cuts, near: Vector) -> Optimum | None:
+    def solve(self, cuts: Cuts) -> Optimum | None:
         self._load(cuts, cuts.size)
-        return self._read(self._lp, cuts, near)
+        return self._read(self._lp)
 
     def refute(self, cuts: Cuts, near: Vector) -> tuple[Proof, float]:
-        """For an LP that seems infeasible: a proof of that if there is one, and how far its rows must give."""
+        """For an LP that seems infeasible: a proof of that if there is one, and how far its rows must move."""
         problem, box, sets = self._problem, self._box, cuts.take(cuts.component == SET)
         rows = stack([problem.rows, sets.a])
         low, high = np.append(problem.row_lower, sets.b - np.inf), np.append(problem.row_upper, sets.b)
@@ -54,50 +53,29 @@ class Master:
             return Proof(), 0.0
         lagrangian = Lagrangian.of(problem, sets, found.duals, None)
         allowance = 1e-10 * float(abs(lagrangian.rows.b) @ lagrangian.y)
-        return self._best_proof(lagrangian, found.x, near, allowance, wanted=np.inf), -found.room
+        return polished_proof(lagrangian, found.x, box, near, allowance, wanted=np.inf), -found.room
 
-    def solve_loosely(self, cuts: Cuts, near: Vector, violation: float) -> Optimum | None:
+    def solve_loosely(self, cuts: Cuts, violation: float) -> Optimum | None:
         """With each row moved outwards a little. The multipliers still prove a bound for the true rows."""
         problem, lp = self._problem, self._scaled_program(cuts)
         slack = violation * self._push(problem.rows)
         lp.add_rows(self._lift(problem.rows), problem.row_lower - slack, problem.row_upper + slack)
         slack = violation * self._push(cuts.a) * (cuts.component == SET)
         lp.add_rows(self._lift(cuts.a, cuts.component), cuts.b - np.inf, cuts.b + slack)
-        return self._read(lp, cuts, near)
+        return self._read(lp)
 
     def _load(self, cuts: Cuts, count: int) -> None:
         if count > self._loaded:
             new, self._loaded = slice(self._loaded, count), count
             self._lp.add_rows(self._lift(cuts.a[new], cuts.component[new]), cuts.b[new] - np.inf, cuts.b[new])
 
-    def _read(self, lp: LinearProgram, cuts: Cuts, near: Vector) -> Optimum | None:
+    def _read(self, lp: LinearProgram) -> Optimum | None:
         if (solution := lp.solve()) is None:
             return None
         problem, box = self._problem, self._box
-        x, theta = solution.z[: problem.dimension], solution.z[problem.dimension :]
-        value = problem.cost @ x + self._weights @ theta + problem.constant
-        lagrangian = Lagrangian.of(problem, cuts, solution.duals, self._weights)
-        if len(set(lagrangian.rows.component.tolist()) - {SET}) < len(theta):
-            return None
-        allowance = 1e-2 * max(problem.stop.gap_allowed(value), 1e-3 * self._gap if self._gap < np.inf else 0.0)
-        wanted = value - 2 * allowance
-        proof = self._best_proof(lagrangian, x, near, allowance, wanted)
-        box_bound = proof.bound
-        if box.is_invented and box_bound < wanted:
-            boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
-            box_bound = max(box_bound, boxed.prove(near, allowance).bound)
-        return Optimum(np.clip(x, box.lower, box.upper), box_bound, proof, solution.duals[len(problem.row_lower) :])
-
-    def _best_proof(self, lagrangian: Lagrangian, x: Vector, near: Vector, allowance: float, wanted: float) -> Proof:
-        proof = lagrangian.prove(near, allowance)
-        margin = 1e-9 * (self._box.upper - self._box.lower)
-        loose = (x > self._problem.lower + margin) & (x < self._problem.upper - margin)
-        for _ in range(2):
-            if proof.bound >= wanted or (polished := lagrangian.polished(loose)) is None:
-                break
-            lagrangian = polished
-            proof = max(proof, lagrangian.prove(near, allowance), key=lambda candidate: candidate.bound)
-        return proof
+        x, theta = np.split(solution.z, [problem.dimension])
+        value = float(problem.cost @ x + self._weights @ theta + problem.constant)
+        return Optimum(np.clip(x, box.lower, box.upper), value, solution.duals)
 
     def _scaled_program(self, cuts: Cuts) -> LinearProgram:
         problem, box, weights = self._problem, self._box, self._weights
@@ -127,11 +105,7 @@ class Master:
     def _lift(self, a: Matrix, component: Vector | None = None) -> Matrix:
         """Rows over x, as rows over (x, θ)."""
         component = np.full(a.shape[0], SET) if component is None else component
-        if is_dense(a):
-            return beside(a, -1.0 * (component[:, None] == np.arange(len(self._weights))))
-        row = np.flatnonzero(component != SET)
-        shape = (len(component), len(self._weights))
-        return beside(a, sparse.csr_array((-np.ones(len(row)), (row, component[row])), shape=shape))
+        return with_theta(a, component, len(self._weights))
 
     def _push(self, rows: Matrix) -> Vector:
         return or_one(abs(rows) @ (self._box.upper - self._box.lower))

@@ -1,12 +1,13 @@
 """The objective as far as it is known: the linear part, plus each component's highest linearisation.
 
-Methods see it as one maximum of affine functions, `slopes·x + offsets`. With several components that maximum has too
-many pieces to list, so it holds the pieces met so far, and `refine` adds the one at any given point.
+The LP and the proximal step see each component apart. The methods that need a polyhedron in x alone see one maximum of
+affine functions, `slopes·x + offsets`. With several components that maximum has too many pieces to list, so it holds
+the pieces met so far, and `refine` adds the one at any given point.
 """
 
 import numpy as np
 
-from solvers.problem.arrays import Matrix, Vector, is_dense, read_matrix, stack
+from solvers.problem.arrays import Matrix, Vector, compact, stack
 from solvers.problem.cuts import SET, Cuts
 from solvers.problem.problem import Problem
 
@@ -15,60 +16,57 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.weights: Vector = np.zeros(0)  # of each component met so far
-        self.first_component: dict[int, int] = {}  # of each function oracle that has given a value
-        self._lines = Cuts.none(problem.rows)
-        self._cost = read_matrix([problem.cost], problem.dimension, is_dense(problem.rows))
-        known = 0 if problem.functions else 1
-        self.slopes: Matrix = self._cost[:known]
-        self.offsets: Vector = np.full(known, problem.constant)
+        self.first_component = np.full(len(problem.oracles), -1)  # of each oracle, once it has given a value
+        self.is_complete = not problem.functions  # whether every function has, without which it bounds nothing
+        self._cuts = Cuts.none(problem.dimension)
+        self._cost = compact(problem.cost[None])
+        count = 0 if problem.functions else 1
+        self._pieces: tuple[Matrix, Vector] | None = self._cost[:count], np.full(count, problem.constant)
 
     @property
-    def is_complete(self) -> bool:
-        """Whether every function has a linearisation, without which the model bounds nothing."""
-        return len(self.first_component) == len(self._problem.functions)
+    def slopes(self) -> Matrix:
+        return self._listed_pieces()[0]
+
+    @property
+    def offsets(self) -> Vector:
+        return self._listed_pieces()[1]
 
     def numbered(self, cuts: Cuts) -> Cuts:
         """The same cuts, with their components numbered across all oracles."""
-        component = cuts.component.copy()
-        for oracle in set(cuts.oracle[component != SET].tolist()):
-            own = (cuts.oracle == oracle) & (cuts.component != SET)
-            if oracle not in self.first_component:
-                self.first_component[oracle] = len(self.weights)
-                count = component[own].max() + 1
-                self.weights = np.append(self.weights, np.full(count, self._problem.oracles[oracle].weight))
-            component[own] += self.first_component[oracle]
-        return cuts._replace(component=component)
+        lines = cuts.component != SET
+        if not self.is_complete:
+            self._meet_components(cuts.oracle[lines], cuts.component[lines])
+        return cuts._replace(component=np.where(lines, cuts.component + self.first_component[cuts.oracle], SET))
 
     def rebuild(self, cuts: Cuts) -> None:
-        lines = cuts.component != SET
-        self._lines = cuts if lines.all() else cuts.take(np.flatnonzero(lines))
-        self._rows = np.flatnonzero(lines)
+        self._cuts = cuts
         if len(self.weights) == 1 and self.is_complete:
-            self.slopes = self.weights[0] * self._lines.a
-            if self._problem.cost.any():
-                self.slopes = self.slopes + self._cost[np.zeros(self._lines.size, int)]
-            self.offsets = self._problem.constant - self.weights[0] * self._lines.b
+            self._pieces = None
 
     def components(self, x: Vector) -> Vector:
         """Each component's model at x."""
-        theta = np.full(len(self.weights), -np.inf)
-        np.maximum.at(theta, self._lines.component, self._lines.a @ x - self._lines.b)
-        return theta
+        theta = np.full(len(self.weights) + 1, -np.inf)  # the sets' cuts go to the last
+        np.maximum.at(theta, self._cuts.component, self._cuts.a @ x - self._cuts.b)
+        return theta[:-1]
 
     def value(self, x: Vector) -> float:
         if not self.is_complete:
             return -np.inf
-        return float(self._problem.cost @ x + self.weights @ self.components(x) + self._problem.constant)
+        functions = self.weights @ self.components(x) if len(self.weights) else 0.0
+        return float(self._problem.cost @ x + functions + self._problem.constant)
 
     def tangent(self, x: Vector) -> tuple[Vector, float]:
         """The slope and offset of the piece that is highest at x."""
-        top = self._top(x)
-        slope = self._problem.cost + self.weights @ self._lines.a[top]
-        return slope, float(self._problem.constant - self.weights @ self._lines.b[top])
+        top = self.highest(x)
+        slope = self._problem.cost + self.weights @ self._cuts.a[top]
+        return slope, float(self._problem.constant - self.weights @ self._cuts.b[top])
 
     def highest(self, x: Vector) -> Vector:
-        """Where in the working set each component's highest linearisation at x stands."""
-        return self._rows[self._top(x)] if len(self.weights) else np.zeros(0, int)
+        """Where in the pool each component's highest linearisation at x stands."""
+        if not len(self.weights):
+            return np.zeros(0, int)
+        order = np.lexsort((self._cuts.a @ x - self._cuts.b, self._cuts.component))
+        return order[np.cumsum(np.bincount(self._cuts.component + 1))[1:] - 1]
 
     def refine(self, x: Vector, slack: float = 0.0) -> bool:
         """List the piece at x, if the listed ones lie more than `slack` below it."""
@@ -79,11 +77,21 @@ class Model:
         if slope @ x + offset <= (self.slopes @ x + self.offsets).max(initial=-np.inf) + slack + rounding:
             return False
         recent = slice(-min(10 * len(x) + 300, 8_000_000 // len(x)), None)
-        self.slopes = stack([self.slopes[recent], slope[None]])
-        self.offsets = np.append(self.offsets[recent], offset)
+        self._pieces = stack([self.slopes[recent], slope[None]]), np.append(self.offsets[recent], offset)
         return True
 
-    def _top(self, x: Vector) -> Vector:
-        lines = self._lines
-        order = np.lexsort((lines.a @ x - lines.b, lines.component))
-        return order[np.cumsum(np.bincount(lines.component)) - 1]
+    def _listed_pieces(self) -> tuple[Matrix, Vector]:
+        if self._pieces is None:
+            lines, (weight,) = self._cuts.take(np.flatnonzero(self._cuts.component != SET)), self.weights
+            slopes = weight * lines.a + self._cost[np.zeros(lines.size, int)]
+            self._pieces = slopes, self._problem.constant - weight * lines.b
+        return self._pieces
+
+    def _meet_components(self, oracle: Vector, component: Vector) -> None:
+        counts = np.zeros(len(self.first_component), int)
+        np.maximum.at(counts, oracle, component + 1)
+        new = np.flatnonzero((counts > 0) & (self.first_component < 0))
+        self.first_component[new] = len(self.weights) + np.cumsum(counts[new]) - counts[new]
+        weights = [self._problem.oracles[index].weight for index in new]
+        self.weights = np.append(self.weights, np.repeat(weights, counts[new]))
+        self.is_complete = int((self.first_component >= 0).sum()) == len(self._problem.functions)

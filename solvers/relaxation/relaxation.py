@@ -4,36 +4,52 @@ from typing import Any
 
 import numpy as np
 
-from solvers.problem.arrays import Json, Vector, or_one, row_norms, scale_columns, stack
+from solvers.problem.arrays import Json, Vector, or_one, row_norms, scale_columns
 from solvers.problem.cuts import SET, Cuts
 from solvers.problem.problem import Problem
+from solvers.relaxation.bounding import better, bounds_from
 from solvers.relaxation.master import Master, Optimum
 from solvers.relaxation.model import Model
-from solvers.relaxation.proof import Proof
+from solvers.relaxation.pool import CutPool
+from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
 from solvers.subproblems.interior import flattened
 from solvers.subproblems.region import Region
 
-MOST_ENTRIES = 8_000_000
+SMALL_LP = 5000  # coefficients
+IDLE_SHARE = 0.1  # of the pool, before idle cuts are worth dropping
 
 
 class Relaxation:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.box = SearchBox(problem)
-        self.cuts = Cuts.none(problem.rows)
+        self.pool = CutPool(problem.dimension)
         self.model = Model(problem)
         self.incumbent: Vector | None = None  # the best point that every oracle accepted
         self.upper_bound = np.inf  # its value
         self.proof = Proof()  # the best bound so far
         self.box_bound = -np.inf  # a bound within the search box, for steering only
         self.vertex: Vector | None = None  # the LP's latest minimiser
-        self.most_cuts = MOST_ENTRIES  # which a method that needs few may lower
         self.prices: Vector = np.zeros(0)  # the cuts' multipliers there
-        self.lp_is_stale = False  # whether a round has passed since
+        self.lp_is_stale = True  # whether it has yet to be solved since the last round
+        self.is_flat = False  # whether the latest multipliers leave only noise pointing out of the search box
         self._master: Master | None = None
         self._base: tuple[Region, int] | None = None  # a region, and how many cuts it accounts for
         self._region: Region | None = None
+
+    @property
+    def cuts(self) -> Cuts:
+        return self.pool.cuts
+
+    @property
+    def lp_is_small(self) -> bool:
+        """Whether the LP costs about as little as a step does."""
+        return bool(self.cuts.a.size + self.problem.rows.size + self.problem.dimension <= SMALL_LP)
+
+    @property
+    def gap_is_closed(self) -> bool:
+        return self.upper_bound - self.proof.bound <= self.problem.stop.gap_allowed(self.upper_bound)
 
     @property
     def gap(self) -> float:
@@ -42,11 +58,9 @@ class Relaxation:
 
     @property
     def box_hides_bound(self) -> bool:
-        """Whether the LP leans on an invented face, so that better points may lie beyond it."""
-        return (
-            self.proof.bound == -np.inf
-            or self.box_bound - self.proof.bound > self.problem.stop.gap_allowed(self.box_bound) / 2
-        )
+        """Whether an invented face limits the LP, so that better points may lie beyond it."""
+        hidden = self.box_bound - self.proof.bound if self.proof.bound > -np.inf else np.inf
+        return hidden > self.problem.stop.gap_allowed(self.box_bound) / 2 and not self.is_flat
 
     @property
     def near(self) -> Vector:
@@ -73,24 +87,25 @@ class Relaxation:
             return
         components = len(self.model.weights)
         cuts = self.model.numbered(cuts)
-        self.cuts = Cuts.join([self.cuts, cuts])
+        self.pool.add(cuts)
         self.model.rebuild(self.cuts)
         if (cuts.component == SET).any():
             self._region = None
         if len(self.model.weights) > components:
             self._master = None
-        if self.cuts.size > self.capacity:
-            self._prune()
+        if self.cuts.size > (capacity := self.pool.capacity(len(self.model.weights))):
+            self._prune(3 * capacity // 4)
 
     def keep(self, chosen: Vector) -> None:
         """Shrink the working set. The journal keeps the rest."""
-        self.cuts = self.cuts.take(chosen)
+        self.pool.keep(chosen)
         self.model.rebuild(self.cuts)
         self.reset()
 
     def loosen(self, amounts: Vector) -> None:
         """Move each cut outwards, and forget any bound that rested on where it was."""
-        self.cuts, self.proof, self.box_bound = self.cuts._replace(b=self.cuts.b + amounts), Proof(), -np.inf
+        self.pool.loosen(amounts)
+        self.proof, self.box_bound = Proof(), -np.inf
         self.keep(np.arange(self.cuts.size))
 
     def offer(self, x: Vector, value: float) -> bool:
@@ -98,7 +113,7 @@ class Relaxation:
         if value >= self.upper_bound:
             return False
         self.incumbent, self.upper_bound = x, value
-        if self.box.confines(x) and self.box_hides_bound:
+        if self.box_hides_bound or not self.box.contains(x):
             while self.box.confines(x) and self.widen():
                 pass
         return True
@@ -112,10 +127,22 @@ class Relaxation:
         if optimum is None:
             self.vertex = None
             return
-        self.vertex, self.prices = optimum.vertex, optimum.duals
-        if self.model.is_complete:
-            self.box_bound = max(self.box_bound, optimum.box_bound)
-            self.proof = max(self.proof, optimum.proof, key=lambda proof: proof.bound)
+        self.vertex, self.prices = optimum.vertex, optimum.duals[len(self.problem.row_lower) :]
+        self.prove(optimum.duals, optimum.vertex, optimum.value)
+
+    def prove(self, duals: Vector, x: Vector, value: float) -> None:
+        """Keep what any subproblem's multipliers prove, if that is the best so far. It found `value` at x."""
+        lagrangian = Lagrangian.of(self.problem, self.cuts, duals, self.model.weights)
+        if self.model.is_complete and lagrangian.covers_components:
+            proof, box_bound, self.is_flat = bounds_from(lagrangian, x, value, self.box, self.near, self.upper_bound)
+            self.proof = better(self.proof, proof)
+            self.box_bound = max(self.box_bound, box_bound)
+
+    def drop_idle_cuts(self, most_idle_rounds: int) -> None:
+        """In batches, since whatever was derived from the cuts must then be derived again."""
+        idle = self.pool.idle_rounds > most_idle_rounds
+        if idle.sum() > IDLE_SHARE * len(idle):
+            self.keep(np.union1d(np.flatnonzero(~idle), self.model.highest(self.near)))
 
     def widen(self) -> bool:
         if not self.box.grow():
@@ -135,13 +162,6 @@ class Relaxation:
         """Forget what was derived from the cuts, so that it is derived and scaled afresh."""
         self._master = self._base = self._region = None
 
-    @property
-    def capacity(self) -> int:
-        n, components = self.problem.dimension, len(self.model.weights)
-        width = max(1, self.cuts.a.size // max(1, self.cuts.size))
-        affordable = max(MOST_ENTRIES // width, 20 + 3 * components)
-        return min(4 * n + 300 + 15 * components, affordable, self.most_cuts + 3 * components)
-
     def state(self) -> dict[str, Any]:
         upper = None if self.incumbent is None else self.upper_bound
         return {"best": self.incumbent, "upper": upper, "proof": self.proof.state(), "reach": self.box.reach}
@@ -158,7 +178,7 @@ class Relaxation:
             if self._master is None:
                 self._master = Master(self.problem, self.box, self.cuts, self.model.weights, self.near, self.gap)
             self._master = self._master.rescaled(self.cuts, self.near, self.gap)
-            if optimum := self._master.solve(self.cuts, self.near):
+            if optimum := self._master.solve(self.cuts):
                 return optimum
             master, self._master = self._master, None
             proof, violation = master.refute(self.cuts, self.near)
@@ -166,22 +186,18 @@ class Relaxation:
                 self.proof = proof
                 return None
             if self.incumbent is not None or violation < 1e-11 or not self.widen():
-                return master.solve_loosely(self.cuts, self.near, 2 * violation + 1e-13)
+                return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
 
     def explicit_region(self) -> Region:
-        rows, low, high = self.problem.rows, self.problem.row_lower, self.problem.row_upper
-        equal = np.flatnonzero(low == high)
-        above, below = (np.flatnonzero(np.isfinite(side) & (low != high)) for side in (high, low))
-        a, b = stack([rows[above], -rows[below]]), np.concatenate([high[above], -low[below]])
-        return Region(self.box.lower, self.box.upper, a, b, rows[equal], high[equal])
+        inequalities, _, equations, targets = self.problem.sides
+        return Region(self.box.lower, self.box.upper, inequalities.a, inequalities.b, equations, targets)
 
-    def _prune(self) -> None:
+    def _prune(self, kept: int) -> None:
         """Keep the newest cuts, those that the bound rests on, and those that pass closest to the best point."""
-        cuts, kept = self.cuts, 3 * self.capacity // 4
+        cuts = self.cuts
         theta = np.append(self.model.components(self.near), 0.0)[cuts.component]
         slack = cuts.b + theta - cuts.a @ self.near
         distance = slack / or_one(row_norms(scale_columns(cuts.a, self.box.upper - self.box.lower)))
         distance[-kept // 3 :] = 0.0
-        proof = set(zip(self.proof.call.tolist(), self.proof.position.tolist(), strict=True))
-        distance[[label in proof for label in zip(cuts.call.tolist(), cuts.position.tolist(), strict=True)]] = -1.0
+        distance[self.proof.cites(cuts)] = -1.0
         self.keep(np.union1d(np.argsort(distance, kind="stable")[:kept], self.model.highest(self.near)))

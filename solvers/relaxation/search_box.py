@@ -5,22 +5,22 @@ It steers the search only: no bound is ever proved over it.
 
 import numpy as np
 
-from solvers.problem.arrays import Vector
+from solvers.problem.arrays import Vector, or_one
 from solvers.problem.problem import Problem
 
-WIDEST_REAL = 1e7  # bounds further apart than this probably stand for infinity
 HORIZON, GROWTH = 1e13, 10.0
 
 
 class SearchBox:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._open = problem.upper - problem.lower > WIDEST_REAL
+        self._open = problem.is_open
         self.anchor = np.clip(self._natural_start(), problem.lower, problem.upper)
         scale = abs(self.anchor[self._open]).max(initial=1.0)
         sides = abs(np.concatenate([problem.lower, problem.upper]))
         self.horizon = max(HORIZON, 1e3 * scale, 2 * sides[np.isfinite(sides)].max(initial=0.0))
         self.resize(GROWTH * scale)
+        self.first_widths = or_one(self.upper - self.lower)
 
     def resize(self, reach: float) -> None:
         problem, self.reach = self._problem, reach
@@ -33,6 +33,15 @@ class SearchBox:
             return False
         self.resize(GROWTH * self.reach)
         return True
+
+    def contains(self, x: Vector) -> bool:
+        return bool(((self.lower <= x) & (x <= self.upper)).all())
+
+    def within_horizon(self, start: Vector, x: Vector) -> Vector:
+        """x, or the point on the way there from `start` beyond which the box would never grow."""
+        outwards = abs(x - self.anchor) > self.horizon
+        room = self.horizon - np.sign(x - start) * (start - self.anchor)
+        return start + (room / abs(x - start))[outwards].min() * (x - start) if outwards.any() else x
 
     def confines(self, x: Vector) -> bool:
         """Whether x is more than half-way to an invented face."""

@@ -15,6 +15,7 @@ EQUATION = 5  # the solver's code for one
 class Projection(NamedTuple):
     x: Vector
     duals: Vector  # of the region's inequalities, for the objective ½‖(x − point) / units‖²
+    equation_duals: Vector
 
 
 def project(point: Vector, region: Region, units: Vector | None = None) -> Projection | None:
@@ -22,7 +23,7 @@ def project(point: Vector, region: Region, units: Vector | None = None) -> Proje
     n, m = len(point), len(region.b)
     clipped = np.clip(point, region.lower, region.upper)
     if not len(region.targets) and (region.a @ clipped <= region.b).all():
-        return Projection(clipped, np.zeros(m))
+        return Projection(clipped, np.zeros(m), np.zeros(len(region.targets)))
     if n > LARGEST_DIMENSION or n * (m + len(region.targets)) > MOST_ENTRIES:
         return None
 
@@ -35,7 +36,7 @@ def project(point: Vector, region: Region, units: Vector | None = None) -> Proje
     low = np.concatenate([(region.lower - point) / units, np.full(m, -np.inf), high[n + m :]])
     rows, distance = rows / norms[:, None], max(-high.min(), low.max())
     if distance <= 0:
-        return Projection(clipped, np.zeros(m))
+        return Projection(clipped, np.zeros(m), np.zeros(len(region.targets)))
 
     # In units of the worst violation, the solver's absolute tolerances become relative ones.
     high, low = np.minimum(high / distance, 1e30), np.maximum(low / distance, -1e30)
@@ -48,5 +49,6 @@ def project(point: Vector, region: Region, units: Vector | None = None) -> Proje
         activity = np.concatenate([u, rows @ u])
         if flag > 0 and np.maximum(activity - high, low - activity).max() <= 1e-6 * max(1.0, abs(u).max()):
             x = np.clip(point + distance * units * u, region.lower, region.upper)
-            return Projection(x, distance * np.maximum(info["lam"][n : n + m], 0.0) / norms[:m])
+            duals = distance * info["lam"][n:] / norms
+            return Projection(x, np.maximum(duals[:m], 0.0), duals[m:])
     return None

@@ -213,7 +213,7 @@ def test_oracles_are_asked_together_and_a_round_resumes_half_answered():
         ("kelly", 2, "method", "Did you mean 'kelley'?"),
         ({"name": "level", "fracton": 0.5}, 2, "method.fracton", "Did you mean 'fraction'?"),
         ({"name": "level", "fraction": 1}, 2, "method.fraction", "below 1"),
-        ("level", 50_000, "method", "Use one of: auto"),
+        ("ellipsoid", 50_000, "method", "Use one of: auto"),
     ],
 )
 def test_a_job_that_cannot_run_is_refused(method, dimension, field, words):

@@ -26,7 +26,7 @@ class Auto(Method):
     """Choose each step from the problem's structure and the run's progress. Usually the fewest calls."""
 
     name = "auto"
-    ends_with_lp = True
+    sees_components = True
 
     descent: float = descent_option()
 
@@ -55,6 +55,9 @@ class Auto(Method):
 
     def wants_bound(self) -> bool:
         return self._step.wants_bound()
+
+    def prove_bound(self) -> None:
+        self._step.prove_bound()
 
     def state(self) -> dict[str, Any]:
         return {name: value for step in self._steps for name, value in step.state().items()}

@@ -1,0 +1,80 @@
+"""Telling a slope that is an oracle's noise from one that leads somewhere.
+
+A function that is flat along a line comes back from a real solver with a slight tilt. Multipliers then leave a slope r
+on variables that have no bound, and following it ends far away, where the solver's answers are worthless. So r counts
+as flat on a variable if it is within the oracles' `tolerance` of cancelling:
+
+  - beside the weighted terms that make it up, or
+  - beside the steepest cut that the multipliers cite, provided that a move as large as x itself also changes the
+    objective by less than the tolerance. The proviso keeps a huge penalty from hiding a real slope.
+
+A slope that is merely small cancels nothing, and is followed. A flat one is not. It is charged out to a reach far
+beyond the incumbent, and the bound is taken only if it still closes the gap.
+"""
+
+import numpy as np
+
+from solvers.problem.arrays import Vector, column_sizes, or_one, scale_rows
+from solvers.problem.cuts import SET
+from solvers.problem.problem import INFINITY
+from solvers.relaxation.proof import ROUNDING, Lagrangian, Proof
+
+LEAST_REACH = 10  # times the incumbent's size
+SPENT = 0.9  # the share of the gap's remainder that buys reach
+
+
+def is_flat(lagrangian: Lagrangian, incumbent: Vector, value: float) -> bool:
+    """Whether every slope that points to a missing bound is noise."""
+    problem, rows, slope = lagrangian.problem, lagrangian.rows, abs(lagrangian.slope)
+    tolerances = problem.tolerances[rows.oracle]
+    weighted = (tolerances * lagrangian.exact_y.astype(float)) @ abs(rows.a) + ROUNDING * lagrangian.terms
+    steepest = _steepest(lagrangian, tolerances)
+    invisible = slope * _sizes(lagrangian, incumbent) <= tolerances.max(initial=0.0) * abs(value)
+    flat = (slope <= weighted) | ((slope <= steepest) & invisible)
+    return bool(flat[_runs_off(lagrangian)].all())
+
+
+def closing_proof(lagrangian: Lagrangian, incumbent: Vector, wanted: float) -> Proof:
+    """A bound of at least `wanted`, out to as far as that allows. It is no proof if that is not far enough."""
+    runs_off = _runs_off(lagrangian)
+    flat = runs_off | (abs(lagrangian.slope) <= ROUNDING * lagrangian.terms)
+    # One reach for all variables is the easier to read. Where their scales differ, each needs its own.
+    for sizes in (np.full(len(incumbent), _size(lagrangian, incumbent)), _sizes(lagrangian, incumbent)):
+        limited = flat & lagrangian.problem.is_open
+        least = np.where(limited, LEAST_REACH * sizes, np.maximum(INFINITY, abs(incumbent)))
+        if (remainder := lagrangian.prove_within(least, flat).bound - wanted) >= 0:
+            further = SPENT * remainder / (lagrangian.greatest_slope[limited] @ sizes[limited] + 1e-300)
+            reach = np.maximum(least, _one_digit(np.minimum(least + further * sizes, INFINITY)))
+            return lagrangian.prove_within(reach, flat)
+    return Proof()
+
+
+def _runs_off(lagrangian: Lagrangian) -> Vector:
+    """The variables on which the slope points to a bound that is missing, or so distant that it stands for none."""
+    problem = lagrangian.problem
+    return np.where(lagrangian.slope > 0, problem.open_below, problem.open_above)
+
+
+def _size(lagrangian: Lagrangian, incumbent: Vector) -> float:
+    return float(abs(incumbent[lagrangian.problem.is_open]).max(initial=1.0))
+
+
+def _sizes(lagrangian: Lagrangian, incumbent: Vector) -> Vector:
+    """Each variable's own scale: how large it must be to weigh as much as the variable that weighs most."""
+    steepest = _steepest(lagrangian, np.ones(lagrangian.rows.size))
+    equivalent = or_one((steepest * abs(incumbent)).max() / or_one(steepest))
+    return np.asarray(np.maximum(abs(incumbent), np.minimum(equivalent, _size(lagrangian, incumbent))))
+
+
+def _steepest(lagrangian: Lagrangian, factors: Vector) -> Vector:
+    """Each variable's largest coefficient in a cited cut, in the objective's units, times that cut's factor."""
+    rows, weights = lagrangian.rows, lagrangian.weights
+    assert weights is not None
+    scales = np.where(rows.component == SET, lagrangian.y, np.append(weights, 0.0)[rows.component])
+    return column_sizes(scale_rows(rows.a, factors * scales))
+
+
+def _one_digit(numbers: Vector) -> Vector:
+    """Rounded down."""
+    unit = 10 ** np.floor(np.log10(numbers))
+    return np.asarray(np.floor(numbers / unit) * unit)

@@ -1,0 +1,92 @@
+"""The master problem of the proximal and level steps: the relaxation, posed about a stability centre.
+
+    proximal:  minimise  model(x) + ‖(x − centre) / units‖² / 2t
+    level:     minimise  ‖(x − centre) / units‖²  subject to  model(x) ≤ level
+
+over the caller's bounds and constraints and the sets' cuts. Each component keeps its own θ, so one solve sees the whole
+model. The faces of an invented search box are left out: the quadratic already keeps the step finite.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.problem.arrays import Vector, or_one, row_norms, scale_columns, scale_rows, stack
+from solvers.problem.cuts import SET
+from solvers.relaxation.relaxation import Relaxation
+from solvers.subproblems import proximal
+from solvers.subproblems.region import Region
+
+
+class Step(NamedTuple):
+    x: Vector
+    duals: Vector  # as an LP's: first the constraints', signed by the side that binds, and then the cuts'
+
+
+def proximal_step(
+    relaxation: Relaxation, center: Vector, units: Vector, t: float, gain: float, accuracy: float = proximal.EXACT
+) -> Step | None:
+    """`gain` is roughly how much the step will promise. A larger `accuracy` smooths it."""
+    return _step(relaxation, center, units * np.sqrt(t * gain), gain, accuracy, None)
+
+
+def prove_by_long_steps(
+    relaxation: Relaxation, center: Vector, units: Vector, ts: Iterable[float], gain: float
+) -> None:
+    """Prove a bound without the LP, from steps whose quadratic barely counts, until the gap is seen open or closed."""
+    for t in ts:
+        if (step := proximal_step(relaxation, center, units, t, gain)) is None:
+            return
+        value = relaxation.model.value(step.x)
+        relaxation.prove(step.duals, step.x, value)
+        gap_is_open = relaxation.upper_bound - value > relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+        if gap_is_open or relaxation.gap_is_closed:
+            return
+
+
+def level_step(relaxation: Relaxation, center: Vector, units: Vector, level: float) -> Step | None:
+    gain = relaxation.model.value(center) - level
+    if not 0 < gain < np.inf:
+        return None
+    steepness = float(np.linalg.norm(relaxation.model.tangent(center)[0] * units))
+    return _step(relaxation, center, units * (gain / steepness if steepness else 1.0), gain, proximal.EXACT, -1.0)
+
+
+def _step(
+    relaxation: Relaxation, center: Vector, units: Vector, gain: float, accuracy: float, level: float | None
+) -> Step | None:
+    problem, model, cuts = relaxation.problem, relaxation.model, relaxation.cuts
+    explicit, sides = problem.sides.inequalities, problem.sides
+    movable = problem.upper > problem.lower
+    columns = units * movable
+
+    component = np.append(np.full(explicit.size, SET), cuts.component)
+    a = scale_columns(stack([explicit.a, cuts.a]), columns)
+    theta = np.append(model.components(center), 0.0)
+    slack = np.append(explicit.b - explicit.a @ center, cuts.b - cuts.a @ center) + theta[component]
+    # A linearisation is measured in gains, and any other row by its own length.
+    factors = np.append(model.weights / gain, 1.0)[component]
+    of_sets = np.flatnonzero(component == SET)
+    factors[of_sets] = 1 / or_one(row_norms(a[of_sets]))
+    equations = scale_columns(sides.equations, columns)
+    equation_factors = 1 / or_one(row_norms(equations))
+    region = Region(
+        np.where(movable, (problem.lower - center) / units, -np.inf),
+        np.where(movable, (problem.upper - center) / units, np.inf),
+        scale_rows(a, factors),
+        slack * factors,
+        scale_rows(equations, equation_factors),
+        (sides.targets - sides.equations @ center) * equation_factors,
+    )
+    program = proximal.Program(problem.cost * columns / gain, region, component, len(model.weights), level)
+    if (solution := proximal.solve(program, accuracy)) is None:
+        return None
+
+    duals = gain * factors * solution.duals
+    signed = np.bincount(explicit.position, explicit.call * duals[: explicit.size], len(problem.row_lower)).astype(
+        float
+    )
+    signed[sides.equation_rows] = gain * equation_factors * solution.equation_duals
+    x = np.clip(center + columns * solution.u, problem.lower, problem.upper)
+    return Step(x, np.append(signed, duals[explicit.size :]))

@@ -166,9 +166,10 @@ class Client:
         stop: Fields | Stop | None = None,
         method: str | Fields | None = None,
         oracles: Sequence[Fields] | None = None,
+        audit: bool | None = None,
     ) -> Job:
-        """Go on from any stopped state, perhaps with other stopping rules, method or oracle addresses."""
-        changes = to_json({"stop": stop, "method": method, "oracles": oracles})
+        """Go on from any stopped state, perhaps with other stopping rules, method, oracle addresses or audit."""
+        changes = to_json({"stop": stop, "method": method, "oracles": oracles, "audit": audit})
         return Job.model_validate(self._once("POST", _path(job_id, "resume"), content=changes))
 
     def delete(self, job_id: str) -> None:

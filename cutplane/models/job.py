@@ -57,6 +57,8 @@ class Job(_Report):
     gap: float | None = None
     certified: bool | None = None
     """True when the bound follows from the oracles' own answers, false when it rests on estimated cuts."""
+    reach: float | None = None
+    """Null when the bound holds everywhere. Else the size out to which it is proved, as in the certificate."""
     iterations: int = 0
     oracle_calls: int = 0
     oracle_seconds: float = 0.0

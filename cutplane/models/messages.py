@@ -42,6 +42,7 @@ _WORDINGS = {
     "dict_type": "must be an object",
     "list_type": "must be a list",
     "string_type": "must be a string",
+    "bool_type": "must be true or false",
     "float_type": "must be a number",
     "int_type": "must be a whole number",
     "finite_number": "must be a finite number",
@@ -77,7 +78,7 @@ def field_errors(error: ValidationError) -> list[dict[str, str]]:
 def _reworded(details: ErrorDetails) -> str:
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     message = _WORDINGS[kind].format(**context) if kind in _WORDINGS else details["msg"]
-    if kind in ("float_type", "int_type") and isinstance(value, str):
+    if kind in ("bool_type", "float_type", "int_type") and isinstance(value, str):
         return f"{message}, not a string; leave out the quotes"
     if kind == "literal_error" and isinstance(value, str):
         choices = re.findall(r"'(\w+)'", context["expected"])

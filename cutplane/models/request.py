@@ -43,6 +43,7 @@ def _check_method(method: Any) -> Any:
     return method
 
 
+Flag = Annotated[bool, Field(strict=True)]
 Method = Annotated[Json, BeforeValidator(_check_method), WithJsonSchema({"anyOf": [{"type": "string"}, _NAMED]})]
 
 
@@ -71,6 +72,8 @@ class JobRequest(StrictModel):
     warm_start: Name | None = None
     """The id of an earlier job with the same oracles, whose answers are reused."""
     stop: Stop = Stop()
+    audit: Flag = True
+    """Before `optimal`, spend up to three calls on each subgradient oracle to test its slopes against its values."""
 
     @property
     def method_name(self) -> str:
@@ -114,6 +117,7 @@ class ResumeRequest(StrictModel):
     stop: Stop | None = None
     """Replaces all the stopping rules."""
     method: Method | None = None
+    audit: Flag | None = None
     oracles: Annotated[list[dict[str, Any]], Field(max_length=MAX_ORACLES)] | None = Field(default=None, repr=False)
     """One object for each of the job's oracles, holding the fields that change, such as `url` or `headers`."""
 

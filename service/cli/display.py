@@ -10,6 +10,8 @@ from rich.text import Text
 from cutplane.models import BoundsEvent, Job, StatusEvent
 
 SHOWN_COORDINATES = 8
+# A bound that is proved this far out holds everywhere, for any practical purpose.
+LARGEST_SHOWN_REACH = 1e15
 
 _ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {:>9}"
 _LISTING = "{:<{width}}  {:<13}  {:>16}  {:>9}  {:>8}  {}"
@@ -33,6 +35,8 @@ def describe(job: Job) -> str:
         ("calls", f"{job.oracle_calls} by {job.method}"),
         ("seconds", f"{job.oracle_seconds:.2f} in oracles, {job.solver_seconds:.2f} in the solver"),
     ]
+    if job.reach is not None and job.reach < LARGEST_SHOWN_REACH:
+        lines.append(("reach", f"the bound is proved for variables up to {_number(job.reach, 3)} in size"))
     if job.total_loss is not None:
         lines.append(("loss", f"{_number(job.total_loss)} in all, with regret at most {_number(job.regret_bound)}"))
     lines += [("warning", warning) for warning in job.warnings]

@@ -120,7 +120,7 @@ def pause(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiK
 def resume(
     job_id: JobId,
     changes: Annotated[
-        Path | None, typer.Argument(help="A JSON or YAML file with a new stop, method or oracles.")
+        Path | None, typer.Argument(help="A JSON or YAML file with a new stop, method, oracles or audit.")
     ] = None,
     method: Method = None,
     wait: Wait = False,
@@ -134,8 +134,8 @@ def resume(
 
     with _connected(url, api_key) as client:
         fields: dict[str, Any] = (read_object(changes) if changes else {}) | ({"method": method} if method else {})
-        if unknown := sorted(map(str, fields.keys() - {"stop", "method", "oracles"})):
-            raise ValueError(f"{changes}: only stop, method and oracles can change, not {', '.join(unknown)}")
+        if unknown := sorted(map(str, fields.keys() - {"stop", "method", "oracles", "audit"})):
+            raise ValueError(f"{changes}: only stop, method, oracles and audit can change, not {', '.join(unknown)}")
         job = client.resume(job_id, **fields)
         if wait or watch:
             _follow(client, job_id, watch, as_json)

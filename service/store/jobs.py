@@ -22,7 +22,10 @@ _REFUSALS = {
     "reused": KeyReused,
     "stale": StaleRequest,
 }
-_NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "warnings": []}
+_NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
+# Fields that the first release did not have. At these values they are left out of a request's fingerprint, so that a
+# submission which is retried across an upgrade still finds its job.
+_LATER_DEFAULTS = {"audit": True}
 NO_PROGRESS: dict[str, Any] = {
     "lower_bound": None,
     "upper_bound": None,
@@ -72,7 +75,7 @@ class Jobs:
     async def create(self, request: dict[str, Any], idempotency_key: str | None = None) -> View:
         body, identity = orjson.dumps(request), ("", "")
         if idempotency_key:
-            identity = _digest(idempotency_key.encode()), _digest(orjson.dumps(request, option=orjson.OPT_SORT_KEYS))
+            identity = _digest(idempotency_key.encode()), _fingerprint(request)
         heading = (orjson.dumps(request.get("name")), _method_name(request))
         source = request.get("warm_start") or ""
         [fields] = await self._call(
@@ -132,6 +135,11 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+def _fingerprint(request: dict[str, Any]) -> str:
+    fields = {name: value for name, value in request.items() if (name, value) not in _LATER_DEFAULTS.items()}
+    return _digest(orjson.dumps(fields, option=orjson.OPT_SORT_KEYS))
+
+
 def _method_name(request: dict[str, Any]) -> str:
     method = request.get("method") or "auto"
     return str(method if isinstance(method, str) else method["name"])
@@ -146,7 +154,8 @@ def _view(fields: list[Any]) -> View:
         "done": is_done(status.decode()),
         "message": message.decode(),
         "method": method.decode(),
-        **(orjson.loads(result) if result else _NO_RESULT),
+        **_NO_RESULT,
+        **(orjson.loads(result) if result else {}),
         **(orjson.loads(progress) if progress else NO_PROGRESS),
         "created_at": _timestamp(created_at),
         "updated_at": _timestamp(updated_at),

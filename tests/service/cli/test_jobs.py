@@ -7,8 +7,9 @@ from contextlib import suppress
 import pytest
 from typer.testing import CliRunner
 
+from cutplane import Job
 from cutplane.examples import disc
-from service.cli import app
+from service.cli import app, display
 from tests.support import oracles
 from tests.support.service import free_port
 from tests.support.shell import background, environment
@@ -109,3 +110,20 @@ def test_a_linear_file_and_an_oracle_make_a_job(cutplane, server, tmp_path):
         result = cutplane(*words, "--wait", "--json")
         assert json.loads(result.stdout)["x"] == pytest.approx([0.8, 0.6], abs=1e-4)
         assert "order x, y" in result.stderr
+
+
+def test_the_audit_is_set_in_a_file_and_changed_in_a_resume(cutplane, server, service):
+    def audit():
+        return service.api.get(f"/v1/jobs/{job_id}/request").json()["audit"]
+
+    job_id = json.loads(cutplane("submit", "-", "--wait", "--json", input=job(server.url, audit=False)).stdout)["id"]
+    assert audit() is False
+    assert cutplane("resume", job_id, "--wait").exit_code == 0 and audit() is False
+    assert cutplane("resume", job_id, "-", "--wait", input="audit: true").exit_code == 0 and audit() is True
+    assert "audit: must be true or false" in cutplane("submit", "-", input=job(server.url, audit="no")).stderr
+
+
+@pytest.mark.parametrize(("reach", "shown"), [(None, False), (2.5e6, True), (1e40, False)])
+def test_status_shows_a_reach_that_matters(reach, shown):
+    state = Job(id="1", status="optimal", done=True, reach=reach, created_at=0, updated_at=0)
+    assert ("up to 2.5e+06 in size" in display.describe(state)) == ("reach" in display.describe(state)) == shown

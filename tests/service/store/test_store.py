@@ -10,7 +10,7 @@ import pytest
 
 from service.settings import StartupError
 from service.store import journal, leases, server
-from service.store.errors import NoSuchJob, StaleRequest, Stopped
+from service.store.errors import KeyReused, NoSuchJob, StaleRequest, Stopped
 from service.store.jobs import NO_PROGRESS, Jobs, expire_oldest
 from service.store.writer import Writer
 from solvers import Query
@@ -144,6 +144,23 @@ def test_a_resume_cannot_overwrite_a_later_ones_changes(store):
     with pytest.raises(StaleRequest):
         store.run(store.jobs.resume(store.id, {"method": "stale"}, 0))
     assert store.job["method"] == "method 1"
+
+
+def test_a_submission_retried_across_the_upgrade_finds_its_job(store):
+    released = {"problem": {"dimension": 1}, "seed": 0}
+    job_id = store.run(store.jobs.create(released, "retried")).job["id"]
+    assert store.run(store.jobs.create(released | {"audit": True}, "retried")).job["id"] == job_id
+    with pytest.raises(KeyReused):
+        store.run(store.jobs.create(released | {"audit": False}, "retried"))
+
+
+def test_reach_is_null_until_a_result_states_it(store):
+    lease = store.claim()
+    assert store.job["reach"] is None
+    results = [('{"x": [1]}', None), ('{"x": [1], "reach": 1e6}', 1e6)]
+    for count, (_, reach) in enumerate(results, 1):
+        store.write(lease, *[("advance", "{}", "", result, "", 0, 0, "", "") for result, _ in results[:count]])
+        assert store.job["reach"] == reach
 
 
 def test_only_crashes_without_progress_add_up(store):

@@ -3,6 +3,8 @@ import { h, headings } from "../dom.js";
 import { count, duration, number } from "../format.js";
 
 const MOST_ROWS = 200;
+// A bound that is proved this far out holds everywhere, for any practical purpose.
+const LARGEST_SHOWN_REACH = 1e15;
 
 export function figures(job) {
   const figure = (label, value, style) => h("div", { class: style }, h("dt", {}, label), h("dd", {}, value));
@@ -11,6 +13,7 @@ export function figures(job) {
     figure("Upper bound", number(job.upper_bound), "upper"),
     figure(job.gap != null && job.certified === false ? "Gap, estimated" : "Gap", number(job.gap, 3), "gap"),
     figure("Oracle calls", count(job.oracle_calls), "calls"),
+    job.reach != null && job.reach < LARGEST_SHOWN_REACH && figure("Bound proved out to", number(job.reach, 3)),
     job.total_loss != null && figure("Total loss", number(job.total_loss, 6)),
     job.regret_bound != null && figure("Regret bound", number(job.regret_bound, 4)),
   ];

@@ -15,6 +15,7 @@ from cutplane.arrays import constraints
 from cutplane.documents import read_text
 from cutplane.errors import DocumentError
 from service.cli.files import read_bytes
+from service.cli.mps import clean_mps
 
 _MPS_SECTION = re.compile(r"^[ \t]*ROWS[ \t]*$", re.MULTILINE | re.IGNORECASE)
 
@@ -35,7 +36,11 @@ def read_linear(path: Path) -> LinearPart:
     raw = read_bytes(path)
     try:
         text = "\n".join(re.split(r"\r\n?|\n", _decoded(_unzipped(raw))))
-        return _linear_part(*_read_model(text, "mps" if _MPS_SECTION.search(text) else "lp"))
+        text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+        if not _MPS_SECTION.search(text):
+            return _linear_part(*_read_model(text, "lp"), states_sense=True)
+        mps = clean_mps(text)
+        return _linear_part(*_read_model(mps.text, "mps"), states_sense=mps.states_sense)
     except DocumentError as error:
         raise DocumentError(f"{path}: {error}") from None
 
@@ -78,7 +83,7 @@ def _read_model(text: str, suffix: str) -> tuple[Any, list[str]]:
     return highs.getModel(), complaints
 
 
-def _linear_part(model: Any, complaints: list[str]) -> LinearPart:
+def _linear_part(model: Any, complaints: list[str], *, states_sense: bool) -> LinearPart:
     lp, kinds = model.lp_, set(model.lp_.integrality_)
     if model.hessian_.dim_:
         raise DocumentError("its objective is quadratic; leave that term out, and serve it as a subgradient oracle")
@@ -96,6 +101,8 @@ def _linear_part(model: Any, complaints: list[str]) -> LinearPart:
         "constraints": constraints(matrix, lp.row_lower_, lp.row_upper_),
     }
     notes = [f"oracles see the {len(names)} variables in the order {', '.join(names[:8])}{', …' * (len(names) > 8)}"]
+    source = "as the file says" if states_sense else "since the file states no sense"
+    notes.append(f"the sense was read as {problem['sense']}, {source}")
     if highspy.HighsVarType.kInteger in kinds:
         notes.append("integer variables are relaxed to continuous ones")
     return LinearPart(problem, notes + [f"HiGHS warns: {complaint}" for complaint in complaints[:5]])

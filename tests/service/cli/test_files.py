@@ -144,3 +144,50 @@ def test_integers_are_relaxed_with_a_note_and_the_jobs_own_fields_win(saved):
     row = {"a": [0, 0, 1], "upper": 1}
     merged = part.under({"upper": None, "objective": None, "radius": 9, "constraints": [row]})
     assert merged == PLAN | {"upper": None, "radius": 9, "constraints": [*PLAN["constraints"], row]}
+
+
+def with_sense(lines):
+    return MPS.replace("OBJSENSE\n    MAX\n", lines)
+
+
+@pytest.mark.parametrize(
+    ("content", "sense"),
+    [
+        ("*SENSE:Maximize\n" + with_sense(""), "maximize, as the file says"),
+        ("*SENSE:Minimize\n" + with_sense(""), "minimize, as the file says"),
+        ("*SENSE:Maximize\n" + with_sense("OBJSENSE\n MIN\n"), "minimize, as the file says"),
+        (with_sense("OBJSENSE MAXIMIZE\n"), "maximize, as the file says"),
+        (with_sense("objsense\tmax\n"), "maximize, as the file says"),
+        (with_sense("OBJSENSE\n* profit\n\nMaximise\n"), "maximize, as the file says"),
+        (with_sense(""), "minimize, since the file states no sense"),
+        (MPS.replace("RHS\n", "RHS     RIGHT\n").replace("BOUNDS\n", "BOUNDS BND\n"), "maximize, as the file says"),
+        (MPS.replace("  ", " \N{NO-BREAK SPACE}"), "maximize, as the file says"),
+        (LP, "maximize, as the file says"),
+    ],
+    ids=lambda value: repr(value[:45]),
+)
+def test_the_sense_is_read_however_it_is_stated_and_is_reported(saved, content, sense):
+    part = read_linear(saved("plan", content))
+    assert part.problem == PLAN | {"sense": sense.partition(",")[0]}
+    assert f"the sense was read as {sense}" in part.notes
+
+
+@pytest.mark.parametrize("choice", ["OBJNAME PROFIT\n", "OBJNAME\n    PROFIT\n"])
+def test_objname_chooses_the_objective(saved, choice):
+    two = MPS.replace("ROWS\n", choice + "ROWS\n N  COST\n").replace("    z  ", "    y  COST  9.0\n    z  ")
+    assert read_linear(saved("plan.mps", two)).problem == PLAN
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (with_sense("OBJSENSE BIGGEST\n"), "write MAX or MIN"),
+        (with_sense("OBJSENSE\n"), "give that its value"),
+        (with_sense("OBJNAME LIMIT\n"), "no N row"),
+        (MPS.replace("    y    ", "    name "), "'name'.*keyword"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_an_mps_file_that_would_be_misread_is_refused(saved, content, cause):
+    with pytest.raises(DocumentError, match=cause):
+        read_linear(saved("plan.mps", content))

@@ -6,7 +6,7 @@ The names below are the public API. Those that need numpy, pydantic or httpx are
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cutplane.errors import CutplaneError, ServiceError, ServiceUnavailable, TryLater
+from cutplane.errors import CutplaneError, Declined, ServiceError, ServiceUnavailable, TryLater
 from cutplane.verify import Verdict, verify
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ __all__ = [
     "BoundsEvent",
     "Client",
     "CutplaneError",
+    "Declined",
     "Job",
     "JobRequest",
     "LocalOracle",

@@ -14,11 +14,15 @@ class ReplyError(CutplaneError, ValueError):
 
 
 class TryLater(CutplaneError):
-    """Raise this in an oracle's function to have the call retried. Any other exception fails the job."""
+    """Raise this in an oracle's function to have the call retried."""
 
     def __init__(self, message: str = "the oracle is busy", seconds: float | None = None) -> None:
         super().__init__(message)
         self.seconds = seconds
+
+
+class Declined(CutplaneError):
+    """Raise this in an oracle's function when its solver fails at this query. The job goes on, and asks elsewhere."""
 
 
 class ServiceError(CutplaneError):

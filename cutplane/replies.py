@@ -9,8 +9,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from cutplane.declines import Redact, excerpt, without_infinities
 from cutplane.errors import ReplyError
-from cutplane.models import Kind
+from cutplane.models import FUNCTION_KINDS, Kind
 
 Fields = dict[str, Any]
 
@@ -23,13 +24,31 @@ _MISSING: Any = object()
 class ReplyChecker:
     """Reads parsed JSON, and returns it with only the protocol's fields, or raises ReplyError."""
 
-    def __init__(self, kind: Kind, dimension: int, tolerance: float = 1e-6, components: int | None = None) -> None:
+    def __init__(
+        self, kind: Kind, dimension: int, tolerance: float = 1e-6, components: int | None = None, redact: Redact = str
+    ) -> None:
         self._kind, self._dimension, self._tolerance = kind, dimension, tolerance
         self._components = components
+        self._redact = redact
 
     def check(self, query: Mapping[str, Any], reply: Any) -> Fields:
         if not isinstance(reply, dict):
             raise ReplyError(f"expected the reply to be a JSON object, got {_describe(reply)}")
+        if _declines(reply):
+            return {"declined": excerpt(reply["declined"], self._redact) or "no reason given"}
+        try:
+            return self._answer(query, reply)
+        except ReplyError:
+            if self._kind not in FUNCTION_KINDS:
+                raise
+            finite, path = without_infinities(reply)
+            if path is None:
+                raise
+        # The rest must be in order, or a reply of nulls from a broken oracle would pass for an infinite one.
+        ReplyChecker(self._kind, self._dimension)._answer(query, finite)
+        return {"declined": f"`{path}` is infinite (or null, as many JSON writers spell infinity)", "infinite": True}
+
+    def _answer(self, query: Mapping[str, Any], reply: Fields) -> Fields:
         match self._kind:
             case "separation":
                 return self._separation(query["x"], reply)
@@ -140,6 +159,16 @@ class ReplyChecker:
         if not (_is_finite(index) and index == int(index) and 0 <= index < self._dimension):
             raise _fault(path, f"an index from 0 to {self._dimension - 1}", index)
         return int(index)
+
+
+def _declines(reply: Fields) -> bool:
+    reason = reply.get("declined")
+    if reason is None or reason is False:
+        return False
+    if not isinstance(reason, str):
+        raise _fault("declined", "a string that says why", reason)
+    # Some languages write every unset string as "", beside a real answer.
+    return bool(reason) or len(reply) == 1
 
 
 def _product(vector: list[float] | Fields, x: NDArray[np.float64]) -> tuple[float, float]:

@@ -37,8 +37,8 @@ class OracleClient:
         own_dimension = len(oracle.variables) if oracle.variables else dimension
         self._name = name
         self._batch = oracle.batch or 1
-        self._checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components)
         self._endpoint = Endpoint(oracle, policy, ca_file, max_reply_bytes, before_retry)
+        self._checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.excerpt)
         self._protocol = (
             UmBridge(self._endpoint, oracle, job_id, own_dimension)
             if oracle.protocol == "umbridge"

@@ -12,6 +12,7 @@ from typing import Any
 import httpx
 import orjson
 
+from cutplane.declines import excerpt
 from cutplane.documents import check_nesting, read_json
 from cutplane.errors import DocumentError
 from cutplane.models import Oracle
@@ -22,7 +23,6 @@ from oracle_clients.sockets import Deadline
 from oracle_clients.transport import SUCCESS, CaFile, Response, Transport
 
 FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS = 0.1, 5.0
-EXCERPT_LENGTH = 500
 
 _ADVICE = {
     **dict.fromkeys((301, 302, 303, 307, 308), "redirects are not followed, so give the final URL"),
@@ -84,10 +84,7 @@ class Endpoint:
         self._transport.close()
 
     def excerpt(self, text: str) -> str:
-        """The oracle's own words, fit for a message: short, on one line, and with no credential."""
-        text = self._credentials.redact(text[: 64 * 1024])
-        line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
-        return line if len(line) <= EXCERPT_LENGTH else line[:EXCERPT_LENGTH] + "…"
+        return excerpt(text, self._credentials.redact)
 
     def _parse(self, body: bytes) -> Any:
         try:

@@ -3,6 +3,7 @@
 from itertools import accumulate, pairwise
 from typing import Any
 
+from cutplane.declines import is_infinite
 from cutplane.models import Oracle
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply
@@ -48,7 +49,9 @@ class UmBridge:
                 reply = {"value": value}
             case _:
                 raise BadReply("`output` of Evaluate: expected one vector that holds one number")
-        if self._wants_gradient:
+        if self._wants_gradient and is_infinite(value):
+            reply["subgradient"] = [0.0] * self._dimension  # there is none to ask for, and the reply is a decline
+        elif self._wants_gradient:
             reply["subgradient"] = [entry for i in range(len(inputs)) for entry in self._gradient(number, inputs, i)]
         return [reply]
 

@@ -8,9 +8,9 @@ Serve it with `cutplane oracle serve module:norm`, inside your own app with
 `app.mount("/oracles", oracle_app({"/norm": norm}))`, or for a while with `with hosted(norm) as [url]:`.
 """
 
-from cutplane.errors import TryLater
+from cutplane.errors import Declined, TryLater
 from cutplane.kit.app import oracle_app
 from cutplane.kit.functions import LocalOracle, oracle
 from cutplane.kit.hosting import hosted
 
-__all__ = ["LocalOracle", "TryLater", "hosted", "oracle", "oracle_app"]
+__all__ = ["Declined", "LocalOracle", "TryLater", "hosted", "oracle", "oracle_app"]

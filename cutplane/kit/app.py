@@ -1,11 +1,13 @@
 """The ASGI app that puts local oracles behind URLs."""
 
 import asyncio
+import json
 import logging
 import math
 import traceback
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +117,11 @@ def _describe(error: BaseException) -> str:
 
 def _json(content: Reply, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     body = orjson.dumps(content, default=_plain, option=orjson.OPT_NON_STR_KEYS)
+    if b"null" in body:
+        # orjson writes NaN as null, which the service would take for an infinity and step back from.
+        with suppress(TypeError):
+            literal = json.dumps(content, default=_plain).encode()
+            body = literal if b"NaN" in literal else body
     return Response(body, status, headers, "application/json")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cutplane.errors import Declined
 from cutplane.models import KINDS, Kind
 
 Reply = dict[str, Any]
@@ -25,6 +26,8 @@ def oracle(kind: Kind, *, threads: int = 1) -> Callable[[Callable[..., Any]], "L
     validity      f(direction, threshold)  a bool
     subgradient   f(x)                     (value, subgradient) or (value, subgradient, tag); a list of them for a sum
     evaluation    f(x)                     a number
+
+    It raises Declined if its solver fails at this query, and TryLater if it can't answer any just now.
 
     Parameters named `context`, `call` or `job_id` receive those fields of the call. Calls run one at a time, unless
     `threads` says how many may overlap.
@@ -57,7 +60,10 @@ class LocalOracle:
             for name, has_default in self._extras.items()
             if query.get(name) is not None or not has_default
         }
-        result = self.function(*self._arguments(query), **extras)
+        try:
+            result = self.function(*self._arguments(query), **extras)
+        except Declined as reason:
+            return {"declined": str(reason).encode(errors="replace").decode()}
         is_reply = isinstance(result, dict) and "indices" not in result
         return result if is_reply else _SHORT_FORMS[self.kind](result)
 

@@ -66,7 +66,8 @@ def examine(
             contradictions += sets.diagnose(interview, oracle, region.promised_member)
             contradictions += functions.diagnose(interview, oracle, job.problem.sense) if is_function else []
         findings += contradictions
+    findings += conduct.declines(interview)
     if not findings:
         findings += conduct.untested(interview, oracle)
     findings += conduct.slowness(interview, oracle, slow)
-    return Report(name, oracle.kind, len(interview.transcript), interview.median_seconds, findings)
+    return Report(name, oracle.kind, interview.calls, interview.median_seconds, findings)

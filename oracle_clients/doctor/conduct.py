@@ -30,6 +30,18 @@ def unrepeatable(interview: Interview, oracle: Oracle) -> Iterator[Finding]:
     yield contradiction("unrepeatable", text, max(changes), oracle.tolerance)
 
 
+def declines(interview: Interview) -> Iterator[Finding]:
+    if not interview.declines:
+        return
+    first = interview.declines[0]
+    text = (
+        f"{len(interview.declines)} of {interview.calls} calls taught nothing. The first was call {first.call}, about "
+        f"{show(first.vector)}: {first.reply['declined']}. A job steps back from such a query, but fails after many "
+        "in a row. Outside a function's domain, send a feasibility cut, or tighten the problem's bounds."
+    )
+    yield Finding("declined", text, fatal=not interview.transcript)
+
+
 def slowness(interview: Interview, oracle: Oracle, slow: float) -> Iterator[Finding]:
     median, longest = interview.median_seconds or 0, max(interview.seconds, default=0)
     if longest > oracle.timeout_seconds / 2:

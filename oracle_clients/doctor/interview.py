@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,9 +28,13 @@ class Exchange:
         return self.query["x"] if "x" in self.query else self.query["direction"]  # type: ignore[no-any-return]
 
     @property
+    def declined(self) -> bool:
+        return "declined" in self.reply
+
+    @property
     def accepted(self) -> bool:
         """Whether x is in the set, or in the function's domain."""
-        return bool(self.reply.get("feasible", True))
+        return bool(self.reply.get("feasible", not self.declined))
 
     @property
     def point(self) -> Array | None:
@@ -47,13 +52,14 @@ class Exchange:
     @property
     def nothing_reaches(self) -> bool:
         """Whether a violation or validity oracle says that no member passes the threshold."""
-        return bool(self.reply["valid"]) if "valid" in self.reply else self.reply["point"] is None
+        return bool(self.reply["valid"]) if "valid" in self.reply else self.reply.get("point", ()) is None
 
 
 class Interview:
     def __init__(self, client: OracleClient, calls: int, seconds: float) -> None:
         self._client, self._calls, self._end = client, calls, time.monotonic() + seconds
         self.transcript: list[Exchange] = []
+        self.declines: list[Exchange] = []
         self.seconds: list[float] = []
         # (a, between, b): three queries in a line. Convexity is a statement about these.
         self.triples: list[tuple[Exchange, Exchange, Exchange]] = []
@@ -64,21 +70,38 @@ class Interview:
     def median_seconds(self) -> float | None:
         return statistics.median(self.seconds) if self.seconds else None
 
+    @property
+    def calls(self) -> int:
+        return len(self.transcript) + len(self.declines)
+
     def ask(self, **query: Any) -> Exchange:
         return self.ask_together([query])[0]
 
     def ask_together(self, queries: list[Fields]) -> list[Exchange]:
-        asked = len(self.transcript)
+        asked = self.calls
         if asked + len(queries) > self._calls or (asked and time.monotonic() > self._end):
             raise BudgetSpent
         numbered = dict(enumerate(queries, start=asked + 1))
+        exchanges: list[Exchange] = []
+
+        def record(call: int, reply: Fields) -> None:
+            exchanges.append(exchange := Exchange(call, numbered[call], reply))
+            (self.declines if exchange.declined else self.transcript).append(exchange)
+
         started = time.monotonic()
-        self._client.ask(
-            list(numbered.items()), lambda call, reply: self.transcript.append(Exchange(call, numbered[call], reply))
-        )
+        self._client.ask(list(numbered.items()), record)
         self.seconds.append((time.monotonic() - started) / len(queries))
-        return self.transcript[asked:]
+        return exchanges
+
+    def compare(self, triples: Iterable[tuple[Exchange, Exchange, Exchange]]) -> None:
+        self.triples += filter(_all_answered, triples)
 
     def repeat(self, earlier: list[Exchange]) -> None:
         """Ask again, all at once, which also shows whether a batch's answers keep their order."""
-        self.repeats += zip(earlier, self.ask_together([exchange.query for exchange in earlier]), strict=True)
+        again = self.ask_together([exchange.query for exchange in earlier])
+        self.repeats += filter(_all_answered, zip(earlier, again, strict=True))
+
+
+def _all_answered(exchanges: Iterable[Exchange]) -> bool:
+    """A decline says nothing about the set or the function, so it can contradict nothing."""
+    return not any(exchange.declined for exchange in exchanges)

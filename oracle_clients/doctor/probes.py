@@ -85,7 +85,7 @@ def _walk(interview: Interview, region: Region, start: Exchange, end: Exchange) 
     stations = STATIONS if start.components else (region.random.uniform(0.3, 0.7),)
     inner = interview.ask_together([{"x": _between(region, start.vector, end.vector, share)} for share in stations])
     line = [start, *inner, end]
-    interview.triples += zip(line, line[1:], line[2:], strict=False)
+    interview.compare(zip(line, line[1:], line[2:], strict=False))
 
 
 def _between(region: Region, start: Array, end: Array, share: float) -> Array:
@@ -112,7 +112,7 @@ def _probe_thresholds(interview: Interview, region: Region) -> None:
             threshold = first.query["threshold"] + second.query["threshold"]
             margin = 0.01 * (abs(first.query["threshold"]) + abs(second.query["threshold"]))
             both = interview.ask(direction=first.vector + second.vector, threshold=threshold + margin)
-            interview.triples.append((first, both, second))
+            interview.compare([(first, both, second)])
             interview.repeat([first])
 
 

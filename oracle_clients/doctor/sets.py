@@ -130,7 +130,7 @@ def _false_promise(point: Array, interview: Interview, halves: list[HalfSpace], 
 
 
 def _flipped_thresholds(interview: Interview) -> Iterator[Finding]:
-    if len(interview.transcript) < 2:
+    if [exchange.call for exchange in interview.transcript[:2]] != [1, 2]:
         return
     low, high = interview.transcript[:2]
     if low.nothing_reaches and not high.nothing_reaches:

@@ -11,7 +11,7 @@ import scipy.sparse
 from fastapi import FastAPI
 from standardwebhooks import Webhook
 
-from cutplane.kit import TryLater, hosted, oracle, oracle_app
+from cutplane.kit import Declined, TryLater, hosted, oracle, oracle_app
 from cutplane.kit.hosting import running
 
 SECRET = "whsec_c2VjcmV0IGZvciB0ZXN0cw=="
@@ -130,6 +130,22 @@ def test_try_later_asks_for_a_retry(post):
 
     response = post(oracle("evaluation")(busy))
     assert (response.status_code, response.headers["Retry-After"]) == (503, "2")
+
+
+def test_a_decline_spoils_only_its_own_query(post):
+    @oracle("evaluation")
+    def root(x):
+        if x[0] < 0:
+            raise Declined("negative")
+        return x[0] ** 0.5
+
+    answers = post(root, {"queries": [{"x": [-1]}, {"x": [4]}]}).json()["answers"]
+    assert answers == [root.answer({"x": [-1]}), {"value": 2}] == [{"declined": "negative"}, {"value": 2}]
+
+
+def test_nan_does_not_pass_for_an_infinity(post):
+    assert np.isnan(post(oracle("evaluation")(lambda x: np.nan)).json()["value"])
+    assert post(oracle("evaluation")(lambda x: np.inf)).json() == {"value": None}
 
 
 def test_a_query_for_another_kind_is_told_so(post):

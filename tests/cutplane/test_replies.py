@@ -3,6 +3,7 @@ import math
 import pytest
 
 from cutplane.errors import ReplyError
+from cutplane.models import KINDS
 from cutplane.replies import ReplyChecker
 
 QUERY = {"x": [2.0, 0.0], "direction": [1.0, 0.0], "threshold": 1.0}
@@ -102,3 +103,50 @@ def test_the_number_of_components_stays_the_same():
     for checker in (fresh, ReplyChecker("subgradient", 2, components=2)):
         with pytest.raises(ReplyError, match="expected 2, as in earlier replies, got 1"):
             checker.check(QUERY, SLOPE)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_any_kind_may_decline(kind):
+    assert check(kind, SLOPE | {"declined": "no\nlicence", "infinite": True}) == {"declined": "no licence"}
+    assert check(kind, {"declined": ""}) == {"declined": "no reason given"}
+    assert len(check(kind, {"declined": "long " * 10**5})["declined"]) <= 501
+    with pytest.raises(ReplyError, match="`declined`: expected a string"):
+        check(kind, {"declined": True})
+
+
+@pytest.mark.parametrize("unset", [None, False, ""])
+def test_an_unset_decline_is_absent(unset):
+    assert check("subgradient", SLOPE | {"declined": unset}) == SLOPE
+
+
+@pytest.mark.parametrize("infinity", [math.inf, -math.inf, None, "inf", "-Infinity", "+Inf"])
+def test_an_infinite_answer_is_a_decline_that_names_the_field(infinity):
+    sparse = {"indices": [1], "values": [infinity]}
+    for kind, reply, field in [
+        ("evaluation", {"value": infinity}, "value"),
+        ("subgradient", SLOPE | {"value": infinity}, "value"),
+        ("subgradient", {"value": math.nan, "subgradient": ["NaN", infinity]}, "subgradient[1]"),
+        (
+            "subgradient",
+            {"components": [SLOPE, SLOPE | {"subgradient": sparse}]},
+            "components[1].subgradient.values[0]",
+        ),
+    ]:
+        checked = ReplyChecker(kind, 2, components=2).check(QUERY, reply)
+        assert checked.pop("declined").startswith(f"`{field}` is infinite") and checked == {"infinite": True}
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        {"value": None, "subgradient": None},
+        {"value": None},
+        {"subgradient": [None, 0]},
+        {"value": 1, "subgradient": [None]},
+        {"value": 1, "subgradient": [math.nan, 0]},
+        rejection([None, 0]) | {"value": None},
+    ],
+)
+def test_an_infinity_excuses_no_other_fault(reply):
+    with pytest.raises(ReplyError):
+        check("subgradient", reply)

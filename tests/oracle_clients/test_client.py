@@ -260,3 +260,23 @@ def test_no_message_repeats_a_credential(status):
     assert "[hidden]" in str(caught.value)
     assert "hush" not in str(caught.value)
     assert basic not in str(caught.value)
+
+
+def test_a_decline_in_a_batch_is_an_answer_without_its_credentials():
+    with (
+        serving(failing(disc, {"declined": "hush-token has no licence"}, call=2)) as server,
+        client_for(server.url, batch=2, headers={"X-Key": "hush-token"}) as client,
+    ):
+        assert ask(client, 1, 2) == {1: REJECTED, 2: {"declined": "[hidden] has no licence"}}
+
+
+@pytest.mark.parametrize("infinity", [b"Infinity", b"-Infinity", b"1e999", b"null", b'"inf"'])
+@pytest.mark.parametrize("protocol", [{}, {"protocol": "umbridge", "model": "forward"}], ids=["native", "umbridge"])
+def test_every_spelling_of_infinity_is_a_decline(infinity, protocol):
+    native, umbridge = b'"value": %s, "subgradient": [0, NaN]', b'"inputSizes": [2], "output": [[%s]]'
+    body = b'{"support": {"Gradient": true}, %s}' % ((umbridge if protocol else native) % infinity)
+    with serving(lambda query: Http(body=body)) as server:
+        oracle = Oracle(kind="subgradient", url=server.url, **protocol)
+        with closing(OracleClient(oracle, "log", 2, "job", LOCAL)) as client:
+            reply = ask(client, 1)[1]
+    assert reply["infinite"] is True and reply["declined"].startswith("`value` is infinite")

@@ -198,3 +198,11 @@ def test_asks_only_within_the_bounds_and_constraints():
 def test_says_when_the_constraints_leave_nothing_to_ask():
     report = report_on("separation", disc, BOX | {"constraints": [{"a": [1, 1, 1], "lower": 7}]})
     assert (report.calls, report.findings[0].name) == (0, "nothing to ask")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("period", [1, 2, 3, 7])
+def test_declines_are_reported_and_contradict_nothing(kind, period):
+    report = report_on(kind, lambda query: ball(kind)(query) if (query["call"] - 1) % period else {"declined": "ill"})
+    assert [finding.name for finding in report.findings] == ["declined"]
+    assert report.passed == (period > 1) and "ill" in report.findings[0].explanation

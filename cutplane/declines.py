@@ -1,0 +1,62 @@
+"""Replies that teach nothing: an oracle declines a query, or a function is infinite at it."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+EXCERPT_LENGTH = 500
+
+Redact = Callable[[str], str]
+
+
+def excerpt(text: str, redact: Redact = str) -> str:
+    """An oracle's own words, fit for a message: short, on one line, and with no credential."""
+    text = redact(text[: 64 * 1024])
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+    return line if len(line) <= EXCERPT_LENGTH else line[:EXCERPT_LENGTH] + "…"
+
+
+def is_infinite(value: Any) -> bool:
+    """Strict JSON has no infinity, so its writers put null or a word in its place."""
+    return value is None or _spelling(value) in ("inf", "infinity")
+
+
+def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | None]:
+    """A function's reply with 0 for each value or slope entry that is not finite, and the first infinite one's path.
+
+    NaN is replaced too, since it comes with infinities: in floating point, x·log x at 0 is NaN with a slope of −∞.
+    """
+    infinite: list[str] = []
+
+    def number(value: Any, path: str) -> Any:
+        if is_infinite(value):
+            infinite.append(path)
+            return 0.0
+        return 0.0 if _spelling(value) == "nan" else value
+
+    def vector(entries: Any, path: str) -> Any:
+        if isinstance(entries, dict) and isinstance(entries.get("values"), list):
+            return entries | {"values": vector(entries["values"], f"{path}.values")}
+        if isinstance(entries, list):
+            return [number(entry, f"{path}[{index}]") for index, entry in enumerate(entries)]
+        return entries
+
+    def linearisation(part: Any, path: str) -> Any:
+        if not isinstance(part, dict):
+            return part
+        readers = {"value": number, "subgradient": vector}
+        return part | {name: read(part[name], path + name) for name, read in readers.items() if name in part}
+
+    if isinstance(reply.get("components"), list):
+        parts = [linearisation(part, f"components[{index}].") for index, part in enumerate(reply["components"])]
+        finite = reply | {"components": parts}
+    else:
+        finite = linearisation(reply, "")
+    return finite, next(iter(infinite), None)
+
+
+def _spelling(value: Any) -> str:
+    """A text, or a float that is not finite, in lower case and without its sign."""
+    if isinstance(value, str) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value).lower().lstrip("+-")
+    return ""

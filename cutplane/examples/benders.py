@@ -12,10 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
+from cutplane.errors import Declined
 from cutplane.examples.example import Array, Example, Reply
 from cutplane.kit import oracle
 
-INFEASIBLE = 2
+INFEASIBLE, UNBOUNDED = 2, 3
+# HiGHS's feasibility tolerance is absolute. Right-hand sides are scaled down to a size whose rounding is far below it.
+LP_TOLERANCE, LARGEST_SIDE = 1e-7, 1e6
+# A shortfall below this share of its terms is rounding: the query lies on a feasibility cut, not beyond it.
+ROUNDING = 1e-9
 
 
 class Scenario(NamedTuple):
@@ -38,16 +43,14 @@ def from_scenarios(
     @oracle("subgradient")
     def recourse(x: Array) -> Reply:
         components, cuts = [], []
-        for probability, q, W, T, h in scenarios:
-            stage = linprog(q, A_ub=-W, b_ub=T @ x - h)
-            if stage.status == INFEASIBLE:
-                ray = _shortfall_duals(W, h - T @ x)
-                cuts.append({"a": -ray @ T, "b": -ray @ h})
-            elif stage.success:
-                duals = -stage.ineqlin.marginals
-                components.append({"value": probability * stage.fun, "subgradient": -probability * duals @ T})
+        for scenario in scenarios:
+            feasible, duals = _second_stage(scenario, x)
+            slope, constant = -duals @ scenario.T, duals @ scenario.h
+            if feasible:
+                value = duals @ (scenario.h - scenario.T @ x)
+                components.append({"value": scenario.probability * value, "subgradient": scenario.probability * slope})
             else:
-                raise ValueError(f"a scenario could not be solved: {stage.message}")
+                cuts.append({"a": slope, "b": -constant})
         return {"feasible": False, "cuts": cuts} if cuts else {"components": components}
 
     problem = {
@@ -60,11 +63,30 @@ def from_scenarios(
     return Example("Benders", problem, [recourse])
 
 
-def _shortfall_duals(W: Array, needed: Array) -> Array:
-    """The duals of min {Σ s : Wy + s ≥ needed, y ≥ 0, s ≥ 0}."""
-    rows, columns = W.shape
-    shortfall = linprog(np.r_[np.zeros(columns), np.ones(rows)], A_ub=-np.c_[W, np.eye(rows)], b_ub=-needed)
-    return -np.asarray(shortfall.ineqlin.marginals)
+def _second_stage(scenario: Scenario, x: Array) -> tuple[bool, Array]:
+    """Whether the scenario has a solution at x, with the duals π if so, and else the duals σ of its shortfall."""
+    _, q, W, T, h = scenario
+    terms = np.abs(h) + np.abs(T) @ np.abs(x)
+    scale = max(1.0, terms.max() / LARGEST_SIDE)  # which changes no dual
+    needed = (h - T @ x) / scale
+    stage = linprog(q, A_ub=-W, b_ub=-needed)
+    if stage.status == INFEASIBLE:
+        rows, columns = W.shape
+        least = linprog(np.r_[np.zeros(columns), np.ones(rows)], A_ub=-np.c_[W, np.eye(rows)], b_ub=-needed)
+        ray = _duals(least)
+        if ray @ needed > ROUNDING * (ray @ terms) / scale:
+            return False, ray
+        # No cut would remove x, so forgive the shortfall. Duals for any right-hand side give a valid linearisation.
+        stage = linprog(q, A_ub=-W, b_ub=least.x[columns:] + LP_TOLERANCE - needed)
+    return True, _duals(stage)
+
+
+def _duals(solution: Any) -> Array:
+    if solution.status == UNBOUNDED:
+        raise ValueError(f"a scenario's cost has no lower bound: {solution.message}")
+    if not solution.success:
+        raise Declined(f"a scenario could not be solved: {solution.message}")
+    return -np.asarray(solution.ineqlin.marginals)
 
 
 def random_capacity_plan(plants: int, markets: int, scenarios: int, seed: int) -> tuple[Array, list[Scenario]]:

@@ -157,6 +157,23 @@ def test_benders_equals_the_extensive_form():
     assert {cut.get("component") for cut in certificate["cuts"]} == {0, 1, 2, 3, None}
 
 
+@pytest.mark.parametrize("scale", [1, 1e7, 1e10])
+def test_benders_on_a_feasibility_cut_answers_or_removes_the_query(scale):
+    for seed in range(30, 36):
+        cost, [unit] = benders.random_capacity_plan(4, 5, 1, seed)
+        [recourse] = benders.from_scenarios(cost, [unit._replace(h=scale * unit.h)]).oracles
+        shares = np.random.default_rng(seed).uniform(0.5, 1, 4)
+        just_enough = shares * unit.h.sum() / (unit.T @ shares).sum()
+        expected = scale * linprog(unit.q, -unit.W, unit.T @ just_enough - unit.h).fun
+        for lacking in (0, 1e-16, 1e-15, 1e-13, 1e-10, 3e-9, 1e-6):
+            x = scale * just_enough * (1 - lacking)
+            reply = recourse.answer({"x": x})
+            if "cuts" in reply:
+                assert lacking > 1e-9 and reply["cuts"][0]["a"] @ x > reply["cuts"][0]["b"]
+            else:
+                assert lacking < 1e-6 and reply["components"][0]["value"] == pytest.approx(expected, rel=1e-7)
+
+
 @pytest.mark.parametrize("module", [held_karp, subtour])
 def test_both_tour_bounds_equal_the_program_with_every_cut(module):
     cities = np.r_[graphs.random_cities(5, seed=1), graphs.random_cities(5, seed=2) + 900]

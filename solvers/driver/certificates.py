@@ -21,7 +21,7 @@ def certificate(
 ) -> dict[str, Any] | None:
     """None while nothing is proved."""
     proof = Proof.restore(snapshot["relaxation"]["proof"]) if snapshot else Proof()
-    if snapshot is None or proof.bound == -np.inf:
+    if snapshot is None or proof.bound == -np.inf or (proof.bound < np.inf and snapshot["reported"][0] == "-inf"):
         return None
     problem = Problem.read(job)
     reductions = reductions_for(problem)
@@ -56,7 +56,7 @@ def certificate(
             for oracle, spec, count in zip(problem.oracles, job["oracles"], components, strict=True)
         ],
         **({"infeasible": True} if proof.bound == np.inf else {"bound": bound}),
-        "certified": not any(reduction.estimates for reduction in reductions),
+        "certified": not snapshot.get("contradicted") and not any(reduction.estimates for reduction in reductions),
         "reach": proof.reach,
         "constraints": constraints,
         "cuts": cuts,

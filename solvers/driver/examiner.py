@@ -1,22 +1,22 @@
 """Putting questions to the oracles, checking their answers against each other, and keeping what they teach."""
 
-from collections.abc import Iterable
-from itertools import islice
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
+from solvers.driver.consistency import Consistency
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, together
 from solvers.problem.cuts import Cuts, Finding
-from solvers.problem.outcomes import Stopped
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions import reductions_for
 from solvers.reductions.estimates import Estimating
-from solvers.relaxation.answers import FATAL_EXCESS, Answers, Contradiction
+from solvers.relaxation.answers import Answers
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_WARNINGS = 10
+BATCH_ENTRIES, ENTRIES_A_CALL = 1_000_000, 1000
 
 
 class Examiner:
@@ -24,6 +24,7 @@ class Examiner:
         self.problem = problem
         self.relaxation = Relaxation(problem)
         self.answers = Answers(problem)
+        self.consistency = Consistency(self.relaxation, self.answers)
         self.reductions = reductions_for(problem)
         self.estimators = [reduction for reduction in self.reductions if isinstance(reduction, Estimating)]
         self.earlier_upper: float | None = None  # the incumbent's value before the search box last grew
@@ -33,44 +34,43 @@ class Examiner:
         """Ask these oracles about x. Returns what their calls add up to, where no single call shows it."""
         dialogues = (self.reductions[oracle.index].examine(x[oracle.variables]) for oracle in oracles)
         findings = list(filter(None, (yield from together(dialogues))))
-        for finding in findings:
-            self._keep(finding)
+        self._keep(findings)
         for estimator in self.estimators:
-            self._report(estimator.review(self.relaxation, self.answers.witnesses(estimator.oracle)))
+            if warning := estimator.review(self.relaxation, self.answers.witnesses(estimator.oracle)):
+                self.warn(warning)
         return findings
 
     def learn(self, calls: list[Call]) -> list[Finding]:
         """Check new answers against the others, and keep them."""
-        findings = []
-        for call in calls:
-            if not (reduction := self.reductions[call.oracle]).probes:
-                findings.append(finding := reduction.read(call))
-                first_component = self.relaxation.model.first_component[call.oracle]
-                self._report(self.answers.contradiction(finding, self.relaxation.cuts, first_component))
-                self._keep(finding)
+        telling = (call for call in calls if not call.declined and not self.reductions[call.oracle].probes)
+        findings = [self.reductions[call.oracle].read(call) for call in telling]
+        if findings:
+            for warning in self.consistency.check(findings):
+                self.warn(warning)
+            self._keep(findings)
         return findings
 
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         """Keep answers that were checked before. With `seek_incumbent`, find the best point among them."""
         x = self.relaxation.box.anchor.copy()
-        findings = (self.reductions[call.oracle].read(call) for call in calls)
-        while batch := list(islice(findings, max(1, min(500, 1_000_000 // self.problem.dimension)))):
+        findings = (self.reductions[call.oracle].read(call) for call in calls if not call.declined)
+        for batch in _batches(findings):
             for finding in batch:
                 self.answers.record(finding)
                 if seek_incumbent and finding.verdicts:
                     # Oracles on subsets each saw a part of the point; laid over each other, the parts make it whole.
                     x[self.problem.oracles[finding.oracle].variables] = finding.verdicts[0].point
-                    for point in self.accepted_points(finding, x):
+                    for point in (x.copy(), *self.offered_points(finding, x)):
                         self.offer(point)
             self.relaxation.add(Cuts.join([finding.cuts for finding in batch]))
 
-    def accepted_points(self, finding: Finding, x: Vector) -> list[Vector]:
-        """x, with the oracle's variables set to each point that it accepted."""
-        points = []
+    def offered_points(self, finding: Finding, x: Vector) -> list[Vector]:
+        """x, with the oracle's variables set to each other point that it accepted."""
+        own, points = self.problem.oracles[finding.oracle].variables, []
         for verdict in finding.verdicts:
-            if verdict.values is not None:
+            if verdict.values is not None and not np.array_equal(verdict.point, x[own]):
                 points.append(x.copy())
-                points[-1][self.problem.oracles[finding.oracle].variables] = verdict.point
+                points[-1][own] = verdict.point
         return points
 
     def offer(self, point: Vector) -> bool:
@@ -106,6 +106,7 @@ class Examiner:
         return {
             "earlier_upper": self.earlier_upper,
             "warnings": list(self._warnings),
+            "clashes": self.consistency.state(),
             "relaxation": self.relaxation.state(),
             "reductions": [reduction.state() for reduction in self.reductions],
         }
@@ -113,16 +114,27 @@ class Examiner:
     def restore(self, state: Json) -> None:
         self.earlier_upper = state["earlier_upper"]
         self._warnings = list(state["warnings"])
+        self.consistency.restore(state.get("clashes", {}))
         self.relaxation.restore(state["relaxation"])
         for reduction, saved in zip(self.reductions, state.get("reductions", ()), strict=False):
             self.relaxation.add(reduction.restore(saved))
 
-    def _keep(self, finding: Finding) -> None:
-        self.answers.record(finding)
-        self.relaxation.add(finding.cuts)
+    def _keep(self, findings: list[Finding]) -> None:
+        """All at once, since adding to the pool takes time in proportion to the pool."""
+        for finding in findings:
+            self.answers.record(finding)
+        if findings:
+            self.relaxation.add(Cuts.join([finding.cuts for finding in findings]))
 
-    def _report(self, clash: Contradiction | None) -> None:
-        if clash and clash.excess > FATAL_EXCESS:
-            raise Stopped("failed", clash.message)
-        if clash:
-            self.warn(clash.message)
+
+def _batches(findings: Iterable[Finding]) -> Iterator[list[Finding]]:
+    """Few enough cuts at a time that the pool can be pruned as a long journal is read."""
+    batch, entries = [], 0
+    for finding in findings:
+        batch.append(finding)
+        entries += finding.cuts.a.size + ENTRIES_A_CALL
+        if entries > BATCH_ENTRIES:
+            yield batch
+            batch, entries = [], 0
+    if batch:
+        yield batch

@@ -1,19 +1,25 @@
-"""The one loop: plan a round, hold it, and go on until a plan is an outcome."""
+"""The one loop: plan a round, hold it, and go on until a plan is an outcome.
+
+A warm start's answers are rechecked before the first round, and the oracles are audited before `optimal`.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from solvers.driver.audit import Audit
 from solvers.driver.catalogue import chosen_method
 from solvers.driver.column_generation import ColumnGeneration
 from solvers.driver.cutting_planes import CuttingPlanes
+from solvers.driver.declines import Declines
 from solvers.driver.examiner import Examiner
-from solvers.driver.roles import Rounds
+from solvers.driver.recheck import Recheck
+from solvers.driver.roles import Check, Rounds
 from solvers.driver.sampling import Sampling
 from solvers.methods.base import Method
 from solvers.methods.descent import SampledDescent
 from solvers.problem.arrays import Json, Vector
-from solvers.problem.calls import Dialogue
+from solvers.problem.calls import Call, Dialogue, Question, read_query
 from solvers.problem.outcomes import Outcome
 from solvers.problem.problem import Problem
 from solvers.reductions.subgradient import Subgradient
@@ -31,38 +37,74 @@ class Loop:
             if isinstance(reduction, Subgradient) and method.sees_components:
                 reduction.keep_components_apart()
         self.rounds = _rounds_for(self._examiner, self.method)
+        self.recheck = Recheck(self._examiner)
+        self._audit = Audit(self._examiner, anywhere=isinstance(self.rounds, CuttingPlanes) and not method.projects)
+        self._declines = Declines(self._examiner)
         self._seed = (job.get("seed") or 0) % 2**64
         self._iteration = 0
-        self._point: Vector | None = None  # that of the round under way
+        # The round under way is at a point, or else puts a check's questions.
+        self._point: Vector | None = None
+        self._questions: list[Question] = []
 
     @property
     def between_rounds(self) -> bool:
-        return self._point is None
+        return self._point is None and not self._questions
+
+    @property
+    def is_auditing(self) -> bool:
+        return bool(self._questions) and self.recheck.is_done
 
     def begin_round(self) -> Outcome | None:
-        """Choose the next point, or say why there is none."""
-        plan = self.rounds.plan(self._iteration, np.random.default_rng([self._seed, self._iteration]))
-        if isinstance(plan, Outcome):
-            return plan
-        self._point = plan
+        """Choose what to ask next, or say why there is nothing."""
+        rng = np.random.default_rng([self._seed, self._iteration])
+        self._questions = self.recheck.questions(rng)
+        if not self._questions:
+            plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
+            if not isinstance(plan, Outcome):
+                self._point = plan
+            elif plan.status == "optimal" and (questions := self._audit.questions(rng)):
+                self._questions = questions
+            else:
+                return plan
         self._iteration += 1
         return None
 
     def round(self) -> Dialogue[None]:
-        assert self._point is not None
-        yield from self.rounds.ask(self._point)
-        self._point = None
+        if self._point is None:
+            check: Check = self._audit if self.is_auditing else self.recheck
+            check.judge((yield self._questions))
+        elif not (yield from self._declines.guard(self.rounds.ask(self._point))):
+            self.rounds.give_up(self._point)
+        self.abandon_round()
+
+    def learn(self, calls: list[Call]) -> None:
+        """A check takes its own answers."""
+        if not self._questions:
+            self.rounds.learn(calls)
 
     def abandon_round(self) -> None:
-        self._point = None
+        self._point, self._questions = None, []
 
     def state(self) -> dict[str, Any]:
-        own = {"iteration": self._iteration, "point": self._point, "method": {self.method.name: self.method.state()}}
+        own = {
+            "iteration": self._iteration,
+            "point": self._point,
+            "questions": [list(question) for question in self._questions],
+            "method": {self.method.name: self.method.state()},
+            "recheck": self.recheck.state(),
+            "audit": self._audit.state(),
+        }
         return own | self._examiner.state() | self.rounds.state()
 
     def restore(self, state: Json) -> None:
         self._iteration = state["iteration"]
         self._point = None if state["point"] is None else np.array(state["point"], float)
+        self._questions = [
+            (oracle, read_query(fields, len(self.problem.oracles[oracle].variables)))
+            for oracle, fields in state.get("questions", ())
+        ]
+        self.recheck.restore(state.get("recheck"))
+        self._audit.restore(state.get("audit"))
         self._examiner.restore(state)
         self.method.restore(state["method"].get(self.method.name, {}))
         self.rounds.restore(state)

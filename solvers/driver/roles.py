@@ -3,7 +3,8 @@
 Run          numbers the calls, and replays them from the journal           driver/run.py
 Loop         counts rounds, and holds the point of the one under way        driver/loop.py
 Rounds       say what each round asks                                       below
-Method       proposes a point, from the relaxation alone                    methods/base.py
+Check        spends a round on testing the oracles themselves               below
+    Method       proposes a point, from the relaxation alone                    methods/base.py
 Examiner     puts questions, checks the answers and keeps them              driver/examiner.py
 Reduction    turns one oracle's answers into cuts and verdicts              reductions/base.py
 Relaxation   holds the cuts, the incumbent and the proved bound             relaxation/relaxation.py
@@ -15,7 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from solvers.problem.arrays import Json, Vector
-from solvers.problem.calls import Call, Dialogue
+from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Outcome
 
 
@@ -27,6 +28,9 @@ class Rounds(Protocol):
 
     def ask(self, x: Vector) -> Dialogue[None]:
         """Hold the round. So that a resumed one asks the same, its questions may depend on x and `state` alone."""
+
+    def give_up(self, x: Vector) -> None:
+        """An oracle declined, so the round at x ended early. The next must ask something else."""
 
     def learn(self, calls: list[Call]) -> None:
         """Take new answers, before the dialogue sees them."""
@@ -41,3 +45,13 @@ class Rounds(Protocol):
         """What the snapshot must hold, beside the examiner's and the method's own state."""
 
     def restore(self, state: Json) -> None: ...
+
+
+class Check(Protocol):
+    """Calls that test the oracles: the recheck of a warm start's answers, and the audit before `optimal`."""
+
+    def questions(self, rng: np.random.Generator) -> list[Question]:
+        """For the next round; none once the check is done."""
+
+    def judge(self, calls: list[Call]) -> None:
+        """Take the answers. Raises Stopped for a fault."""

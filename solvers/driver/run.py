@@ -13,7 +13,9 @@ from solvers.driver.loop import Loop
 from solvers.driver.sampling import Sampling
 from solvers.problem.arrays import Json, read_vector
 from solvers.problem.calls import Call, Dialogue, Query, Question
-from solvers.problem.outcomes import Outcome, Stopped
+from solvers.problem.outcomes import Contradicted, Outcome, Stopped
+
+NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
 
 
 class Progress(NamedTuple):
@@ -47,8 +49,9 @@ class Run:
                 journal = list(journal)
                 self._samples = self._numbered = max((call.number for call in journal), default=0)
                 loop.abandon_round()
+        self._reach = loop.relaxation.proof.reach  # of the reported bound
         with np.errstate(all="ignore"):
-            loop.rounds.recall(renumbered(inherited), seek_incumbent=not snapshot)
+            loop.rounds.recall(loop.recheck.noting(renumbered(inherited)), seek_incumbent=not snapshot)
             loop.rounds.recall(self._settled(journal))
         self._publish()
         self._just_resumed = True
@@ -64,6 +67,9 @@ class Run:
                     self._advance()
         except Stopped as stop:
             self.outcome = stop.outcome
+            if isinstance(stop, Contradicted):
+                self._snapshot = self._snapshot | {"contradicted": True}
+                self._result = self._result | {"certified": False}
         return []
 
     def tell(self, number: int, reply: Json) -> None:
@@ -102,7 +108,7 @@ class Run:
                     return
             self._dialogue = loop.round()
         calls: Any = [self._replies.pop(number) for number in self._asked] or None
-        loop.rounds.learn(calls or [])
+        loop.learn(calls or [])
         try:
             self._asked = {query.number: query for query in map(self._number, self._dialogue.send(calls))}
         except StopIteration:
@@ -113,14 +119,16 @@ class Run:
         oracle, fields = question
         self._numbered += 1
         while (call := self._replies.get(self._numbered)) and not _answers(call, question):
-            self._loop.rounds.learn([self._replies.pop(self._numbered)])
+            self._loop.learn([self._replies.pop(self._numbered)])
             self._numbered += 1
         return Query(self._numbered, oracle, fields)
 
     def _within_budget(self, queries: list[Query]) -> list[Query]:
         limit = self._loop.problem.stop.max_oracle_calls
         if self._answered >= limit:
-            raise Stopped("limit_reached", f"Made {limit} oracle calls. Resume with a larger `stop.max_oracle_calls`.")
+            left = " The gap is closed, and only the `audit` remains." if self._loop.is_auditing else ""
+            advice = "Resume with a larger `stop.max_oracle_calls`."
+            raise Stopped("limit_reached", f"Made {limit} oracle calls.{left} {advice}")
         return queries[: limit - self._answered]
 
     def _settled(self, journal: Iterable[Call]) -> Iterator[Call]:
@@ -133,18 +141,25 @@ class Run:
                 yield call
 
     def _publish(self) -> None:
-        loop, relaxation = self._loop, self._loop.relaxation
-        # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.
-        self._high = min(self._high, max(relaxation.upper_bound, self._low))
-        if relaxation.proof.bound < np.inf:
-            self._low = max(self._low, min(relaxation.proof.bound, self._high))
+        loop = self._loop
+        if loop.recheck.is_done:
+            self._tighten_reported_bounds()
         reported = [repr(float(self._low)), repr(float(self._high))]  # JSON has no infinity
         self._snapshot: dict[str, Any] = loop.state() | {
             "calls": self._numbered,
             "samples": self._samples,
             "reported": reported,
         }
-        self._result = loop.rounds.result()
+        self._result = loop.rounds.result() if loop.recheck.is_done else NO_RESULT
+
+    def _tighten_reported_bounds(self) -> None:
+        relaxation = self._loop.relaxation
+        if self._reach is not None and relaxation.refutes(self._low, self._reach):
+            self._low = -np.inf
+        # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.
+        self._high = min(self._high, max(relaxation.upper_bound, self._low))
+        if self._low < (bound := min(relaxation.reportable_bound, self._high)) and relaxation.proof.bound < np.inf:
+            self._low, self._reach = bound, relaxation.proof.reach
 
 
 def renumbered(inherited: Iterable[Call]) -> Iterator[Call]:

@@ -13,11 +13,14 @@ import numpy as np
 from solvers.driver.examiner import Examiner
 from solvers.driver.stopping import conclusion
 from solvers.methods.descent import SampledDescent
+from solvers.methods.steps import random_point
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome, Stopped
 from solvers.reductions.projection import Projection, projected
 from solvers.reductions.subgradient import total
+
+RETREAT = 0.01  # of the way from a declined point to a random one
 
 
 class Sampling:
@@ -25,10 +28,15 @@ class Sampling:
         self._examiner, self._method = examiner, method
         self._problem = problem = examiner.problem
         self._region = replace(examiner.relaxation.explicit_region(), lower=problem.lower, upper=problem.upper)
+        self._declined: Vector | None = None  # the last round's point, if it was
         self._projections = [reduction for reduction in examiner.reductions if isinstance(reduction, Projection)]
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         step = self._method.within(self._region)
+        if step is not None and self._declined is not None:
+            relaxation = self._examiner.relaxation
+            step = self._declined + RETREAT * (random_point(relaxation, rng) - self._declined)
+            self._declined = None
         if step is not None and (x := self._problem.admit(step)) is not None:
             return x
         advice = "Check that the constraints can be met and that the function has a minimum"
@@ -51,6 +59,9 @@ class Sampling:
             value += problem.sign * oracle.weight * answer[0]
             slope[oracle.variables] += problem.sign * oracle.weight * answer[1]
         self._method.learn(x, value, self._method.tangential(slope))
+
+    def give_up(self, x: Vector) -> None:
+        self._declined = x
 
     def learn(self, calls: list[Call]) -> None:
         pass

@@ -50,6 +50,17 @@ def nearest(relaxation: Relaxation, x: Vector) -> Vector | None:
     return weighted_center(relaxation, x) if point is None else point
 
 
+def feasible_near(relaxation: Relaxation, x: Vector) -> Vector:
+    """`nearest`, as a query; or the incumbent, if that fails."""
+    moved = nearest(relaxation, x)
+    admitted = None if moved is None else relaxation.problem.admit(moved)
+    return relaxation.near if admitted is None else admitted
+
+
+def random_point(relaxation: Relaxation, rng: np.random.Generator) -> Vector:
+    return feasible_near(relaxation, rng.uniform(relaxation.region.lower, relaxation.region.upper))
+
+
 def drawn_inside(relaxation: Relaxation, x: Vector | None, rejections: int) -> Vector | None:
     """x, moved towards the centre after rejections: a curved set accepts no point on the boundary of its cuts."""
     if x is None or not rejections or (center := weighted_center(relaxation, x)) is None:

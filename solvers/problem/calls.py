@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterable
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from solvers.problem.arrays import Json
+from solvers.problem.arrays import Json, read_vector
 
 T = TypeVar("T")
 
@@ -24,9 +24,19 @@ class Call(NamedTuple):
     query: Json
     reply: Json
 
+    @property
+    def declined(self) -> bool:
+        return self.reply.get("declined") is not None
+
 
 Question: TypeAlias = tuple[int, dict[str, Any]]  # an oracle's index, and a query's fields
 Dialogue: TypeAlias = Generator[list[Question], list[Call], T]
+
+
+def read_query(written: Json, size: int) -> dict[str, Any]:
+    """A stored query, as it was first sent."""
+    vectors = {name: read_vector(written[name], size) for name in ("x", "direction") if name in written}
+    return vectors | ({"threshold": written["threshold"]} if "threshold" in written else {})
 
 
 def together(dialogues: Iterable[Dialogue[T]]) -> Dialogue[list[T]]:

@@ -22,10 +22,11 @@ class Cuts(NamedTuple):
     oracle: Vector
     call: Vector  # negative for the calls inherited from an earlier job
     position: Vector  # within its call's reply
+    magnitude: Vector  # of a linearisation's terms where it was made, to which an oracle's error is in proportion
 
     @classmethod
     def none(cls, dimension: int) -> "Cuts":
-        return cls(np.zeros((0, dimension)), np.zeros(0), *(np.zeros(0, int) for _ in range(4)))
+        return cls(np.zeros((0, dimension)), np.zeros(0), *(np.zeros(0, int) for _ in range(4)), np.zeros(0))
 
     @classmethod
     def join(cls, parts: Sequence["Cuts"]) -> "Cuts":
@@ -47,6 +48,7 @@ class Verdict(NamedTuple):
     point: Vector
     values: Vector | None  # an upper bound for each component: empty for a member of a set, None outside
     exact: bool = True
+    slope: Vector | None = None  # of a function, summed over its components
 
 
 MEMBER: Vector = np.zeros(0)

@@ -13,3 +13,11 @@ class Stopped(Exception):
 
     def __init__(self, status: str, message: str) -> None:
         self.outcome = Outcome(status, message)
+
+
+class Contradicted(Stopped):
+    """Ends a run whose answers cannot all be true, so that its bounds are no longer certified."""
+
+    def __init__(self, message: str) -> None:
+        advice = "This job keeps the answers, so once the oracle is mended, submit a new job, without a `warm_start`."
+        super().__init__("failed", f"{message} {advice}")

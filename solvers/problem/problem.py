@@ -91,11 +91,12 @@ class Problem:
     row_upper: Vector
     oracles: list[Oracle]
     stop: Stop
-    start: Vector | None
     center: Vector
-    radius: float | None
-    interior_point: Vector | None
-    inner_radius: float | None
+    radius: float | None = None
+    start: Vector | None = None
+    interior_point: Vector | None = None
+    inner_radius: float | None = None
+    audit: bool = True
 
     @classmethod
     def read(cls, job: Json) -> Self:
@@ -114,6 +115,7 @@ class Problem:
             row_upper=_sides([row.get("upper") for row in constraints], len(constraints), np.inf),
             oracles=[Oracle.read(index, oracle, n) for index, oracle in enumerate(job["oracles"])],
             stop=Stop.read(job.get("stop")),
+            audit=job.get("audit") is not False,
             start=read_vector(spec["start"], n) if "start" in spec else None,
             center=center,
             radius=spec.get("radius"),
@@ -164,11 +166,18 @@ class Problem:
         signs = np.repeat([1, -1], [len(above), len(below)])
         return Sides(self.constraint_sides(np.append(above, below), signs), equal, self.rows[equal], high[equal])
 
+    def signed_duals(self, of_inequalities: Vector, of_equations: Vector) -> Vector:
+        """From the multipliers of `sides`, one for each constraint: positive where its upper side binds."""
+        signed, inequalities = np.zeros(len(self.row_lower)), self.sides.inequalities
+        np.add.at(signed, inequalities.position, inequalities.call * of_inequalities)
+        signed[self.sides.equation_rows] = of_equations
+        return signed
+
     def constraint_sides(self, rows: Vector, signs: Vector) -> Cuts:
         """These constraints as cuts: the upper side where the sign is 1, and the lower where it is −1."""
         b = np.where(signs > 0, self.row_upper[rows], -self.row_lower[rows])
         labels = np.full(len(rows), SET), np.full(len(rows), CONSTRAINT), signs, rows
-        return Cuts(scale_rows(self.rows[rows], signs), b, *labels)
+        return Cuts(scale_rows(self.rows[rows], signs), b, *labels, np.zeros(len(rows)))
 
     def admit(self, x: Vector) -> Vector | None:
         """x moved exactly within the bounds, or None if it then breaks a constraint by more than rounding."""

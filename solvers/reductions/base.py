@@ -37,6 +37,22 @@ class Reduction(ABC):
         yield [(self.oracle.index, {"x": x})]
         return None
 
+    def agree(self, old: Call, new: Call) -> bool:
+        """Whether two answers to one query can both be right. Another of several right answers is no change."""
+        return all(old.reply.get(name) == new.reply.get(name) for name in ("feasible", "valid"))
+
+    def _cut_unmoved(self, old: Cuts, new: Cuts) -> bool:
+        """Another cut may be as right as the old one. The same cut, moved, shows that the set has changed."""
+        if not old.size or not new.size:
+            return True
+        before, after = to_dense(old.a[:1]), to_dense(new.a[:1])
+        terms = abs(old.b[0]) + (abs(before) * self.problem.unit_sizes).max()
+        return not self._close(before, after, abs(before).max()) or self._close(old.b[0], new.b[0], terms)
+
+    def _close(self, old: Vector | float, new: Vector | float, terms: Vector | float) -> bool:
+        """Whether two numbers differ by no more than the tolerance allows for terms of this size."""
+        return bool(np.all(abs(old - new) <= max(self.oracle.tolerance, 1e-12) * terms))
+
     def state(self) -> dict[str, Any]:
         return {"plan": self.plan} if self.plan else {}
 
@@ -55,7 +71,7 @@ class Reduction(ABC):
         count = len(b)
         component = np.full(count, SET) if component is None else component
         labels = np.full(count, self.oracle.index), np.full(count, call), np.arange(count)
-        return Cuts(self._widen(a), b, component, *labels)
+        return Cuts(self._widen(a), b, component, *labels, np.zeros(count))
 
     def _set_cuts(self, call: int, cuts: Sequence[Json]) -> Cuts:
         return self._cuts(call, self._matrix([cut["a"] for cut in cuts]), np.array([cut["b"] for cut in cuts], float))
@@ -63,7 +79,8 @@ class Reduction(ABC):
     def _linearisations(self, call: int, x: Vector, values: Vector, slopes: Matrix) -> Cuts:
         """θ ≥ value + slope·(y − x) for each component, with b rounded outwards so that it stays true."""
         b = (slopes @ x.astype(np.longdouble) - values).astype(float)
-        return self._cuts(call, slopes, b + EPSILON * (abs(slopes) @ abs(x) + abs(values)), np.arange(len(values)))
+        magnitude = abs(slopes) @ abs(x) + abs(values)
+        return self._cuts(call, slopes, b + EPSILON * magnitude, np.arange(len(values)))._replace(magnitude=magnitude)
 
     def _widen(self, a: Matrix) -> Matrix:
         if self.oracle.sees_all:

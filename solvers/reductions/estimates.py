@@ -14,10 +14,11 @@ import numpy as np
 
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.cuts import SET, Cuts, Verdict
+from solvers.problem.outcomes import Contradicted
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 from solvers.reductions.domain import Domain
-from solvers.relaxation.answers import FATAL_EXCESS, Contradiction
+from solvers.relaxation.clashes import FATAL_EXCESS
 from solvers.relaxation.enclosure import Enclosure, enclosure
 from solvers.relaxation.relaxation import Relaxation
 
@@ -83,8 +84,8 @@ class Estimating(Reduction):
             ]
         )
 
-    def review(self, relaxation: Relaxation, witnesses: Sequence[Verdict]) -> Contradiction | None:
-        """Loosen any estimate that the oracle's own answers refute, and take less on trust from now on."""
+    def review(self, relaxation: Relaxation, witnesses: Sequence[Verdict]) -> str | None:
+        """Loosen any estimate that the oracle's own answers refute, and take less on trust. May return a warning."""
         labels = (
             source.call[source.oracle == self.oracle.index].tolist() for source in (relaxation.cuts, relaxation.proof)
         )
@@ -118,7 +119,9 @@ class Estimating(Reduction):
             f"{'function is not convex (concave, when maximising)' if self.oracle.is_function else 'set is not convex'}"
             ", or the answers are noisy. If they are merely approximate, raise its `tolerance`."
         )
-        return Contradiction(excess if again else min(excess, FATAL_EXCESS), message)
+        if again and excess > FATAL_EXCESS:
+            raise Contradicted(message)
+        return message
 
     def follow_box(self, relaxation: Relaxation) -> None:
         """When the search box grows, so does the error of each cut whose extent that box had limited."""

@@ -42,6 +42,13 @@ class Evaluation(Estimating):
     def read(self, call: Call) -> Finding:
         return Finding(call.oracle, Cuts.none(self.problem.dimension), [self._verdict(call)])
 
+    def agree(self, old: Call, new: Call) -> bool:
+        before, after = old.reply["value"], new.reply["value"]
+        return (
+            self._close(before, after, abs(before) + abs(after))
+            or abs(before - after) <= self.problem.stop.absolute_gap
+        )
+
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         cut, sign = self.kept[call.number], self.problem.sign
         line = {"x": cut.point.tolist(), "value": sign * cut.level, "subgradient": (sign * cut.slope).tolist()}

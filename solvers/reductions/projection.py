@@ -48,6 +48,10 @@ class Projection(Reduction):
         length = abs(normal).max()
         return [{"tag": None, "a": (normal / length).tolist(), "b": float((normal @ nearest + tilt) / length)}]
 
+    def agree(self, old: Call, new: Call) -> bool:
+        (x, before), (_, after) = self._points(old), self._points(new)
+        return self._close(before, after, (abs(x) + abs(before) + self.problem.unit_sizes[self.oracle.variables]).max())
+
     def suggest(self, relaxation: Relaxation, rng: np.random.Generator) -> Vector | None:
         """For a linear objective, the furthest point straight downhill from the best, while each halves the gap."""
         problem, x = self.problem, relaxation.box.anchor if relaxation.incumbent is None else relaxation.incumbent

@@ -16,5 +16,8 @@ class Separation(Reduction):
             verdicts.append(Verdict(call.number, read_vector(reply["point"], self.size), MEMBER))
         return Finding(call.oracle, self._set_cuts(call.number, reply.get("cuts") or []), verdicts)
 
+    def agree(self, old: Call, new: Call) -> bool:
+        return super().agree(old, new) and self._cut_unmoved(self.read(old).cuts, self.read(new).cuts)
+
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         return cite_cut(call.reply["cuts"][position])

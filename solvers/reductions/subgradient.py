@@ -44,8 +44,21 @@ class Subgradient(Reduction):
         if group[-1] + 1 < len(parts):
             total = sparse.csr_array((np.ones(len(parts), np.longdouble), (group, np.arange(len(parts)))))
             values, slopes, errors = ((total @ terms).astype(float) for terms in (values, slopes, errors))
-        verdict = Verdict(call.number, x, values + errors, exact=not errors.any())
+        verdict = Verdict(call.number, x, values + errors, exact=not errors.any(), slope=np.ones(len(values)) @ slopes)
         return Finding(call.oracle, self._linearisations(call.number, x, values, slopes), [verdict])
+
+    def agree(self, old: Call, new: Call) -> bool:
+        before, after = components(old.reply), components(new.reply)
+        if not before or len(before) != len(after):
+            return not before and not after and self._cut_unmoved(self.read(old).cuts, self.read(new).cuts)
+        findings = self.read(old), self.read(new)
+        values = [np.array([part["value"] for part in parts]) for parts in (before, after)]
+        errors = sum(part.get("error") or 0.0 for part in (*before, *after))
+        change = abs(values[0] - values[1]).sum() - errors
+        terms = sum(finding.cuts.magnitude.sum() for finding in findings)
+        return (
+            self._close(max(change, 0.0), 0.0, terms) or self.oracle.weight * change <= self.problem.stop.absolute_gap
+        )
 
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         parts = components(call.reply)

@@ -16,6 +16,9 @@ from solvers.problem.cuts import MEMBER, Finding, Verdict
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 
+LEAST_TYPICAL = 1e-2  # entry of a direction; LP solvers commonly ignore costs under 1e-7
+DUST = 1e-12  # an entry this small beside the largest is rounding
+
 
 class Member(NamedTuple):
     call: int
@@ -37,6 +40,25 @@ class Support(Reduction):
     def __init__(self, problem: Problem, oracle: Oracle) -> None:
         super().__init__(problem, oracle)
         self.members: dict[bytes, Member] = {}
+
+    @property
+    def points(self) -> Vector:
+        """The members, as rows."""
+        return np.array([member.point for member in self.members.values()])
+
+    def furthest(self, direction: Vector) -> Vector:
+        points = self.points
+        return np.asarray(points[(points @ direction).argmax()])
+
+    def scale_for(self, direction: Vector) -> float:
+        """1, so that the oracle sees the objective's own units, unless its solver would take those for zero.
+
+        Shrinking a direction would be worse: beside one huge cost, all the others would fall under that tolerance.
+        Any other factor is a power of two, which rounds nothing.
+        """
+        sizes = abs(direction)
+        typical = float(np.median(sizes[sizes > DUST * sizes.max()]))
+        return 1.0 if typical >= LEAST_TYPICAL else float(2.0 ** -np.floor(np.log2(max(typical, 1e-300))))
 
     @abstractmethod
     def aim(self, request: Request, rng: np.random.Generator) -> None:

@@ -43,6 +43,10 @@ class Validity(Support):
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         return self._below_threshold(call)
 
+    def scale_for(self, direction: Vector) -> float:
+        """Thresholds are searched up to a fixed size, so directions have one too."""
+        return float(2.0 ** -np.ceil(np.log2(abs(direction).max())))
+
     def aim(self, request: Request, rng: np.random.Generator) -> None:
         direction, reached, stake, enough, (low, high) = request
         points = [member.point for member in self.members.values()]

@@ -36,6 +36,9 @@ class Violation(Support):
             barely = direction @ read_vector(call.reply["point"], self.size) < threshold + margin
             self.boldness = self.boldness * GROWTH if barely else max(1.0, self.boldness / 2)
 
+    def agree(self, old: Call, new: Call) -> bool:
+        return (old.reply["point"] is None) == (new.reply["point"] is None)
+
     def cite(self, call: Call, position: int) -> list[dict[str, Any]]:
         return self._below_threshold(call) if call.reply["point"] is None else []
 

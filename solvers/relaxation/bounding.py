@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.problem.arrays import Vector
-from solvers.relaxation.flatness import closing_proof, is_flat
+from solvers.relaxation.flatness import Noise, closing_proof, is_flat
 from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
 
@@ -21,7 +21,7 @@ class Bounds(NamedTuple):
 
 
 def bounds_from(
-    lagrangian: Lagrangian, x: Vector, value: float, box: SearchBox, near: Vector, upper_bound: float
+    lagrangian: Lagrangian, x: Vector, value: float, box: SearchBox, near: Vector, upper_bound: float, noise: Noise
 ) -> Bounds:
     """The multipliers belong to the point x, and should prove about `value`. `near` is any incumbent."""
     problem = lagrangian.problem
@@ -34,7 +34,7 @@ def bounds_from(
 
     boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
     box_bound = max(proof.bound, boxed.prove(near, allowance).bound)
-    flat = upper_bound < np.inf and is_flat(lagrangian, near, upper_bound)
+    flat = upper_bound < np.inf and is_flat(lagrangian, near, upper_bound, noise)
     closing = upper_bound - (1 - ALLOWANCE) * problem.stop.gap_allowed(upper_bound)
     if flat and proof.bound < closing:
         proof = better(proof, closing_proof(lagrangian, near, closing))

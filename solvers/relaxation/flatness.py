@@ -8,9 +8,15 @@ as flat on a variable if it is within the oracles' `tolerance` of cancelling:
   - beside the steepest cut that the multipliers cite, provided that a move as large as x itself also changes the
     objective by less than the tolerance. The proviso keeps a huge penalty from hiding a real slope.
 
-A slope that is merely small cancels nothing, and is followed. A flat one is not. It is charged out to a reach far
-beyond the incumbent, and the bound is taken only if it still closes the gap.
+A slope that cancels nothing is followed, however gentle, with one exception: it is within the tolerance of zero beside
+the oracles' steepest slope, and would not use up the allowed gap for a very long way. An interior-point solver gives
+such a slope for a dual that should be zero.
+
+A flat slope is not followed. It is charged out to a reach far beyond the incumbent, and the bound is taken only if it
+still closes the gap.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,18 +26,29 @@ from solvers.problem.problem import INFINITY
 from solvers.relaxation.proof import ROUNDING, Lagrangian, Proof
 
 LEAST_REACH = 10  # times the incumbent's size
+# The same for a slope that cancels nothing, from oracles that have shown noise and from those that have not.
+NOISY_REACH, EXACT_REACH = 1e3, 1e7
 SPENT = 0.9  # the share of the gap's remainder that buys reach
 
 
-def is_flat(lagrangian: Lagrangian, incumbent: Vector, value: float) -> bool:
+class Noise(NamedTuple):
+    """What is known of the oracles' errors."""
+
+    slope: float  # the tolerance times the steepest slope, in the objective's units
+    seen: bool  # whether their answers have shown any
+
+
+def is_flat(lagrangian: Lagrangian, incumbent: Vector, value: float, noise: Noise) -> bool:
     """Whether every slope that points to a missing bound is noise."""
     problem, rows, slope = lagrangian.problem, lagrangian.rows, abs(lagrangian.slope)
     tolerances = problem.tolerances[rows.oracle]
     weighted = (tolerances * lagrangian.exact_y.astype(float)) @ abs(rows.a) + ROUNDING * lagrangian.terms
     steepest = _steepest(lagrangian, tolerances)
-    invisible = slope * _sizes(lagrangian, incumbent) <= tolerances.max(initial=0.0) * abs(value)
-    flat = (slope <= weighted) | ((slope <= steepest) & invisible)
-    return bool(flat[_runs_off(lagrangian)].all())
+    changes = slope * _sizes(lagrangian, incumbent)
+    cancels = (slope <= weighted) | ((slope <= steepest) & (changes <= tolerances.max(initial=0.0) * abs(value)))
+    rest = _runs_off(lagrangian) & ~cancels
+    loss = changes[rest].sum() * (NOISY_REACH if noise.seen else EXACT_REACH)
+    return bool((slope[rest] <= noise.slope).all() and loss <= problem.stop.gap_allowed(value))
 
 
 def closing_proof(lagrangian: Lagrangian, incumbent: Vector, wanted: float) -> Proof:

@@ -34,7 +34,8 @@ class CutPool:
         self.idle_rounds = self.idle_rounds[chosen]
 
     def loosen(self, amounts: Vector) -> None:
-        self.cuts = self.cuts._replace(b=self.cuts.b + amounts)
+        """A cut that has been moved by its error is exact from then on."""
+        self.cuts = self.cuts._replace(b=self.cuts.b + amounts, magnitude=self.cuts.magnitude * (amounts == 0))
 
     def note_use(self, used: Vector) -> None:
         self.idle_rounds = np.where(used, 0, self.idle_rounds + 1)

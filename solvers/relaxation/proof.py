@@ -19,7 +19,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from solvers.problem.arrays import EPSILON, Json, Vector, scale_rows, to_dense
-from solvers.problem.cuts import SET, Cuts
+from solvers.problem.cuts import CONSTRAINT, SET, Cuts
 from solvers.problem.problem import INFINITY, Problem
 
 ROUNDING = 1e-14  # a slope this small beside its terms counts as zero
@@ -40,10 +40,19 @@ class Proof:
     multiplier: Vector = field(default_factory=lambda: np.zeros(0))
     tolerant: bool = False  # whether the slope that is charged out to `reach` is more than rounding
 
-    def cites(self, cuts: Cuts) -> Vector:
-        """Which of these cuts it rests on."""
-        own = self.oracle >= 0
-        return np.isin(cuts.call + 1j * cuts.position, self.call[own] + 1j * self.position[own])
+    def multipliers_of(self, cuts: Cuts) -> Vector:
+        """0 for a cut that it does not cite."""
+        own = self.oracle != CONSTRAINT
+        cited = dict(
+            zip(
+                zip(self.call[own].tolist(), self.position[own].tolist(), strict=True),
+                self.multiplier[own],
+                strict=True,
+            )
+        )
+        return np.array(
+            [cited.get(label, 0.0) for label in zip(cuts.call.tolist(), cuts.position.tolist(), strict=True)]
+        )
 
     def state(self) -> dict[str, Any]:
         return vars(self) | {"bound": repr(self.bound)}  # JSON has no infinity

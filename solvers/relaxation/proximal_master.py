@@ -84,9 +84,6 @@ def _step(
         return None
 
     duals = gain * factors * solution.duals
-    signed = np.bincount(explicit.position, explicit.call * duals[: explicit.size], len(problem.row_lower)).astype(
-        float
-    )
-    signed[sides.equation_rows] = gain * equation_factors * solution.equation_duals
+    signed = problem.signed_duals(duals[: explicit.size], gain * equation_factors * solution.equation_duals)
     x = np.clip(center + columns * solution.u, problem.lower, problem.upper)
     return Step(x, np.append(signed, duals[explicit.size :]))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.problem.arrays import Json, Vector, or_one, row_norms, scale_columns
+from solvers.problem.arrays import Json, Vector, or_one, row_norms, row_sizes, scale_columns
 from solvers.problem.cuts import SET, Cuts
 from solvers.problem.problem import Problem
 from solvers.relaxation.bounding import better, bounds_from
+from solvers.relaxation.flatness import Noise
 from solvers.relaxation.master import Master, Optimum
 from solvers.relaxation.model import Model
 from solvers.relaxation.pool import CutPool
@@ -32,8 +33,9 @@ class Relaxation:
         self.box_bound = -np.inf  # a bound within the search box, for steering only
         self.vertex: Vector | None = None  # the LP's latest minimiser
         self.prices: Vector = np.zeros(0)  # the cuts' multipliers there
-        self.lp_is_stale = True  # whether it has yet to be solved since the last round
+        self.lp_is_stale = True  # whether anything was learned since it was solved
         self.is_flat = False  # whether the latest multipliers leave only noise pointing out of the search box
+        self._noise = Noise(slope=0.0, seen=False)
         self._master: Master | None = None
         self._base: tuple[Region, int] | None = None  # a region, and how many cuts it accounts for
         self._region: Region | None = None
@@ -50,6 +52,14 @@ class Relaxation:
     @property
     def gap_is_closed(self) -> bool:
         return self.upper_bound - self.proof.bound <= self.problem.stop.gap_allowed(self.upper_bound)
+
+    @property
+    def reportable_bound(self) -> float:
+        """While the gap is wide, the bound rests on values as distant, which are exact only to the oracles' tolerance."""
+        if self.gap_is_closed or self.incumbent is None:
+            return self.proof.bound
+        tolerance = max((oracle.tolerance for oracle in self.problem.functions), default=0.0)
+        return self.proof.bound - tolerance * (self.upper_bound - self.proof.bound) if tolerance else self.proof.bound
 
     @property
     def gap(self) -> float:
@@ -88,6 +98,10 @@ class Relaxation:
         components = len(self.model.weights)
         cuts = self.model.numbered(cuts)
         self.pool.add(cuts)
+        self.lp_is_stale = True
+        if self.box.is_invented:
+            errors = self.problem.tolerances[cuts.oracle] * np.append(self.model.weights, 0.0)[cuts.component]
+            self._noise = self._noise._replace(slope=max(self._noise.slope, (errors * row_sizes(cuts.a)).max()))
         self.model.rebuild(self.cuts)
         if (cuts.component == SET).any():
             self._region = None
@@ -95,6 +109,10 @@ class Relaxation:
             self._master = None
         if self.cuts.size > (capacity := self.pool.capacity(len(self.model.weights))):
             self._prune(3 * capacity // 4)
+
+    def note_noise(self) -> None:
+        """An oracle's answers have shown that they are inexact."""
+        self._noise = self._noise._replace(seen=True)
 
     def keep(self, chosen: Vector) -> None:
         """Shrink the working set. The journal keeps the rest."""
@@ -113,13 +131,18 @@ class Relaxation:
         if value >= self.upper_bound:
             return False
         self.incumbent, self.upper_bound = x, value
+        self.lp_is_stale = True
+        if self.proof.reach is not None and self.refutes(self.proof.bound, self.proof.reach):
+            self.proof, self.box_bound = Proof(), -np.inf  # it never claimed to hold out here
         if self.box_hides_bound or not self.box.contains(x):
             while self.box.confines(x) and self.widen():
                 pass
         return True
 
-    def end_round(self) -> None:
-        self.lp_is_stale = True
+    def refutes(self, bound: float, reach: Vector) -> bool:
+        """Whether the incumbent lies beyond a bound's reach, and is better than that bound by more than the gap."""
+        beyond = self.incumbent is not None and (abs(self.incumbent) > reach).any()
+        return bool(beyond and bound - self.upper_bound > self.problem.stop.gap_allowed(self.upper_bound))
 
     def solve_lp(self) -> None:
         """Solve the LP, and keep its proof if that is the best so far."""
@@ -134,7 +157,8 @@ class Relaxation:
         """Keep what any subproblem's multipliers prove, if that is the best so far. It found `value` at x."""
         lagrangian = Lagrangian.of(self.problem, self.cuts, duals, self.model.weights)
         if self.model.is_complete and lagrangian.covers_components:
-            proof, box_bound, self.is_flat = bounds_from(lagrangian, x, value, self.box, self.near, self.upper_bound)
+            bounds = bounds_from(lagrangian, x, value, self.box, self.near, self.upper_bound, self._noise)
+            proof, box_bound, self.is_flat = bounds
             self.proof = better(self.proof, proof)
             self.box_bound = max(self.box_bound, box_bound)
 
@@ -199,5 +223,5 @@ class Relaxation:
         slack = cuts.b + theta - cuts.a @ self.near
         distance = slack / or_one(row_norms(scale_columns(cuts.a, self.box.upper - self.box.lower)))
         distance[-kept // 3 :] = 0.0
-        distance[self.proof.cites(cuts)] = -1.0
+        distance[self.proof.multipliers_of(cuts) > 0] = -1.0
         self.keep(np.union1d(np.argsort(distance, kind="stable")[:kept], self.model.highest(self.near)))

@@ -43,12 +43,12 @@ class RestrictedMaster:
         self._n, self._count = relaxation.problem.dimension, sum(map(len, members))
         self._region = self._lifted(oracles)
 
-    def prices(self) -> Prices | None:
+    def prices(self, or_least_violation: bool) -> Prices | None:
         """None if the LP defeats the solver."""
         model = self._relaxation.model
         while (prices := self._optimise()) and prices.mixture and model.refine(prices.mixture.x):
             pass
-        return prices or self._least_violation()
+        return prices or (self._least_violation() if or_least_violation else None)
 
     def nearest(self, x: Vector, level: float) -> Mixture | None:
         """The mixture nearest to x among those where the model is at most `level`."""
@@ -60,6 +60,14 @@ class RestrictedMaster:
     def center(self, level: float) -> Mixture | None:
         center = analytic_center(self._below(level), (self._region.lower + self._region.upper) / 2)
         return None if center is None else self._mixture(center)
+
+    def perturbed(self, mixture: Mixture, share: float, rng: np.random.Generator) -> Mixture | None:
+        """Moved a share of the way to a random feasible mixture."""
+        x = self._region.lower[: self._n] + rng.random(self._n) * self._region.widths[: self._n]
+        if (other := self.nearest(x, np.inf)) is None:
+            return None
+        start, end = (np.concatenate([each.x, *each.weights]) for each in (mixture, other))
+        return self._mixture(start + share * (end - start))
 
     def _optimise(self) -> Prices | None:
         relaxation, region = self._relaxation, self._region

@@ -7,6 +7,7 @@ from scipy.sparse import csc_matrix, diags_array
 from solvers.subproblems.proximal.program import Program, Solution
 
 FEASIBILITY = 1e-9
+FARTHEST = 1e20  # PIQP prints a complaint about a row whose side is nearly infinite
 MOST_ITERATIONS = 100
 
 
@@ -20,7 +21,7 @@ def solve(program: Program, accuracy: float) -> Solution | None:
     solver.settings.eps_duality_gap_rel = accuracy
     solver.settings.max_iter = MOST_ITERATIONS
     equations = csc_matrix(region.equations), region.targets
-    rows = csc_matrix(region.a), region.b - np.inf, region.b
+    rows = csc_matrix(region.a), region.b - np.inf, np.minimum(region.b, FARTHEST)
     solver.setup(csc_matrix(curvature), cost, *equations, *rows, region.lower, region.upper)
     if solver.solve() not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
         return None

@@ -1,0 +1,142 @@
+"""Judging the clashes among an oracle's answers by what they can do to the objective and the gap.
+
+the clash                          while the job runs                   when the gap closes, if it is the larger
+within the oracle's `tolerance`    noise: distant cuts are loosened     `stalled`
+beyond it                          a warning, unless it is negligible   `failed`
+beyond it a thousandfold           `failed`, unless it is negligible    `failed`
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solvers.problem.arrays import Json, Vector
+from solvers.problem.cuts import SET, Cuts, Finding
+from solvers.problem.outcomes import Contradicted, Outcome
+from solvers.problem.problem import Oracle
+from solvers.relaxation.answers import Answers
+from solvers.relaxation.clashes import FATAL_EXCESS, Clash, clashes
+from solvers.relaxation.relaxation import Relaxation
+from solvers.relaxation.slips import describe
+
+NEGLIGIBLE = 0.1  # of the allowed gap, shared among the functions
+DISTANT = 10  # a cut whose terms were this many times as large where it was made as they are at the incumbent
+TYPICAL = 0.25  # of the worst relative noise that was seen
+
+
+class Noise(NamedTuple):
+    """The worst of one oracle's clashes within its tolerance."""
+
+    relative: float = 0.0
+    amount: float = 0.0
+
+
+class Contradiction(NamedTuple):
+    oracle: int
+    relative: float
+    amount: float  # in the objective's units; 0 for a set, whose effect shows only when the bounds cross
+    message: str
+
+
+class Consistency:
+    def __init__(self, relaxation: Relaxation, answers: Answers) -> None:
+        self._relaxation, self._answers, self._problem = relaxation, answers, relaxation.problem
+        self._noise: defaultdict[int, Noise] = defaultdict(Noise)
+        self._worst: Contradiction | None = None
+
+    def check(self, findings: list[Finding]) -> list[str]:
+        """Set new answers against the earlier ones, and return any warnings. Raises Contradicted."""
+        pool = self._relaxation.cuts
+        order = np.argsort(pool.oracle, kind="stable")
+        starts = np.searchsorted(pool.oracle[order], np.arange(len(self._problem.oracles) + 1))
+        warnings = []
+        for finding in findings:
+            oracle = self._problem.oracles[finding.oracle]
+            rows = order[starts[oracle.index] : starts[oracle.index + 1]]
+            first = self._relaxation.model.first_component[oracle.index]
+            earlier = _in_own_terms(oracle, pool if len(rows) == pool.size else pool.take(rows), first)
+            fresh = [verdict for verdict in finding.verdicts if verdict.values is not None]
+            witnesses = self._answers.witnesses(oracle) + fresh
+            units = self._problem.unit_sizes[oracle.variables]
+            found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units)
+            found += clashes(oracle, earlier, fresh, units)
+            messages = [self._judge(oracle, clash, witnesses) for clash in sorted(found, key=lambda c: -c.relative)]
+            warnings += [message for message in messages if message][:1]
+        return warnings
+
+    def loosen_distant_cuts(self) -> None:
+        """An inexact oracle errs in proportion to its numbers, so a cut made far off is less exact than the gap needs."""
+        relaxation, cuts = self._relaxation, self._relaxation.cuts
+        functions = self._problem.functions
+        inexact = [each.index for each in functions if each.index in self._noise or self._answers.look_rounded(each)]
+        if not inexact or relaxation.incumbent is None:
+            return
+        errors = self._problem.tolerances[cuts.oracle] * cuts.magnitude
+        distant = np.isin(cuts.oracle, inexact) & (cuts.magnitude > DISTANT * self._terms(relaxation.incumbent))
+        distant &= errors * len(relaxation.model.weights) > NEGLIGIBLE * self._allowed / relaxation.model.weights.max()
+        if distant.any():
+            relaxation.loosen(np.where(distant, errors, 0.0))
+
+    def objection(self) -> Outcome | None:
+        """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""
+        relaxation, worst, allowed = self._relaxation, self._worst, self._allowed
+        crossing = relaxation.proof.bound - relaxation.upper_bound
+        if worst and worst.relative <= self._problem.oracles[worst.oracle].tolerance:  # which a resume may have raised
+            self._note_noise(worst.oracle, worst.relative, worst.amount)
+        elif worst and (worst.amount or crossing) > allowed:
+            raise Contradicted(f"{worst.message} That is more than the allowed gap of {allowed:.3g}.")
+        if not self._noise or relaxation.incumbent is None:
+            return None
+        cuts = relaxation.cuts
+        cited = relaxation.proof.multipliers_of(cuts) * np.append(relaxation.model.weights, 0.0)[cuts.component]
+        terms = np.bincount(cuts.oracle, cited * (self._terms(relaxation.incumbent) + cuts.magnitude))
+        for index, (relative, amount) in self._noise.items():
+            if (doubt := min(amount, max(crossing, TYPICAL * relative * terms[index]))) > allowed:
+                return Outcome(
+                    "stalled",
+                    f"The bounds have met, but the answers of oracle {self._problem.oracles[index].name!r} are exact "
+                    f"only to about {doubt:.3g}, which is more than the allowed gap of {allowed:.3g}. Resume with a "
+                    "larger gap in `stop`, or solve the subproblems more exactly in a new job.",
+                )
+        return None
+
+    def state(self) -> dict[str, Any]:
+        noise = [[index, *noise] for index, noise in self._noise.items()]
+        return {"noise": noise, "worst": self._worst and list(self._worst)}
+
+    def restore(self, state: Json) -> None:
+        for index, relative, amount in state.get("noise", ()):
+            self._note_noise(index, relative, amount)
+        self._worst = Contradiction(*state["worst"]) if state.get("worst") else None
+
+    @property
+    def _allowed(self) -> float:
+        return self._problem.stop.gap_allowed(self._relaxation.upper_bound)
+
+    def _judge(self, oracle: Oracle, clash: Clash, witnesses: list[Any]) -> str | None:
+        if clash.relative <= oracle.tolerance:
+            self._note_noise(oracle.index, clash.relative, clash.amount)
+            return None
+        message = describe(oracle, clash, witnesses)
+        amount = 0.0 if clash.of_set else clash.amount
+        if self._worst is None or amount > self._worst.amount:
+            self._worst = Contradiction(oracle.index, clash.relative, amount, message)
+        if clash.relative > FATAL_EXCESS * oracle.tolerance and (clash.of_set or amount > self._allowed):
+            raise Contradicted(message)
+        return message if clash.of_set or amount * len(self._problem.functions) > NEGLIGIBLE * self._allowed else None
+
+    def _note_noise(self, oracle: int, relative: float, amount: float) -> None:
+        self._relaxation.note_noise()
+        noise = self._noise[oracle]
+        self._noise[oracle] = Noise(max(noise.relative, relative), max(noise.amount, amount))
+
+    def _terms(self, x: Vector) -> Vector:
+        """The magnitude of each cut's terms at x."""
+        cuts, theta = self._relaxation.cuts, self._relaxation.model.components(x)
+        return np.asarray(abs(cuts.a) @ abs(x) + abs(np.append(theta, 0.0))[cuts.component])
+
+
+def _in_own_terms(oracle: Oracle, cuts: Cuts, first_component: int) -> Cuts:
+    component = np.where(cuts.component == SET, SET, cuts.component - first_component)
+    return cuts._replace(a=cuts.a if oracle.sees_all else cuts.a[:, oracle.variables], component=component)

@@ -1,0 +1,76 @@
+"""Answers that say "my solver failed here; ask elsewhere". They teach nothing, so the round that met one is given up."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from solvers.driver.examiner import Examiner
+from solvers.problem.calls import Call, Dialogue, Question
+from solvers.problem.outcomes import Stopped
+
+MOST_IN_A_ROW = 20
+# An estimate takes many calls, and one declined would waste them all. So that one is asked again, a rounding error away.
+MOST_NUDGES = 3
+NUDGE = 1e-15
+ADVICE = (
+    'If a point is outside its domain, it should send a feasibility cut: {"feasible": false, "cuts": [{"a": …, "b": …}]}, '
+    "with a·y <= b for every y that it can answer. Otherwise mend its solver, and resume."
+)
+
+
+class Declines:
+    def __init__(self, examiner: Examiner) -> None:
+        self._examiner = examiner
+        self._in_a_row: Counter[int] = Counter()
+
+    def guard(self, dialogue: Dialogue[None]) -> Dialogue[bool]:
+        """Hold the dialogue, which never sees a decline. Returns whether it came to its end."""
+        calls: Any = None
+        while True:
+            try:
+                questions = dialogue.send(calls)
+            except StopIteration:
+                return True
+            calls = yield from self._ask(questions)
+            if any(call.declined for call in calls):
+                dialogue.close()
+                return False
+
+    def _ask(self, questions: list[Question]) -> Dialogue[list[Call]]:
+        calls = self._counted((yield questions))
+        for nudges in range(1, MOST_NUDGES + 1):
+            again = [
+                k for k, call in enumerate(calls) if call.declined and self._examiner.reductions[call.oracle].probes
+            ]
+            if not again:
+                break
+            repeats = self._counted((yield [self._nudged(questions[k], nudges) for k in again]))
+            for k, call in zip(again, repeats, strict=True):
+                calls[k] = call
+        return calls
+
+    def _counted(self, calls: list[Call]) -> list[Call]:
+        for call in calls:
+            self._in_a_row[call.oracle] = self._in_a_row[call.oracle] + 1 if call.declined else 0
+            name, reason = self._examiner.problem.oracles[call.oracle].name, call.reply.get("declined")
+            if call.reply.get("infinite"):
+                self._examiner.warn(
+                    f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}"
+                )
+            if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
+                what = (
+                    f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}"
+                )
+                raise Stopped("failed", f"{what}. {ADVICE}")
+        return calls
+
+    def _nudged(self, question: Question, nudges: int) -> Question:
+        index, fields = question
+        problem = self._examiner.problem
+        if "x" not in fields:
+            return index, {name: value * (1 + nudges * NUDGE) for name, value in fields.items()}
+        own, x = problem.oracles[index].variables, fields["x"]
+        inwards = np.where(problem.upper[own] - x > x - problem.lower[own], 1.0, -1.0)
+        moved = x + nudges * NUDGE * inwards * np.where(x, abs(x), problem.unit_sizes[own])
+        return index, {"x": np.clip(moved, problem.lower[own], problem.upper[own])}

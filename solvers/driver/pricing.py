@@ -1,0 +1,147 @@
+"""The pricing rounds of column generation: which direction each set is asked about, and whether that gained anything."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.driver import lagrangian_dual
+from solvers.driver.examiner import Examiner
+from solvers.problem.arrays import EPSILON, Json, Vector
+from solvers.problem.calls import Dialogue
+from solvers.reductions.support import Request, Support
+from solvers.relaxation.restricted_master import Prices
+
+MOST_FRUITLESS = 3  # rounds in a row that find neither a better member nor a better bound
+WORTHWHILE = 0.4  # of the allowed gap: a member that gains less may be missed
+FRUITFUL = 0.25  # of that, for a round to count as a gain
+FEASIBILITY_AIM = 0.9  # of the least violation, for a member sought to remove it
+# Among many members the restricted master's direction jumps about, so it is averaged with the best bound's (Wentges).
+SMOOTHED_FROM, MEMBERS_TO_FULL, MOST_SMOOTHING = 10, 20, 0.8
+JITTER = 1e-9  # of a direction that was declined; tenfold more for each further decline, up to MOST_JITTER
+MOST_JITTER = 0.1
+
+
+class Pricing:
+    def __init__(self, examiner: Examiner, sets: list[Support]) -> None:
+        self._examiner, self._sets = examiner, sets
+        self._problem, self._relaxation = examiner.problem, examiner.relaxation
+        suits_dual = lagrangian_dual.suits(self._problem)
+        self._dual = lagrangian_dual.LagrangianDual(self._problem, sets) if suits_dual else None
+        self._fruitless = 0
+        self._declines = 0  # rounds in a row that ended so
+        self._enough = 0.0  # the gain that matters in this round, for each set
+        self._scales = [1.0] * len(sets)  # of each direction sent, over that in the objective's units
+
+    @property
+    def by_dual(self) -> bool:
+        """Whether the Lagrangian dual chooses the directions, and not the restricted master."""
+        return self._dual is not None and not self._dual.is_finished
+
+    def clear(self) -> None:
+        for reduction in self._sets:
+            reduction.plan = {}
+
+    def renew_patience(self) -> None:
+        self._fruitless = 0
+
+    def aim_by_dual(self, rng: np.random.Generator) -> bool:
+        """Plan a round, if the dual has prices to try."""
+        assert self._dual is not None
+        if (direction := self._dual.propose(rng)) is None:
+            return False
+        self._plan([direction[reduction.oracle.variables] for reduction in self._sets], np.inf, rng)
+        return True
+
+    def aim(self, prices: Prices | None, rng: np.random.Generator) -> bool:
+        """Plan a round at the restricted master's prices, if that is worth one. There are none until each set has a member."""
+        relaxation, stop = self._relaxation, self._problem.stop
+        if self._fruitless >= MOST_FRUITLESS:
+            return False
+        if prices is None:
+            directions = [-self._problem.cost[each.oracle.variables] * (not each.members) for each in self._sets]
+            stake, enough = np.inf, stop.gap_allowed(0.0)
+        elif prices.mixture is None:
+            directions = prices.directions
+            stake, enough = prices.value, FEASIBILITY_AIM * prices.value
+        else:
+            directions = [self._smoothed(*pair) for pair in zip(self._sets, prices.directions, strict=True)]
+            unconfirmed = 0.0 if relaxation.incumbent is None else relaxation.upper_bound - prices.value
+            stake = prices.value - relaxation.box_bound
+            enough = WORTHWHILE * max(stop.gap_allowed(prices.value), unconfirmed)
+        self._enough = enough / len(self._sets)
+        return self._plan(directions, stake, rng)
+
+    def ask(self, x: Vector) -> Dialogue[None]:
+        relaxation, by_dual = self._relaxation, self.by_dual
+        asked = [(each, scale) for each, scale in zip(self._sets, self._scales, strict=True) if each.plan]
+        box_bound, before = relaxation.box_bound, [_reached(reduction) for reduction, _ in asked]
+        newest = relaxation.cuts.call.max(initial=0)
+        yield from self._examiner.examine([reduction.oracle for reduction, _ in asked], x)
+        self._declines = 0
+        if by_dual:
+            self._prove_by_dual(newest)
+            return
+        relaxation.solve_lp()
+        gains = [(_reached(each) - reached) / scale for (each, scale), reached in zip(asked, before, strict=True)]
+        gained = any(gain > FRUITFUL * self._enough for gain in (relaxation.box_bound - box_bound, *gains))
+        self._fruitless = 0 if gained else self._fruitless + 1
+
+    def give_up(self) -> None:
+        self._declines += 1
+
+    def state(self) -> dict[str, Any]:
+        return {"scales": list(self._scales), "dual": self._dual and self._dual.state()}
+
+    def restore(self, state: Json) -> None:
+        """A job that an earlier release began goes on at the restricted master's prices."""
+        self._scales = state.get("scales", self._scales)
+        if self._dual and state.get("dual"):
+            self._dual.restore(state["dual"])
+        else:
+            self._dual = None
+
+    def _plan(self, directions: list[Vector], stake: float, rng: np.random.Generator) -> bool:
+        self.clear()
+        jitter = min(JITTER * 10.0 ** (self._declines - 1), MOST_JITTER) if self._declines else 0.0
+        for index, (reduction, direction) in enumerate(zip(self._sets, directions, strict=True)):
+            if not direction.any() and not reduction.members:
+                direction = np.ones(len(direction))
+            if jitter:
+                direction = direction * (1 + jitter * rng.uniform(-1, 1, len(direction)))
+            if direction.any():
+                self._scales[index] = scale = reduction.scale_for(direction)
+                reduction.aim(
+                    self._request(reduction, scale * direction + 0.0, scale * stake, scale * self._enough), rng
+                )
+        return any(reduction.plan for reduction in self._sets)
+
+    def _request(self, reduction: Support, direction: Vector, stake: float, enough: float) -> Request:
+        own, box = reduction.oracle.variables, self._relaxation.box
+        low, high = np.sort([direction * box.lower[own], direction * box.upper[own]], axis=0).sum(axis=1)
+        reached = _reached(reduction, direction)
+        rounding = 64 * EPSILON * (abs(reached) if np.isfinite(reached) else high - low) + 1e-300
+        return Request(direction, reached, stake, max(enough, rounding), (low, high))
+
+    def _smoothed(self, reduction: Support, direction: Vector) -> Vector:
+        proof, cuts, oracle = self._relaxation.proof, self._relaxation.cuts, reduction.oracle
+        share = float(np.clip((len(reduction.members) - SMOOTHED_FROM) / MEMBERS_TO_FULL, 0.0, MOST_SMOOTHING))
+        if not share or self._fruitless or oracle.kind != "optimization" or proof.bound == -np.inf:
+            return direction
+        own = cuts.take(np.flatnonzero(cuts.oracle == oracle.index))
+        best = proof.multipliers_of(own) @ own.a
+        return np.asarray(direction + share * (best[oracle.variables] - direction))
+
+    def _prove_by_dual(self, newest_before: int) -> None:
+        """The prices, with a multiplier of 1 on each of the round's cuts in the objective's units, cancel the cost."""
+        assert self._dual is not None
+        relaxation, cuts = self._relaxation, self._relaxation.cuts
+        bound = self._dual.observe()
+        if bound > relaxation.proof.bound:
+            of_cuts = (cuts.call > newest_before) / np.array(self._scales)[cuts.oracle]
+            relaxation.prove(np.append(self._dual.constraint_duals(), of_cuts), relaxation.near, bound)
+
+
+def _reached(reduction: Support, direction: Vector | None = None) -> float:
+    """How far its members reach in a direction, by default the planned one."""
+    direction = np.array(reduction.plan["direction"]) if direction is None else direction
+    return float(direction @ reduction.furthest(direction)) if reduction.members else -np.inf

@@ -1,0 +1,57 @@
+"""Finding where an oracle's answers clash: one of its cuts passes a value that it gave, or removes a member."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.problem.arrays import Vector, or_one, row_sizes, scale_columns
+from solvers.problem.cuts import SET, Cuts, Verdict
+from solvers.problem.problem import Oracle
+
+FATAL_EXCESS = 1000  # times an oracle's tolerance
+ROUNDING = 1e-13  # a smaller clash, beside its terms, is that of double precision
+
+
+class Clash(NamedTuple):
+    relative: float  # to the numbers involved; within the oracle's `tolerance`, it is noise
+    amount: float  # for a function, in the objective's units and over all its components
+    cut_call: int
+    verdict: Verdict
+    of_set: bool
+
+
+def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector) -> list[Clash]:
+    """The worst of each sort, both relatively and in amount. All are in the oracle's own variables and components.
+
+    `units` are those variables' sizes near zero.
+    """
+    if not cuts.size or not verdicts:
+        return []
+    values = np.array([verdict.values for verdict in verdicts]).T
+    theta = np.concatenate([values, np.zeros((1, len(verdicts)))])[cuts.component]
+    points = np.array([verdict.point for verdict in verdicts]).T
+    passed = cuts.a @ points - cuts.b[:, None] - theta
+    rows = np.flatnonzero((passed > ROUNDING * abs(theta)).any(axis=1))
+    if not len(rows):
+        return []
+    cuts, passed, theta = cuts.take(rows), passed[rows], theta[rows]
+
+    terms, variation = abs(cuts.a) @ abs(points), row_sizes(scale_columns(cuts.a, units))
+    set_terms = np.maximum(terms, np.maximum(abs(cuts.b), variation)[:, None])
+    # A value is no more exact than its oracle's other components, or than the slope that came with it.
+    sloped = [0.0 if verdict.slope is None else abs(verdict.slope) @ abs(verdict.point) for verdict in verdicts]
+    typical = (abs(values).sum(axis=0) + sloped) / max(len(values), 1)
+    function_terms = terms + abs(theta) + typical + (cuts.magnitude + np.minimum(variation, 1.0))[:, None]
+    of_set = (cuts.component == SET)[:, None]
+    relative = passed / or_one(np.where(of_set, set_terms, function_terms))
+
+    found = []
+    beyond = relative > max(oracle.tolerance, ROUNDING)
+    for sort in (beyond & of_set, beyond & ~of_set, ~beyond & ~of_set & (relative > ROUNDING)):
+        for measure in (relative, passed) if sort.any() else ():
+            row, column = np.unravel_index(np.where(sort, measure, 0.0).argmax(), sort.shape)
+            same_call = sort[:, column] & (cuts.call == cuts.call[row])
+            amount = passed[row, column] if of_set[row, 0] else oracle.weight * passed[same_call, column].sum()
+            call, is_set = int(cuts.call[row]), bool(of_set[row, 0])
+            found.append(Clash(float(relative[row, column]), float(amount), call, verdicts[column], is_set))
+    return found

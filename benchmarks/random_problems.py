@@ -29,7 +29,7 @@ def count_endings(draw, seeds, method) -> Counter[str]:
             continue
         endings[run.outcome.status] += 1
         calls += run.progress.oracle_calls
-        if run.outcome.status in ("stalled", "limit_reached"):
+        if run.outcome.status in ("stalled", "limit_reached", "failed"):
             ending = f"after {run.progress.oracle_calls} calls: {run.outcome.message}"
             print(f"seed {seed}: expected {case.optimum}; {ending}")
     print(f"{dict(endings)}; {calls / len(seeds):.1f} calls on average")

@@ -143,7 +143,7 @@ class ColumnGeneration:
         # A curved set accepts no point on the boundary of its cuts, and the nearest one may lie there.
         central = master.center(level) if self._rejected else None
         for mixture in filter(None, (central or master.nearest(x, level), prices.mixture)):
-            if self._at_points.was_declined(mixture.x):
+            if self._at_points.backtracking.was_declined(mixture.x):
                 mixture = master.perturbed(mixture, RETREAT, rng) or mixture
             if self._examiner.answers.unsettled(point := self._adopt(mixture)):
                 return point, proposed

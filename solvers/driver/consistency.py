@@ -65,6 +65,13 @@ class Consistency:
             warnings += [message for message in messages if message][:1]
         return warnings
 
+    def credible_value(self, x: Vector, value: float) -> float:
+        """The model's value, if noise put the oracles' below it: a solver's tolerance times a huge penalty can."""
+        if not self._noise or self._worst:
+            return value
+        model = self._relaxation.model.value(x)
+        return model if model - value > self._problem.stop.gap_allowed(value) / 2 else value
+
     def loosen_distant_cuts(self) -> None:
         """An inexact oracle errs in proportion to its numbers, so a cut made far off is less exact than the gap needs."""
         relaxation, cuts = self._relaxation, self._relaxation.cuts

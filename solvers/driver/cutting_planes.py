@@ -1,26 +1,23 @@
 """The usual round: choose a point, ask every oracle about it, prove a bound, and tell the method how it went."""
 
-from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
+from solvers.driver.backtracking import Backtracking
 from solvers.driver.examiner import Examiner
 from solvers.driver.fallbacks import next_point
 from solvers.driver.stalling import StallDetector
 from solvers.driver.stopping import broken_promise, conclusion, stall
 from solvers.methods.base import Method, Trial
-from solvers.methods.steps import nearest, random_point
+from solvers.methods.steps import nearest
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.cuts import Finding
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.estimates import Estimating
 from solvers.reductions.projection import Projection, projected
-
-FIRST_RETREAT = 0.1  # of the way from a declined point to the incumbent
-MOST_DECLINED = 50  # that are remembered
 
 Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 
@@ -33,9 +30,7 @@ class CuttingPlanes:
         self._proposed = False  # whether the method chose this round's point
         self._findings: list[Finding] = []  # of this round
         self._offered: list[Vector] = []  # points that one oracle accepted, for the others to judge
-        self._declined = deque[Vector](maxlen=MOST_DECLINED)
-        self._origin: Vector | None = None  # this round's point, before any retreat
-        self._retreating: Vector | None = None  # the same, if it was declined
+        self.backtracking = Backtracking(examiner.relaxation)
         self._suggesters = [each for each in examiner.reductions if isinstance(each, Estimating | Projection)]
         self._projections = [each for each in examiner.reductions if isinstance(each, Projection) and method.projects]
 
@@ -78,23 +73,22 @@ class CuttingPlanes:
         estimated = yield from examiner.examine(self._answers.unsettled(x), x)
         findings, self._findings = self._findings + estimated, []
         self._offered = [point for finding in findings if others_count for point in examiner.offered_points(finding, x)]
-        trial = Trial(x, self._answers.value(x), predicted, previous, self._proposed)
+        examiner.consistency.loosen_distant_cuts()
+        value = examiner.consistency.credible_value(x, self._answers.value(x))
+        trial = Trial(x, value, predicted, previous, self._proposed)
         for point in (x, *self._offered):
             examiner.offer(point)
         examiner.consistency.loosen_distant_cuts()
         if self._method.wants_bound():
             self._method.prove_bound()
         self._method.observe(trial)
+        self.backtracking.observe(trial)
         self._stall_detector.observe(trial, depth)
         return trial
 
     def give_up(self, x: Vector) -> None:
-        self._declined.append(x)
-        self._retreating = x if self._origin is None else self._origin
+        self.backtracking.note_declined(x)
         self._findings = []
-
-    def was_declined(self, x: Vector) -> bool:
-        return any(np.array_equal(x, declined) for declined in self._declined)
 
     def learn(self, calls: list[Call]) -> None:
         self._findings += self._examiner.learn(calls)
@@ -112,25 +106,14 @@ class CuttingPlanes:
         self._proposed = state.get("proposed", False) and self._method.name in state["method"]
 
     def _choose(self, iteration: int, rng: np.random.Generator) -> Choice | None:
-        choice = (self._retreating, False) if self._retreating is not None else self._first_choice(iteration, rng)
-        self._origin = choice and choice[0]
-        self._retreating = None
-        if choice and self.was_declined(choice[0]):
-            return self._retreat(choice[0], rng), False
-        return choice
-
-    def _retreat(self, x: Vector, rng: np.random.Generator) -> Vector:
-        """Step back inside: a little at first, since only the very edge may be at fault, and then by halves."""
-        relaxation, share = self._relaxation, FIRST_RETREAT
-        for _ in range(MOST_DECLINED):
-            inside = random_point(relaxation, rng) if relaxation.incumbent is None else relaxation.incumbent
-            x = np.clip(x + share * (inside - x), relaxation.problem.lower, relaxation.problem.upper)
-            if not self.was_declined(x):
-                break
-            share = min(3 * share, 0.5)
-        return x
+        if (choice := self._first_choice(iteration, rng)) is None:
+            return None
+        x = self.backtracking.avoiding_declined(choice[0], rng)
+        return choice if x is choice[0] else (x, False)
 
     def _first_choice(self, iteration: int, rng: np.random.Generator) -> Choice | None:
+        if (x := self.backtracking.due()) is not None and self._answers.unsettled(x):
+            return x, False
         x = self._start() if iteration == 0 else None
         x = self._best_offered() if x is None else x
         for reduction in self._suggesters:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solvers.driver.examiner import Examiner
+from solvers.driver.stopping import unbounded_as_far_as_answered
 from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Stopped
 
@@ -59,6 +60,8 @@ class Declines:
                     f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}"
                 )
             if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
+                if unbounded := unbounded_as_far_as_answered(self._examiner.relaxation, self._examiner.earlier_upper):
+                    raise Stopped(*unbounded)
                 what = (
                     f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}"
                 )

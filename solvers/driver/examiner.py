@@ -79,6 +79,8 @@ class Examiner:
         value, reach, upper = self.answers.value(point), relaxation.box.reach, relaxation.upper_bound
         if value >= upper or (x := self.within_bounds(point)) is None:
             return False
+        if self.consistency.credible_value(x, value) > value:
+            return False
         relaxation.offer(x, value)
         if relaxation.box.reach > reach and np.isfinite(upper):
             self.earlier_upper = upper

@@ -5,6 +5,8 @@ import numpy as np
 from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
 
+NEAR_HORIZON = 1e-4
+
 
 def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome | None:
     """What the bounds settle, if anything. `earlier_upper` is the best value before the search box last grew."""
@@ -14,21 +16,30 @@ def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome |
         return Outcome("infeasible", f"No point{within} satisfies the bounds, the constraints and the oracles' cuts.")
     if relaxation.incumbent is None:
         return None
-    allowed = problem.stop.gap_allowed(relaxation.upper_bound)
     if relaxation.gap_is_closed:
         if not problem.functions and not problem.cost.any():
             return Outcome("optimal", "Found a point that every oracle accepts.")
         return Outcome("optimal", "The gap is closed.")
-    improving = (
-        relaxation.proof.bound == -np.inf
-        and earlier_upper is not None
-        and earlier_upper - relaxation.upper_bound > allowed
-    )
-    if improving and relaxation.box.reach >= relaxation.box.horizon and relaxation.box.confines(relaxation.incumbent):
-        radius = f"{abs(relaxation.incumbent).max():.1e}"
-        advice = "Check the `sense`, or add the missing bounds or constraints"
-        return Outcome("unbounded", f"Accepted points kept improving out to a radius of {radius}. {advice}.")
-    return None
+    box = relaxation.box
+    at_horizon = box.reach >= box.horizon and box.confines(relaxation.incumbent)
+    return _unbounded(relaxation, earlier_upper) if at_horizon else None
+
+
+def unbounded_as_far_as_answered(relaxation: Relaxation, earlier_upper: float | None) -> Outcome | None:
+    """For an oracle that declines to go further. A real solver loses its accuracy somewhat short of the horizon."""
+    box, incumbent = relaxation.box, relaxation.incumbent
+    near_horizon = incumbent is not None and abs(incumbent - box.anchor).max() > NEAR_HORIZON * box.horizon
+    return _unbounded(relaxation, earlier_upper) if near_horizon else None
+
+
+def _unbounded(relaxation: Relaxation, earlier_upper: float | None) -> Outcome | None:
+    if relaxation.proof.bound > -np.inf or earlier_upper is None:
+        return None
+    if earlier_upper - relaxation.upper_bound <= relaxation.problem.stop.gap_allowed(relaxation.upper_bound):
+        return None
+    radius = f"{abs(relaxation.near).max():.1e}"
+    advice = "Check the `sense`, or add the missing bounds or constraints"
+    return Outcome("unbounded", f"Accepted points kept improving out to a radius of {radius}. {advice}.")
 
 
 def broken_promise(relaxation: Relaxation) -> str | None:

@@ -25,6 +25,7 @@ FIRST_STEP = 0.02  # of the box
 FIRST_GAIN = 0.05  # of the first value, which sets that step instead where the box is invented
 MOST_STRETCH = 1e3  # how much longer that may make it: the value may be mostly a constant
 SPREAD = 1e4  # slopes that differ by more than this across the box show variables on different scales
+NEARBY = 100  # a cut that lies further below the centre's value, beside that value, counts for less in those scales
 GROWTH = 2.0  # of t, at least, after two serious steps in a row
 SHRINKAGE, POOR = 0.7, -0.7  # of t, after a step whose gain is a smaller multiple of its promise than this
 VERY_POOR = -3.5  # the same once steps promise less than the allowed gap, when a small t would slow the proof
@@ -166,8 +167,14 @@ class ProximalBundle(Method):
         """The first box's widths; or, if the recent slopes across those differ hugely, units that even them out."""
         relaxation, cuts = self.relaxation, self.relaxation.cuts
         widths, weights = relaxation.box.first_widths, relaxation.model.weights
+        scales = np.append(weights, 0.0)[cuts.component]
+        if len(weights) and self.center is not None:
+            # A cut from far up a steep wall overstates the slopes here.
+            errors = scales * (cuts.b + relaxation.model.components(self.center)[cuts.component] - cuts.a @ self.center)
+            usual = NEARBY * max(abs(self.value), self.promise, float(np.quantile(errors, 0.25)))
+            scales = scales * usual / np.maximum(errors, usual)
         recent = slice(-20 - 2 * len(widths) - len(weights), None)
-        slopes = column_sizes(scale_rows(cuts.a[recent], np.append(weights, 0.0)[cuts.component[recent]]))
+        slopes = column_sizes(scale_rows(cuts.a[recent], scales[recent]))
         variations = (slopes + abs(relaxation.problem.cost)) * widths
         if variations.max() <= SPREAD * variations[variations > 0].min(initial=np.inf):
             return widths

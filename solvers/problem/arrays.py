@@ -104,7 +104,8 @@ def row_sizes(matrix: Matrix) -> Vector:
 
 
 def row_norms(matrix: Matrix) -> Vector:
-    return np.asarray(np.sqrt((matrix * matrix).sum(axis=1)))
+    norms = np.asarray(np.sqrt((matrix * matrix).sum(axis=1)))
+    return norms if np.isfinite(norms).all() else np.where(np.isinf(norms), row_sizes(matrix), norms)  # squares overflow
 
 
 def or_one(sizes: Vector) -> Vector:

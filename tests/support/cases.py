@@ -125,12 +125,13 @@ def solved(case, method="auto", record=None, **stop):
 
 
 def judged(case, method="auto", record=None, **stop):
-    """Run the case, and check that nothing it reports is wrong. It may stall or meet its limit."""
+    """Run the case, and check that nothing it reports is wrong. It may stall, meet its limit, or be declined."""
     job, record = case.job(method, **stop), record or Record()
     run = drive(case, job, record)
     status = run.outcome.status
     expected = case.optimum if isinstance(case.optimum, str) else "optimal"
-    assert status in (expected, "stalled", "limit_reached"), run.outcome
+    oracle_gave_up = status == "failed" and record.journal[-1].declined
+    assert oracle_gave_up or status in (expected, "stalled", "limit_reached"), run.outcome
     assert sorted(call.number for call in record.journal) == list(range(1, run.progress.oracle_calls + 1))
     _check_queries(case, job, record)
     _check_bounds(case, job, record)

@@ -21,7 +21,7 @@ class Disguise:
         self.shift = self.scale * rng.normal(size=n) * rng.choice([0, 1, 1, 1e3])
         self.gain, self.sign = 10.0 ** rng.choice([0, 0, 0, -9, -3, 3, 9]), rng.choice([1, -1])
         self.open = rng.random(n) < rng.choice([0, 0, 0.5, 1])
-        self.infinity = rng.choice([None, None, 1e9])
+        self.infinity = rng.choice([None, None, 1e9 * max(1, 1e-3 * self.scale.max())])
         self.box = [(None, None) if is_open else (-4, 4) for is_open in self.open]
 
     def u(self, x):

@@ -32,7 +32,7 @@ FARTHEST = 10  # times the size of the answered points, lest a huge box lead to 
 
 class Audit:
     def __init__(self, examiner: Examiner, anywhere: bool) -> None:
-        """Unless they may be asked `anywhere` within the constraints, functions are asked only between earlier points."""
+        """Unless `anywhere` within the constraints will do, functions are asked only between earlier points."""
         self._examiner, self._relaxation, self._anywhere = examiner, examiner.relaxation, anywhere
         problem = examiner.problem
         self._oracles = [oracle for oracle in problem.oracles if oracle.kind == "subgradient" and problem.audit]
@@ -83,7 +83,7 @@ class Audit:
         return np.asarray(np.clip(end, problem.lower[own], problem.upper[own]))
 
     def _probes_needed(self, oracle: Oracle) -> str:
-        """A confirmed slope saves a short probe, unless a variable stays untested. Slopes that rise save the long one."""
+        """Each confirmed slope saves a short probe, while every variable is tested. Rising slopes save the long one."""
         witnesses = self._examiner.answers.witnesses(oracle)
         points, slopes = np.array([each.point for each in witnesses]), np.array([each.slope for each in witnesses])
         products = slopes @ points.T

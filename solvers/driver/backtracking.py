@@ -31,6 +31,10 @@ class Backtracking:
         self._overshoot: Vector | None = None  # the last round's point, if it was one
         self._halving = False
 
+    @property
+    def any_declined(self) -> bool:
+        return bool(self._declined)
+
     def due(self) -> Vector | None:
         """The point that the last round calls for, if any."""
         x, self._next = self._next, None

@@ -12,17 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.problem.arrays import Json, Vector
-from solvers.problem.cuts import SET, Cuts, Finding
+from solvers.problem.cuts import SET, Cuts, Finding, Verdict
 from solvers.problem.outcomes import Contradicted, Outcome
 from solvers.problem.problem import Oracle
 from solvers.relaxation.answers import Answers
 from solvers.relaxation.clashes import FATAL_EXCESS, Clash, clashes
 from solvers.relaxation.relaxation import Relaxation
-from solvers.relaxation.slips import describe
+from solvers.relaxation.slips import describe, likely_cause
 
 NEGLIGIBLE = 0.1  # of the allowed gap, shared among the functions
-DISTANT = 10  # a cut whose terms were this many times as large where it was made as they are at the incumbent
-TYPICAL = 0.25  # of the worst relative noise that was seen
+DISTANT = 3  # a cut whose value, where it was made, was this many times that at the incumbent
+SAFETY = 100  # times the worst relative noise that was seen, for the noise that was not
+TYPICAL = 0.5  # of that worst noise, for the noise in the bound itself
 
 
 class Noise(NamedTuple):
@@ -73,17 +74,20 @@ class Consistency:
         return model if model - value > self._problem.stop.gap_allowed(value) / 2 else value
 
     def loosen_distant_cuts(self) -> None:
-        """An inexact oracle errs in proportion to its numbers, so a cut made far off is less exact than the gap needs."""
+        """An inexact oracle errs in proportion to its numbers, so a cut made far off is too rough for the gap."""
         relaxation, cuts = self._relaxation, self._relaxation.cuts
-        functions = self._problem.functions
-        inexact = [each.index for each in functions if each.index in self._noise or self._answers.look_rounded(each)]
-        if not inexact or relaxation.incumbent is None:
+        errors = np.zeros(len(self._problem.oracles))
+        for oracle in self._problem.functions:
+            measured = SAFETY * self._noise.get(oracle.index, Noise()).relative
+            errors[oracle.index] = min(np.inf if self._answers.look_rounded(oracle) else measured, oracle.tolerance)
+        if not errors.any() or relaxation.incumbent is None:
             return
-        errors = self._problem.tolerances[cuts.oracle] * cuts.magnitude
-        distant = np.isin(cuts.oracle, inexact) & (cuts.magnitude > DISTANT * self._terms(relaxation.incumbent))
-        distant &= errors * len(relaxation.model.weights) > NEGLIGIBLE * self._allowed / relaxation.model.weights.max()
-        if distant.any():
-            relaxation.loosen(np.where(distant, errors, 0.0))
+        weights, theta = relaxation.model.weights, abs(relaxation.model.components(relaxation.incumbent))
+        usual = np.append(theta + abs(relaxation.upper_bound) / (len(weights) * weights), np.inf)[cuts.component]
+        margins = errors[cuts.oracle] * abs(cuts.value) * (abs(cuts.value) > DISTANT * usual)
+        matters = margins * len(weights) * weights.max() > NEGLIGIBLE * self._allowed
+        if (due := matters & (margins > 2 * relaxation.pool.margins)).any():
+            relaxation.loosen(np.where(due, margins - relaxation.pool.margins, 0.0))
 
     def objection(self) -> Outcome | None:
         """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""
@@ -97,7 +101,7 @@ class Consistency:
             return None
         cuts = relaxation.cuts
         cited = relaxation.proof.multipliers_of(cuts) * np.append(relaxation.model.weights, 0.0)[cuts.component]
-        terms = np.bincount(cuts.oracle, cited * (self._terms(relaxation.incumbent) + cuts.magnitude))
+        terms = np.bincount(cuts.oracle, cited * self._terms(relaxation.incumbent))
         for index, (relative, amount) in self._noise.items():
             if (doubt := min(amount, max(crossing, TYPICAL * relative * terms[index]))) > allowed:
                 return Outcome(
@@ -107,6 +111,10 @@ class Consistency:
                     "larger gap in `stop`, or solve the subproblems more exactly in a new job.",
                 )
         return None
+
+    @property
+    def seen_any(self) -> bool:
+        return bool(self._noise or self._worst)
 
     def state(self) -> dict[str, Any]:
         noise = [[index, *noise] for index, noise in self._noise.items()]
@@ -121,17 +129,18 @@ class Consistency:
     def _allowed(self) -> float:
         return self._problem.stop.gap_allowed(self._relaxation.upper_bound)
 
-    def _judge(self, oracle: Oracle, clash: Clash, witnesses: list[Any]) -> str | None:
+    def _judge(self, oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str | None:
         if clash.relative <= oracle.tolerance:
             self._note_noise(oracle.index, clash.relative, clash.amount)
             return None
-        message = describe(oracle, clash, witnesses)
+        message = describe(oracle, clash, likely_cause(oracle, clash, witnesses))
         amount = 0.0 if clash.of_set else clash.amount
         if self._worst is None or amount > self._worst.amount:
             self._worst = Contradiction(oracle.index, clash.relative, amount, message)
         if clash.relative > FATAL_EXCESS * oracle.tolerance and (clash.of_set or amount > self._allowed):
             raise Contradicted(message)
-        return message if clash.of_set or amount * len(self._problem.functions) > NEGLIGIBLE * self._allowed else None
+        matters = clash.of_set or amount * len(self._problem.functions) > NEGLIGIBLE * self._allowed
+        return describe(oracle, clash) if matters else None
 
     def _note_noise(self, oracle: int, relative: float, amount: float) -> None:
         self._relaxation.note_noise()

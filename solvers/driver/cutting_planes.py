@@ -50,7 +50,7 @@ class CuttingPlanes:
             relaxation.solve_lp()
             return None
         if choice is None or self._stall_detector.stalled:
-            return self._conclusion() or stall(relaxation)
+            return self._conclusion() or stall(relaxation, self._examiner.is_inexact, self.backtracking.any_declined)
         x, self._proposed = choice
         for estimator in self._examiner.estimators:
             estimator.follow_box(relaxation)
@@ -78,7 +78,7 @@ class CuttingPlanes:
         trial = Trial(x, value, predicted, previous, self._proposed)
         for point in (x, *self._offered):
             examiner.offer(point)
-        examiner.consistency.loosen_distant_cuts()
+        examiner.consistency.loosen_distant_cuts()  # again, since the incumbent may have moved
         if self._method.wants_bound():
             self._method.prove_bound()
         self._method.observe(trial)

@@ -1,4 +1,4 @@
-"""Answers that say "my solver failed here; ask elsewhere". They teach nothing, so the round that met one is given up."""
+"""Answers that say "my solver failed here; ask elsewhere". They teach nothing, so the round is given up."""
 
 from collections import Counter
 from typing import Any
@@ -11,12 +11,12 @@ from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Stopped
 
 MOST_IN_A_ROW = 20
-# An estimate takes many calls, and one declined would waste them all. So that one is asked again, a rounding error away.
+# An estimate takes many calls, and one declined would waste them all. So it is asked again, a rounding error away.
 MOST_NUDGES = 3
 NUDGE = 1e-15
 ADVICE = (
-    'If a point is outside its domain, it should send a feasibility cut: {"feasible": false, "cuts": [{"a": …, "b": …}]}, '
-    "with a·y <= b for every y that it can answer. Otherwise mend its solver, and resume."
+    "If a point is outside its domain, it should send a feasibility cut with a·y <= b for every y that it can answer: "
+    '{"feasible": false, "cuts": [{"a": [...], "b": ...}]}. Otherwise mend its solver, and resume the job.'
 )
 
 
@@ -24,6 +24,7 @@ class Declines:
     def __init__(self, examiner: Examiner) -> None:
         self._examiner = examiner
         self._in_a_row: Counter[int] = Counter()
+        self._far_out = 0  # declines beyond an incumbent that is already near the horizon
 
     def guard(self, dialogue: Dialogue[None]) -> Dialogue[bool]:
         """Hold the dialogue, which never sees a decline. Returns whether it came to its end."""
@@ -54,19 +55,22 @@ class Declines:
     def _counted(self, calls: list[Call]) -> list[Call]:
         for call in calls:
             self._in_a_row[call.oracle] = self._in_a_row[call.oracle] + 1 if call.declined else 0
-            name, reason = self._examiner.problem.oracles[call.oracle].name, call.reply.get("declined")
-            if call.reply.get("infinite"):
-                self._examiner.warn(
-                    f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}"
-                )
-            if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
-                if unbounded := unbounded_as_far_as_answered(self._examiner.relaxation, self._examiner.earlier_upper):
-                    raise Stopped(*unbounded)
-                what = (
-                    f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}"
-                )
-                raise Stopped("failed", f"{what}. {ADVICE}")
+            if call.declined:
+                self._judge(call)
         return calls
+
+    def _judge(self, call: Call) -> None:
+        examiner = self._examiner
+        name, reason = examiner.problem.oracles[call.oracle].name, call.reply["declined"].rstrip(".")
+        if call.reply.get("infinite"):
+            examiner.warn(f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}.")
+        if unbounded := unbounded_as_far_as_answered(examiner.relaxation, examiner.earlier_upper):
+            self._far_out += 1
+            if self._far_out >= MOST_IN_A_ROW:
+                raise Stopped(*unbounded)
+        if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
+            what = f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}."
+            raise Stopped("failed", f"{what} {ADVICE}")
 
     def _nudged(self, question: Question, nudges: int) -> Question:
         index, fields = question

@@ -30,6 +30,12 @@ class Examiner:
         self.earlier_upper: float | None = None  # the incumbent's value before the search box last grew
         self._warnings: list[str] = []
 
+    @property
+    def is_inexact(self) -> bool:
+        """Whether answers are estimated, state an error, or have clashed."""
+        stated = any(not verdict.exact for each in self.problem.functions for verdict in self.answers.witnesses(each))
+        return stated or self.consistency.seen_any or any(reduction.probes for reduction in self.reductions)
+
     def examine(self, oracles: list[Oracle], x: Vector) -> Dialogue[list[Finding]]:
         """Ask these oracles about x. Returns what their calls add up to, where no single call shows it."""
         dialogues = (self.reductions[oracle.index].examine(x[oracle.variables]) for oracle in oracles)

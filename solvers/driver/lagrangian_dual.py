@@ -5,8 +5,8 @@ variable belongs to at most one `optimization` oracle, pricing the constraints A
 
     φ(π) = b·π − constant + Σ max {d·p : p a member of the block},    d = −(cost + Aᵀπ),
 
-and −φ(π) is a bound. φ is convex, with one component a block, and each member is one of its linearisations. So this is a
-problem like any other, with a relaxation of its own. A variable in no block is its own, with its bounds as members.
+and −φ(π) is a bound. φ is convex, with one component a block, and each member is one of its linearisations. So this is
+a problem like any other, with a relaxation of its own. A variable in no block is its own, with its bounds as members.
 
 It only suggests prices. Bounds are proved in the job's own variables, and the restricted master finishes the job.
 """
@@ -111,7 +111,7 @@ class LagrangianDual:
         component = np.repeat(np.arange(len(members) + len(loose)), [*map(len, members), *[1] * len(loose)])
         unlabelled = np.zeros(len(component), int)
         slopes, b = compact(-points @ self._rows[:, order].T), points @ problem.cost[order]
-        self._relaxation.add(Cuts(slopes, b, component, unlabelled, unlabelled, unlabelled, np.zeros(len(b))))
+        self._relaxation.add(Cuts.exact(slopes, b, component, unlabelled, unlabelled, unlabelled))
 
     def _dual_problem(self, sides: Vector) -> Problem:
         """A loose variable that has no bound on one side needs a reduced cost that points away from it."""

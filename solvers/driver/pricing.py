@@ -1,4 +1,4 @@
-"""The pricing rounds of column generation: which direction each set is asked about, and whether that gained anything."""
+"""The pricing rounds of column generation: which direction each set is asked about, and what that gained."""
 
 from typing import Any
 
@@ -53,7 +53,7 @@ class Pricing:
         return True
 
     def aim(self, prices: Prices | None, rng: np.random.Generator) -> bool:
-        """Plan a round at the restricted master's prices, if that is worth one. There are none until each set has a member."""
+        """Plan a round at the restricted master's prices, if worthwhile. It has none until each set has a member."""
         relaxation, stop = self._relaxation, self._problem.stop
         if self._fruitless >= MOST_FRUITLESS:
             return False

@@ -1,7 +1,8 @@
 """Before a warm start trusts an earlier job's answers, it asks each oracle an old query again.
 
-That is the latest query that this job's bounds and constraints allow, which lies near the old optimum. An oracle that
-both accepts and rejects points is asked one of each: the first shows a set that has shrunk, the second one that has grown.
+That is the query at the old optimum, or else the latest that this job's bounds and constraints allow. An oracle that
+both accepts and rejects points is asked one of each: the first shows a set that has shrunk, and the second one that
+has grown.
 """
 
 from collections import defaultdict, deque
@@ -15,7 +16,7 @@ from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Question, read_query
 from solvers.problem.outcomes import Stopped
 
-MOST_CANDIDATES = 3  # for each oracle and sort of answer; the next is asked if one is declined
+MOST_CANDIDATES = 10  # for each oracle and sort of answer; the next is asked if one is declined
 
 Sort = tuple[int, bool]  # an oracle, and whether it rejected the point
 
@@ -68,10 +69,14 @@ class Recheck:
 
     def _due(self) -> dict[Sort, Call]:
         return {
-            sort: calls[-1 - self.rounds]
+            sort: sorted(calls, key=self._is_at_incumbent)[-1 - self.rounds]
             for sort, calls in self._candidates.items()
             if sort not in self._settled and len(calls) > self.rounds
         }
+
+    def _is_at_incumbent(self, call: Call) -> bool:
+        incumbent, own = self._examiner.relaxation.incumbent, self._problem.oracles[call.oracle].variables
+        return incumbent is not None and np.array_equal(read_query(call.query, len(own)).get("x", ()), incumbent[own])
 
     def _compare(self, old: Call, new: Call) -> None:
         if not self._examiner.reductions[old.oracle].agree(old, new):

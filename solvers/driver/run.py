@@ -34,6 +34,8 @@ class Run:
     ) -> None:
         self.outcome: Outcome | None = None
         self._loop = loop = Loop(job)
+        self._snapshot: dict[str, Any] = {}
+        self._result: dict[str, Any] = {}
         self._numbered = self._answered = 0
         self._replies: dict[int, Call] = {}  # of the round under way
         self._asked: dict[int, Query] = {}
@@ -145,7 +147,7 @@ class Run:
         if loop.recheck.is_done:
             self._tighten_reported_bounds()
         reported = [repr(float(self._low)), repr(float(self._high))]  # JSON has no infinity
-        self._snapshot: dict[str, Any] = loop.state() | {
+        self._snapshot = loop.state() | {
             "calls": self._numbered,
             "samples": self._samples,
             "reported": reported,

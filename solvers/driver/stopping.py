@@ -5,7 +5,8 @@ import numpy as np
 from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
 
-NEAR_HORIZON = 1e-4
+NEAR_HORIZON = 1e-4  # of the search box's largest size
+PRECISION = 1e-8  # a gap this small beside the objective's terms is as much as subproblems in doubles resolve
 
 
 def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome | None:
@@ -50,14 +51,36 @@ def broken_promise(relaxation: Relaxation) -> str | None:
     return None
 
 
-def stall(relaxation: Relaxation) -> Outcome:
-    if relaxation.incumbent is None:
+def stall(relaxation: Relaxation, inexact: bool, declined: bool) -> Outcome:
+    """Why no query teaches anything new. Floating point or an oracle is blamed only on evidence."""
+    gap = relaxation.upper_bound - relaxation.proof.bound
+    state = f"The gap is {gap:.3g}" if gap < np.inf else "No bound is proved"
+    if declined:
+        cause = f"{state}, and the points that might change that were declined"
+        advice = "If they are outside an oracle's domain, it should send a feasibility cut"
+    elif relaxation.incumbent is None and relaxation.vertex is not None:
         cause = "No point was accepted, yet the cuts prove no infeasibility. The set may be thinner than rounding"
         advice = "Let the oracle accept points within a tolerance, or state its equations as constraints"
-    elif relaxation.proof.bound == -np.inf:
+    elif relaxation.is_flat:
+        cause = (
+            "Only a slope within the oracles' `tolerance` of flat leads further, but it is too steep to prove this gap "
+            "far beyond the best point"
+        )
+        advice = "Resume with a larger gap in `stop`; or, if the oracles are exact, with a smaller `tolerance`"
+    elif gap == np.inf and relaxation.box.is_invented and relaxation.vertex is not None:
         cause = "The cuts prove no bound over the unbounded variables, and no query teaches anything new"
         advice = "Give `lower` and `upper`, or a `radius`"
+    elif inexact or gap <= PRECISION * _magnitude(relaxation):
+        limit = "The oracles' accuracy" if inexact else "Floating point"
+        cause = f"{state}, and no query teaches anything new. {limit} allows no more"
+        advice = "Resume with a larger gap in `stop`"
     else:
-        cause = f"The gap is {relaxation.upper_bound - relaxation.proof.bound:.3g}, and no query teaches anything new"
-        advice = "Floating point or the oracle's accuracy allows no more. Resume with a larger gap in `stop`"
+        cause = f"{state}, and the solver's own subproblems found no new point to ask about"
+        advice = "They may be too large or too badly scaled. Resume with another `method`, or rescale the variables"
     return Outcome("stalled", f"{cause}. {advice}.")
+
+
+def _magnitude(relaxation: Relaxation) -> float:
+    """Of the objective's terms near the incumbent."""
+    slope, offset = relaxation.model.tangent(relaxation.near) if relaxation.model.is_complete else (0.0, 0.0)
+    return float(np.sum(abs(slope) * (abs(relaxation.near) + relaxation.problem.unit_sizes)) + abs(offset))

@@ -32,6 +32,8 @@ VERY_POOR = -3.5  # the same once steps promise less than the allowed gap, when 
 RAISE, MOST_RAISES = 2.0, 40  # of t, at least, while a step promises too little
 # A step that promised the whole gap would land far off. The cuts that close it are found near the centre.
 LEAST_SHARE = 0.003
+# Past a huge penalty's kink, t is far too small. So a step that the model predicted exactly is followed by a long one.
+EXACT_MODEL, GAP_SHARE = 0.999, 0.003
 PROVING_STRETCHES = (1e5, 1e8)  # of t, for multipliers that prove nearly what the LP would
 CHECKING_STRETCHES = (1e2, *PROVING_STRETCHES)  # a shorter step is quicker, and often shows that the gap is open
 CHECKS_APART = 0.02  # of the rounds so far, when checking whether the gap is closed takes long
@@ -126,6 +128,8 @@ class ProximalBundle(Method):
         relaxation, center, closing = self.relaxation, self.center, self.closing_promise
         assert center is not None
         least = LEAST_SHARE * closing
+        if self.ratio > EXACT_MODEL and relaxation.lp_is_small and relaxation.gap < np.inf:
+            least = max(least, GAP_SHARE * relaxation.gap)
         units, accuracy, gain, t = self._units(), self.accuracy(), max(self.promise, least), self.t
         for attempt in range(MOST_RAISES):
             if (step := proximal_step(relaxation, center, units, t, gain, accuracy)) is None:

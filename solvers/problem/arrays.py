@@ -105,7 +105,9 @@ def row_sizes(matrix: Matrix) -> Vector:
 
 def row_norms(matrix: Matrix) -> Vector:
     norms = np.asarray(np.sqrt((matrix * matrix).sum(axis=1)))
-    return norms if np.isfinite(norms).all() else np.where(np.isinf(norms), row_sizes(matrix), norms)  # squares overflow
+    return (
+        norms if np.isfinite(norms).all() else np.where(np.isinf(norms), row_sizes(matrix), norms)
+    )  # squares overflow
 
 
 def or_one(sizes: Vector) -> Vector:

@@ -22,11 +22,17 @@ class Cuts(NamedTuple):
     oracle: Vector
     call: Vector  # negative for the calls inherited from an earlier job
     position: Vector  # within its call's reply
-    magnitude: Vector  # of a linearisation's terms where it was made, to which an oracle's error is in proportion
+    # Of a linearisation, where it was made. An oracle's error is in proportion to these.
+    value: Vector
+    magnitude: Vector  # of all its terms
+
+    @classmethod
+    def exact(cls, a: Matrix, b: Vector, component: Vector, oracle: Vector, call: Vector, position: Vector) -> "Cuts":
+        return cls(a, b, component, oracle, call, position, np.zeros(len(b)), np.zeros(len(b)))
 
     @classmethod
     def none(cls, dimension: int) -> "Cuts":
-        return cls(np.zeros((0, dimension)), np.zeros(0), *(np.zeros(0, int) for _ in range(4)), np.zeros(0))
+        return cls.exact(np.zeros((0, dimension)), np.zeros(0), *(np.zeros(0, int) for _ in range(4)))
 
     @classmethod
     def join(cls, parts: Sequence["Cuts"]) -> "Cuts":

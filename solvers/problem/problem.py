@@ -177,7 +177,7 @@ class Problem:
         """These constraints as cuts: the upper side where the sign is 1, and the lower where it is −1."""
         b = np.where(signs > 0, self.row_upper[rows], -self.row_lower[rows])
         labels = np.full(len(rows), SET), np.full(len(rows), CONSTRAINT), signs, rows
-        return Cuts(scale_rows(self.rows[rows], signs), b, *labels, np.zeros(len(rows)))
+        return Cuts.exact(scale_rows(self.rows[rows], signs), b, *labels)
 
     def admit(self, x: Vector) -> Vector | None:
         """x moved exactly within the bounds, or None if it then breaks a constraint by more than rounding."""

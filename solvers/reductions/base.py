@@ -51,7 +51,7 @@ class Reduction(ABC):
 
     def _close(self, old: Vector | float, new: Vector | float, terms: Vector | float) -> bool:
         """Whether two numbers differ by no more than the tolerance allows for terms of this size."""
-        return bool(np.all(abs(old - new) <= max(self.oracle.tolerance, 1e-12) * terms))
+        return bool(np.all(np.abs(old - new) <= max(self.oracle.tolerance, 1e-12) * terms))
 
     def state(self) -> dict[str, Any]:
         return {"plan": self.plan} if self.plan else {}
@@ -71,7 +71,7 @@ class Reduction(ABC):
         count = len(b)
         component = np.full(count, SET) if component is None else component
         labels = np.full(count, self.oracle.index), np.full(count, call), np.arange(count)
-        return Cuts(self._widen(a), b, component, *labels, np.zeros(count))
+        return Cuts.exact(self._widen(a), b, component, *labels)
 
     def _set_cuts(self, call: int, cuts: Sequence[Json]) -> Cuts:
         return self._cuts(call, self._matrix([cut["a"] for cut in cuts]), np.array([cut["b"] for cut in cuts], float))
@@ -80,7 +80,8 @@ class Reduction(ABC):
         """θ ≥ value + slope·(y − x) for each component, with b rounded outwards so that it stays true."""
         b = (slopes @ x.astype(np.longdouble) - values).astype(float)
         magnitude = abs(slopes) @ abs(x) + abs(values)
-        return self._cuts(call, slopes, b + EPSILON * magnitude, np.arange(len(values)))._replace(magnitude=magnitude)
+        cuts = self._cuts(call, slopes, b + EPSILON * magnitude, np.arange(len(values)))
+        return cuts._replace(value=values, magnitude=magnitude)
 
     def _widen(self, a: Matrix) -> Matrix:
         if self.oracle.sees_all:

@@ -17,6 +17,7 @@ from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 
 LEAST_TYPICAL = 1e-2  # entry of a direction; LP solvers commonly ignore costs under 1e-7
+LARGEST_ENTRY = 1e12  # that scaling up may make
 DUST = 1e-12  # an entry this small beside the largest is rounding
 
 
@@ -56,9 +57,9 @@ class Support(Reduction):
         Shrinking a direction would be worse: beside one huge cost, all the others would fall under that tolerance.
         Any other factor is a power of two, which rounds nothing.
         """
-        sizes = abs(direction)
-        typical = float(np.median(sizes[sizes > DUST * sizes.max()]))
-        return 1.0 if typical >= LEAST_TYPICAL else float(2.0 ** -np.floor(np.log2(max(typical, 1e-300))))
+        typical = min(_typical_entry(direction), _typical_entry(self.problem.cost[self.oracle.variables]))
+        factor = min(1 / typical, LARGEST_ENTRY / abs(direction).max(), 1e300)
+        return 1.0 if typical >= LEAST_TYPICAL or factor < 1 else float(2.0 ** np.ceil(np.log2(factor)))
 
     @abstractmethod
     def aim(self, request: Request, rng: np.random.Generator) -> None:
@@ -79,3 +80,8 @@ class Support(Reduction):
     def _below_threshold(self, call: Call) -> list[dict[str, Any]]:
         direction = read_vector(call.query["direction"], self.size)
         return [{"tag": None, "a": direction.tolist(), "b": float(call.query["threshold"])}]
+
+
+def _typical_entry(vector: Vector) -> float:
+    sizes = abs(vector)
+    return float(np.quantile(sizes[sizes > DUST * sizes.max()], 0.5, method="lower")) if sizes.any() else np.inf

@@ -16,6 +16,7 @@ class CutPool:
     def __init__(self, dimension: int) -> None:
         self.cuts = Cuts.none(dimension)
         self.idle_rounds: Vector = np.zeros(0, int)
+        self.margins: Vector = np.zeros(0)  # by which each cut has been loosened
         self.most_cuts = MOST_ENTRIES  # which a method that needs few may lower
         self._probe = np.random.default_rng(0).uniform(1, 2, dimension)
         self._signatures: Vector = np.zeros(0)  # a·probe, which tells slopes apart
@@ -26,16 +27,18 @@ class CutPool:
         fresh = np.flatnonzero(~self._repeats(cuts, signatures))
         self.cuts = Cuts.join([self.cuts, cuts if len(fresh) == cuts.size else cuts.take(fresh)])
         self._signatures = np.append(self._signatures, signatures[fresh])
+        self.margins = np.append(self.margins, np.zeros(len(fresh)))
         self.idle_rounds = np.append(self.idle_rounds, np.zeros(len(fresh), int))
 
     def keep(self, chosen: Vector) -> None:
         self.cuts = self.cuts.take(chosen)
         self._signatures = self._signatures[chosen]
+        self.margins = self.margins[chosen]
         self.idle_rounds = self.idle_rounds[chosen]
 
     def loosen(self, amounts: Vector) -> None:
-        """A cut that has been moved by its error is exact from then on."""
-        self.cuts = self.cuts._replace(b=self.cuts.b + amounts, magnitude=self.cuts.magnitude * (amounts == 0))
+        self.cuts = self.cuts._replace(b=self.cuts.b + amounts)
+        self.margins = self.margins + amounts
 
     def note_use(self, used: Vector) -> None:
         self.idle_rounds = np.where(used, 0, self.idle_rounds + 1)

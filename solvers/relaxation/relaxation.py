@@ -55,7 +55,7 @@ class Relaxation:
 
     @property
     def reportable_bound(self) -> float:
-        """While the gap is wide, the bound rests on values as distant, which are exact only to the oracles' tolerance."""
+        """A wide gap comes of values as far apart, which are exact only to the oracles' tolerance."""
         if self.gap_is_closed or self.incumbent is None:
             return self.proof.bound
         tolerance = max((oracle.tolerance for oracle in self.problem.functions), default=0.0)

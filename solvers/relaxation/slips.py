@@ -35,17 +35,21 @@ SHALLOW = (
 )
 
 
-def describe(oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str:
+def describe(oracle: Oracle, clash: Clash, cause: str = "") -> str:
     cut, point = call_name(clash.cut_call), call_name(clash.verdict.call)
     if clash.of_set:
         what = f"a cut from {cut} removes the point accepted in {point}"
-        why = f"Either the set is not convex, or {SET_SLIPS.get(oracle.kind, FLIPPED_CUT)}."
     else:
         what = f"the linearisation from {cut} passes the value from {point}"
-        origin = next((witness for witness in witnesses if witness.call == clash.cut_call), None)
-        why = (origin and _likely_slip(origin, clash.verdict)) or f"{ANY_SLIP}."
-    advice = "If its answers are merely approximate, raise its `tolerance`."
-    return f"Oracle {oracle.name!r} contradicts itself: {what}, by {clash.amount:.3g}. {why} {advice}"
+    fact = f"Oracle {oracle.name!r} contradicts itself: {what}, by {clash.amount:.3g}."
+    return " ".join(filter(None, [fact, cause, "If its answers are merely approximate, raise its `tolerance`."]))
+
+
+def likely_cause(oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str:
+    if clash.of_set:
+        return f"Either the set is not convex, or {SET_SLIPS.get(oracle.kind, FLIPPED_CUT)}."
+    origin = next((witness for witness in witnesses if witness.call == clash.cut_call), None)
+    return (origin and _likely_slip(origin, clash.verdict)) or f"{ANY_SLIP}."
 
 
 def call_name(number: int) -> str:

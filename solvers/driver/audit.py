@@ -21,12 +21,13 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Question
 from solvers.problem.cuts import Verdict
 from solvers.problem.problem import Oracle
+from solvers.relaxation.pool import AGREEMENT
 
-MOST_PROBES = 3
+SHORT_PROBES = 2
 SHORT = 0.01  # of the way to a random point
 CORNER = 0.1  # of the box, within which the long probe lies
 VISIBLE = 300  # a step should change the value by this many times the oracle's error and the allowed gap
-AGREEMENT = 1e-3  # two slopes that differ by this share of the change between their points have been tested
+MOVED = 1e-2  # of a step's largest entry, for a variable's slope to have been tested by it
 FARTHEST = 10  # times the size of the answered points, lest a huge box lead to where the oracle's solver fails
 
 
@@ -40,7 +41,11 @@ class Audit:
         self._probes: list[str] = []  # each oracle's, in order: L for the long one, and S for each short one
 
     def questions(self, rng: np.random.Generator) -> list[Question]:
-        self._probes = self._probes or [self._probes_needed(oracle) for oracle in self._oracles]
+        pool = self._relaxation.pool
+        self._probes = self._probes or [
+            self._probes_needed(oracle, pool.confirmed_over[pool.cuts.oracle == oracle.index])
+            for oracle in self._oracles
+        ]
         incumbent, cited = self._relaxation.incumbent, self._cited_calls()
         while incumbent is not None and self._rounds < max(map(len, self._probes), default=0):
             targets = {kind: self._target(incumbent, kind == "L", rng) for kind in "LS"} if self._anywhere else {}
@@ -82,7 +87,7 @@ class Audit:
             end = start.point + share * (end - start.point)
         return np.asarray(np.clip(end, problem.lower[own], problem.upper[own]))
 
-    def _probes_needed(self, oracle: Oracle) -> str:
+    def _probes_needed(self, oracle: Oracle, changes: Vector) -> str:
         """Each confirmed slope saves a short probe, while every variable is tested. Rising slopes save the long one."""
         witnesses = self._examiner.answers.witnesses(oracle)
         points, slopes = np.array([each.point for each in witnesses]), np.array([each.slope for each in witnesses])
@@ -93,10 +98,12 @@ class Audit:
         visible = VISIBLE * np.maximum.outer(errors, errors)
         pairs = np.argwhere(np.triu(agree & (abs(predicted) > visible)))
         later, first_pair = np.unique(pairs[:, 1], return_index=True)
-        moved = (points[later] != points[pairs[first_pair, 0]]).any(axis=0)
+        steps = abs(points[later] - points[pairs[first_pair, 0]])
+        moved = (steps > MOVED * steps.max(axis=1, keepdims=True)).any(axis=0)
         untested = (~moved & (self._relaxation.problem.unit_sizes[oracle.variables] > 0)).any()
         long = not (-(predicted + predicted.T) > visible).any()
-        return "L" * long + "S" * max(MOST_PROBES - long - len(later), int(untested))
+        confirmed = max(len(later), int((changes > VISIBLE * errors.min() / len(witnesses[0].values)).sum()))
+        return "L" * long + "S" * max(SHORT_PROBES - confirmed, int(untested))
 
     def _error(self, oracle: Oracle, witness: Verdict) -> float:
         """The largest clash at this point that would not count as a finding."""

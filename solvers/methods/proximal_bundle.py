@@ -22,11 +22,12 @@ from solvers.relaxation.proximal_master import Step, prove_by_long_steps, proxim
 from solvers.subproblems.proximal import EXACT
 
 FIRST_STEP = 0.02  # of the box
-FIRST_GAIN = 0.05  # of the first value, which sets that step instead where the box is invented
+FIRST_GAIN = 0.2  # of the first value, which sets that step instead where the box is invented
 MOST_STRETCH = 1e3  # how much longer that may make it: the value may be mostly a constant
 SPREAD = 1e4  # slopes that differ by more than this across the box show variables on different scales
 NEARBY = 100  # a cut that lies further below the centre's value, beside that value, counts for less in those scales
 GROWTH = 2.0  # of t, at least, after two serious steps in a row
+MANY_COMPONENTS, GROWTH_WITH_MANY = 20, 3.0  # each call then teaches so much that the model holds further out
 SHRINKAGE, POOR = 0.7, -0.7  # of t, after a step whose gain is a smaller multiple of its promise than this
 VERY_POOR = -3.5  # the same once steps promise less than the allowed gap, when a small t would slow the proof
 RAISE, MOST_RAISES = 2.0, 40  # of t, at least, while a step promises too little
@@ -92,7 +93,8 @@ class ProximalBundle(Method):
         ratio = (self.value - trial.value) / promised
         fitted = 0.5 / max(1 - ratio, 0.05)
         if ratio >= self.descent:
-            self.t = min(self.t * max(fitted, GROWTH if self.ratio >= self.descent else 1.0), 1e100)
+            growth = GROWTH_WITH_MANY if len(relaxation.model.weights) >= MANY_COMPONENTS else GROWTH
+            self.t = min(self.t * max(fitted, growth if self.ratio >= self.descent else 1.0), 1e100)
             self.center, self.value = trial.x, trial.value
         elif ratio < POOR and (promised > self.closing_promise or ratio < VERY_POOR):
             self.t *= SHRINKAGE

@@ -12,11 +12,16 @@ MOST_ENTRIES = 8_000_000
 SAME = 1e-13  # slopes that differ by less, relatively, are one slope computed twice
 
 
+AGREEMENT = 1e-3  # two linearisations that differ by this share of the change between their points agree
+
+
 class CutPool:
     def __init__(self, dimension: int) -> None:
         self.cuts = Cuts.none(dimension)
         self.idle_rounds: Vector = np.zeros(0, int)
         self.margins: Vector = np.zeros(0)  # by which each cut has been loosened
+        # How far apart the values were at two points that gave this same linearisation, which confirms its slope.
+        self.confirmed_over: Vector = np.zeros(0)
         self.most_cuts = MOST_ENTRIES  # which a method that needs few may lower
         self._probe = np.random.default_rng(0).uniform(1, 2, dimension)
         self._signatures: Vector = np.zeros(0)  # a·probe, which tells slopes apart
@@ -27,12 +32,14 @@ class CutPool:
         fresh = np.flatnonzero(~self._repeats(cuts, signatures))
         self.cuts = Cuts.join([self.cuts, cuts if len(fresh) == cuts.size else cuts.take(fresh)])
         self._signatures = np.append(self._signatures, signatures[fresh])
+        self.confirmed_over = np.append(self.confirmed_over, np.zeros(len(fresh)))
         self.margins = np.append(self.margins, np.zeros(len(fresh)))
         self.idle_rounds = np.append(self.idle_rounds, np.zeros(len(fresh), int))
 
     def keep(self, chosen: Vector) -> None:
         self.cuts = self.cuts.take(chosen)
         self._signatures = self._signatures[chosen]
+        self.confirmed_over = self.confirmed_over[chosen]
         self.margins = self.margins[chosen]
         self.idle_rounds = self.idle_rounds[chosen]
 
@@ -57,6 +64,9 @@ class CutPool:
         earlier, later = np.minimum(order[:-1], order[1:]), np.maximum(order[:-1], order[1:])
         repeated = (later >= old.size) & (component[later] != SET) & (component[later] == component[earlier])
         repeated &= abs(signatures[later] - signatures[earlier]) <= SAME * abs(signatures[later])
-        repeated &= b[later] >= b[earlier] - SAME * abs(b[earlier])
-        self.idle_rounds[earlier[repeated & (earlier < old.size)]] = 0
+        repeated &= b[later] >= b[earlier] - SAME * np.append(old.magnitude, new.magnitude)[later]
+        original, repeat = earlier[repeated & (earlier < old.size)], later[repeated & (earlier < old.size)]
+        self.idle_rounds[original] = 0
+        change = abs(new.value[repeat - old.size] - old.value[original])
+        np.maximum.at(self.confirmed_over, original, change * (b[repeat] - b[original] <= AGREEMENT * change))
         return np.bincount(later[repeated] - old.size, minlength=new.size) > 0

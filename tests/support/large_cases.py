@@ -1,4 +1,4 @@
-"""Generated families of the shapes that people decompose, at any size. `whole` writes each as one LP, for a reference."""
+"""Generated families of the shapes that people decompose, at any size, each also written as one LP."""
 
 from typing import NamedTuple
 

@@ -27,7 +27,7 @@ class CleanMps(NamedTuple):
 
 def clean_mps(text: str) -> CleanMps:
     lines, settings = _take_settings(text.split("\n"))
-    lines = [_without_set_name(line) for line in lines]
+    lines = _without_repeated_sides([_without_set_name(line) for line in lines])
     _refuse_reserved_names(lines)
     if "OBJNAME" in settings:
         lines = _with_objective_first(lines, settings["OBJNAME"])
@@ -66,6 +66,21 @@ def _without_set_name(line: str) -> str:
     """`RHS RIGHT` is a heading. An entry of a set that is called RHS has a row and a number after it."""
     words = line.split()
     return words[0] if len(words) == 2 and words[0].upper() in _NAMED_SECTIONS and not line[0].isspace() else line
+
+
+def _without_repeated_sides(lines: list[str]) -> list[str]:
+    """A line of the RHS section that only repeats another changes nothing, but HiGHS would report it as lost."""
+    kept, seen, in_rhs = [], set(), False
+    for line in lines:
+        words = tuple(line.split())
+        if len(words) == 1 and not line.startswith("*"):
+            in_rhs = words[0].upper() == "RHS"
+        if in_rhs and words in seen:
+            continue
+        if in_rhs:
+            seen.add(words)
+        kept.append(line)
+    return kept
 
 
 def _refuse_reserved_names(lines: list[str]) -> None:

@@ -162,6 +162,7 @@ def with_sense(lines):
         (with_sense(""), "minimize, since the file states no sense"),
         (MPS.replace("RHS\n", "RHS     RIGHT\n").replace("BOUNDS\n", "BOUNDS BND\n"), "maximize, as the file says"),
         (MPS.replace("  ", " \N{NO-BREAK SPACE}"), "maximize, as the file says"),
+        (MPS.replace("BOUNDS\n", "    RHS  LIMIT  4.0  PROFIT  -7.0\nBOUNDS\n"), "maximize, as the file says"),
         (LP, "maximize, as the file says"),
     ],
     ids=lambda value: repr(value[:45]),

@@ -47,7 +47,10 @@ services:
   worker:
     <<: *cutplane
     command: [worker, --workers, "2"]
-    environment: *settings
+    environment:
+      <<: *settings
+      # On SIGTERM, calls in flight have this long to be answered. Keep stop_grace_period 10 s or more above it.
+      CUTPLANE_DRAIN_SECONDS: "20"
     extra_hosts:
       - host.docker.internal:host-gateway
     # A worker listens on no port; its command restarts worker processes that die.

@@ -4,8 +4,11 @@ import codecs
 import json
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
+
+import orjson
 
 from cutplane.errors import DocumentError
 
@@ -58,6 +61,15 @@ def read_json(raw: bytes) -> Any:
     except ValueError:
         raise DocumentError("a number has thousands of digits") from None
     return document
+
+
+def read_reply(raw: bytes) -> Any:
+    """Parse an oracle's reply, quickly if it is plain JSON."""
+    check_nesting(raw)
+    with suppress(orjson.JSONDecodeError):
+        return orjson.loads(raw)
+    # The slower reader takes a byte-order mark, and lets a NaN through to be named by its field.
+    return read_json(raw)
 
 
 def check_nesting(utf8: bytes) -> None:

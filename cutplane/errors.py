@@ -12,6 +12,12 @@ class DocumentError(CutplaneError, ValueError):
 class ReplyError(CutplaneError, ValueError):
     """An oracle's reply breaks the protocol. The message names the field and what was expected."""
 
+    @property
+    def parts(self) -> tuple[str, str]:
+        """The field's path, which is empty for the reply as a whole, and what was expected."""
+        path, named, expected = str(self).partition("`: ")
+        return (path.removeprefix("`"), expected) if named else ("", path)
+
 
 class TryLater(CutplaneError):
     """Raise this in an oracle's function to have the call retried."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import orjson
@@ -28,8 +28,15 @@ class ReplyChecker:
         self, kind: Kind, dimension: int, tolerance: float = 1e-6, components: int | None = None, redact: Redact = str
     ) -> None:
         self._kind, self._dimension, self._tolerance = kind, dimension, tolerance
-        self._components = components
+        self.components = components
         self._redact = redact
+
+    @classmethod
+    def for_query(
+        cls, kind: Kind, query: Mapping[str, Any], tolerance: float = 1e-6, components: int | None = None
+    ) -> Self:
+        """A checker for an oracle that is known only by a query to it."""
+        return cls(kind, len(query["x"] if "x" in query else query["direction"]), tolerance, components)
 
     def check(self, query: Mapping[str, Any], reply: Any) -> Fields:
         if not isinstance(reply, dict):
@@ -100,9 +107,9 @@ class ReplyChecker:
             if not parts:
                 raise ReplyError("`components`: expected at least one, got an empty list")
             checked, count = {"components": parts}, len(parts)
-        if self._components and count != self._components:
-            raise ReplyError(f"`components`: expected {self._components}, as in earlier replies, got {count}")
-        self._components = count
+        if self.components and count != self.components:
+            raise ReplyError(f"`components`: expected {self.components}, as in earlier replies, got {count}")
+        self.components = count
         return checked
 
     def _linearisation(self, part: Fields, path: str) -> Fields:

@@ -1,22 +1,25 @@
 """Ask one oracle on behalf of one job."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
+from cutplane.calls import NumberedQuery, naming
 from cutplane.errors import ReplyError
 from cutplane.models import Oracle
 from cutplane.replies import ReplyChecker
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply, OracleError
+from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
-from oracle_clients.protocols import Native, Query, UmBridge
+from oracle_clients.protocols import Native, UmBridge
 from oracle_clients.transport import MAX_REPLY_BYTES, CaFile
 
 OnAnswer = Callable[[int, dict[str, Any]], None]
 
 
 class OracleClient:
-    """Blocking, and for one thread at a time; only `interrupt` may be called from another.
+    """Blocking, and for one thread at a time; only the three methods that stop it may be called from another.
 
     `dimension` is the whole problem's. `components` is how many the oracle has returned before, if it has.
     `before_retry` runs before any request is sent again, and can raise to prevent that.
@@ -38,45 +41,54 @@ class OracleClient:
         self._name = name
         self._batch = oracle.batch or 1
         self._endpoint = Endpoint(oracle, policy, ca_file, max_reply_bytes, before_retry)
-        self._checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.excerpt)
+        self._checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.redact)
+        self._native = Native(self._endpoint, oracle, job_id)
         self._protocol = (
-            UmBridge(self._endpoint, oracle, job_id, own_dimension)
-            if oracle.protocol == "umbridge"
-            else Native(self._endpoint, oracle, job_id)
+            UmBridge(self._endpoint, oracle, job_id, own_dimension) if oracle.protocol == "umbridge" else self._native
         )
 
-    def ask(self, queries: Sequence[Query], on_answer: OnAnswer) -> None:
+    def ask(self, queries: Sequence[NumberedQuery], on_answer: OnAnswer) -> None:
         """Make these numbered calls, and hand each checked reply to `on_answer` as soon as it arrives."""
         for start in range(0, len(queries), self._batch):
-            self._ask_together(list(queries[start : start + self._batch]), on_answer)
+            self.ask_together(list(queries[start : start + self._batch]), on_answer, PendingCall())
 
-    def interrupt(self) -> None:
-        """Make the `ask` in progress, and every later one, raise Interrupted."""
-        self._endpoint.interrupt()
-
-    def close(self) -> None:
-        self._endpoint.close()
-
-    def _ask_together(self, queries: list[Query], on_answer: OnAnswer) -> None:
+    def ask_together(self, queries: list[NumberedQuery], on_answer: OnAnswer, call: PendingCall) -> None:
+        """The same for queries that fit in one request, whose progress shows in `call`."""
         try:
-            replies = self._protocol.ask(queries)
+            replies = self._protocol.ask(queries, call)
         except OracleError as error:
-            raise type(error)(f"{self._naming(queries[0][0], queries[-1][0])}: {error}") from None
+            raise type(error)(f"{naming(self._name, queries[0][0], queries[-1][0])}: {error}") from None
         fault = None
         # One bad reply in a batch is no reason to lose the good ones after it.
         for (number, fields), reply in zip(queries, replies, strict=True):
             try:
                 checked = self._checker.check(fields, reply)
             except ReplyError as error:
-                fault = fault or f"{self._naming(number, number)}: {error}{self._complaint(reply)}"
+                fault = fault or f"{naming(self._name, number, number)}: {error}{self._complaint(reply)}"
             else:
                 on_answer(number, checked)
         if fault:
             raise BadReply(fault)
 
-    def _naming(self, first: int, last: int) -> str:
-        name = self._name if self._name.isdigit() else f"'{self._name}'"
-        return f"oracle {name}, call {first}" + (f" (in a batch up to call {last})" if last != first else "")
+    def discard(self, first: int, last: int, ticket: str) -> None:
+        """Try once to tell the oracle that the reply to these calls is no longer wanted."""
+        with suppress(OSError, OracleError):
+            self._endpoint.discard(self._native.message_id(first, last), ticket)
+
+    def stop_asking(self) -> None:
+        """Raise Interrupted rather than make or retry a call. One that the oracle already has is seen through."""
+        self._endpoint.stop_asking()
+
+    def stop_polling(self) -> None:
+        """Raise Interrupted rather than poll a ticket again."""
+        self._endpoint.stop_polling()
+
+    def interrupt(self) -> None:
+        """Make the `ask` in progress, and every later one, raise Interrupted at once."""
+        self._endpoint.interrupt()
+
+    def close(self) -> None:
+        self._endpoint.close()
 
     def _complaint(self, reply: Any) -> str:
         """What the oracle said, when it reported an error under status 200."""

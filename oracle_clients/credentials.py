@@ -16,7 +16,7 @@ SHORTEST_SECRET = 4
 
 class Credentials:
     def __init__(self, oracle: Oracle) -> None:
-        url = httpx.URL(oracle.url)
+        url = httpx.URL(oracle.url or "")
         basic = base64.b64encode(f"{url.username}:{url.password}".encode()).decode()
         self._signer = signer(oracle.secret) if oracle.secret else None
         own = {"authorization": f"Basic {basic}"} if url.userinfo else {}
@@ -28,6 +28,8 @@ class Credentials:
             "accept-encoding": "gzip",
             "user-agent": "cutplane",
         }
+        if oracle.protocol == "cutplane":
+            usual["prefer"] = "respond-async"
         self._headers = _encoded(usual | own)
         self._secrets = [
             *own.values(),

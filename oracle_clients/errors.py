@@ -13,6 +13,10 @@ class BadReply(OracleError):
     """The oracle refused the call or broke the protocol. Asking again would not help."""
 
 
+class Unauthorised(BadReply):
+    """The oracle refused our credentials. With new ones, a ticket that it gave may still be good."""
+
+
 class Forbidden(OracleError):
     """The oracle's address is one that this service may not call."""
 

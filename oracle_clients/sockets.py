@@ -33,9 +33,16 @@ class Deadline:
     def __init__(self) -> None:
         self._end = 0.0
         self._interrupted = threading.Event()
+        self._unless: threading.Event | None = None
 
-    def start(self, seconds: float) -> None:
+    def start(self, seconds: float, unless: threading.Event | None = None) -> None:
+        """Until `commit`, the event `unless` interrupts too: a request that was never sent has cost nothing."""
         self._end = time.monotonic() + seconds
+        self._unless = unless
+
+    def commit(self) -> None:
+        self.next_slice()
+        self._unless = None
 
     def shorten(self, seconds: float) -> None:
         self._end = min(self._end, time.monotonic() + seconds)
@@ -45,16 +52,12 @@ class Deadline:
 
     def next_slice(self) -> float:
         """How long to wait before asking again. Raises Interrupted or TimeoutError when waiting must end."""
-        if self._interrupted.is_set():
+        if self._interrupted.is_set() or (self._unless and self._unless.is_set()):
             raise Interrupted("interrupted")
         remaining = self._end - time.monotonic()
         if remaining <= 0:
             raise TimeoutError
         return min(remaining, SLICE_SECONDS)
-
-    def sleep(self, seconds: float) -> None:
-        if self._interrupted.wait(min(seconds, threading.TIMEOUT_MAX)):
-            raise Interrupted("interrupted")
 
 
 class Stream(httpcore.NetworkStream):

@@ -45,12 +45,11 @@ class Transport:
         self._max_reply_bytes, self._before_retry = max_reply_bytes, before_retry
         self._open: tuple[httpcore.HTTP11Connection, Stream] | None = None
 
-    def post(self, target: bytes, headers: Headers, body: bytes) -> Response:
+    def request(self, method: bytes, target: bytes, headers: Headers, body: bytes = b"") -> Response:
         """Send one request. Raises OSError when the network fails, and BadReply when the server does."""
         url = httpcore.URL(scheme=self._origin.scheme, host=self._origin.host, port=self._origin.port, target=target)
-        request = httpcore.Request(
-            b"POST", url, headers=[*headers, (b"content-length", b"%d" % len(body))], content=body
-        )
+        length = [(b"content-length", b"%d" % len(body))] if body else []
+        request = httpcore.Request(method, url, headers=headers + length, content=body)
         if self._open and self._open[0].is_idle() and not self._open[0].has_expired():
             connection, stream = self._open
             bytes_before = stream.bytes_read
@@ -60,7 +59,8 @@ class Transport:
                 # With nothing read, the server most likely closed the idle connection just as we used it.
                 if stream.bytes_read > bytes_before:
                     raise
-            self._before_retry()
+            if body:  # a poll asks for no new work, so nobody need allow its repeat
+                self._before_retry()
         self.close()
         self._open = self._connect()
         return self._exchange(*self._open, request)
@@ -82,6 +82,7 @@ class Transport:
         return httpcore.HTTP11Connection(self._origin, stream), stream
 
     def _exchange(self, connection: httpcore.HTTP11Connection, stream: Stream, request: httpcore.Request) -> Response:
+        self._deadline.commit()
         try:
             response = connection.handle_request(request)
             try:

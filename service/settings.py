@@ -10,7 +10,6 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
 DAY = 86_400
-SHUTDOWN_SECONDS = 25  # the longest that a stopping worker waits for Redis to take an answer
 
 
 class StartupError(Exception):
@@ -38,6 +37,8 @@ class Settings(BaseSettings):
     jobs_per_worker: PositiveInt = 100
     lease_seconds: float = Field(default=10, ge=0.5)
     slice_seconds: PositiveFloat = 300
+    drain_seconds: float = Field(default=20, ge=0, le=30 * DAY)
+    park_seconds: PositiveFloat = 30
 
     api_keys: CommaSeparated = Field(default=[], repr=False)
     allow_anonymous: bool = False
@@ -100,6 +101,11 @@ class Settings(BaseSettings):
             return ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             return self.host == "localhost"
+
+    @property
+    def shutdown_seconds(self) -> float:
+        """The longest that a stopping worker waits, for its calls and then for Redis to take their answers."""
+        return max(self.drain_seconds + 5, 25)
 
     @property
     def private_oracles_allowed(self) -> bool:

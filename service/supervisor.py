@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from service import logs
 from service.embedded import EmbeddedRedis
-from service.settings import SHUTDOWN_SECONDS, Settings, StartupError
+from service.settings import Settings, StartupError
 from service.store import server
 
 log = logging.getLogger(__name__)
@@ -106,7 +106,7 @@ def _keep(settings: Settings, redis: EmbeddedRedis | None, stopping: threading.E
 
     for worker in workers:
         worker.dismiss()
-    deadline = time.monotonic() + SHUTDOWN_SECONDS + 5
+    deadline = time.monotonic() + settings.shutdown_seconds + 4
     while any(worker.alive for worker in workers) and time.monotonic() < deadline:
         if redis:  # a SIGTERM to the whole group stops it before the workers have handed their jobs back
             redis.restart_if_dead()

@@ -38,6 +38,19 @@ class Share(_Report):
     weight: float
 
 
+class WaitingCall(_Report):
+    """A call in flight. A batch is one entry, under the number of its first call."""
+
+    oracle: str
+    """Its name, or else its index."""
+    call: int
+    since: datetime
+    attempts: int
+    """How many times it was sent, or taken from its queue: 0 until a taker comes."""
+    last_error: str | None = None
+    queue: str | None = None
+
+
 class Job(_Report):
     """A job's state. At every moment lower_bound <= optimum <= upper_bound, and what is unknown is null."""
 
@@ -64,6 +77,8 @@ class Job(_Report):
     oracle_seconds: float = 0.0
     solver_seconds: float = 0.0
     warnings: list[str] = []
+    waiting_for: list[WaitingCall] = []
+    """The calls in flight, oldest first. Empty once the job is done."""
     combination: list[Share] | None = None
     """With an optimization oracle, `x` as a convex combination of its points."""
     total_loss: float | None = None

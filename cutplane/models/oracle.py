@@ -22,6 +22,7 @@ FUNCTION_KINDS: tuple[Kind, ...] = ("subgradient", "evaluation")
 _HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]{1,200}")
 _HEADER_VALUE = re.compile(r"[\t -~]*")
 _HOST = re.compile(rb"([\w-]{1,63}\.)*[\w-]{1,63}\.?|[0-9a-fA-F.]*:[0-9a-fA-F:.]+")
+_QUEUE_NAME = re.compile(r"[\w-][\w.-]{0,99}", re.ASCII)
 # These frame or route the request, so only the transport sets them.
 _RESERVED_HEADERS = re.compile(
     r"host|connection|upgrade|expect|te|trailer|content-length|(transfer|content|accept)-encoding", re.IGNORECASE
@@ -60,6 +61,13 @@ def _check_headers(headers: Any) -> Any:
     return {name: value.strip() for name, value in headers.items()}
 
 
+def check_queue_name(name: str) -> str:
+    if not _QUEUE_NAME.fullmatch(name):
+        raise ValueError("must be 1 to 100 letters, digits, '_', '-' or '.', and not begin with '.'")
+    return name
+
+
+QueueName = Annotated[str, Field(strict=True), AfterValidator(check_queue_name)]
 Url = Annotated[str, Field(strict=True, max_length=8192), AfterValidator(_check_url)]
 Headers = Annotated[
     dict[str, str],
@@ -70,10 +78,12 @@ Secret = Annotated[str, Field(strict=True, min_length=1, max_length=1024, json_s
 
 
 class Oracle(StrictModel):
-    """An HTTP endpoint that answers questions about a convex set or a convex function."""
+    """An HTTP endpoint, or the takers of a queue, that answer questions about a convex set or a convex function."""
 
     kind: Kind
-    url: Url = Field(repr=False)
+    url: Url | None = Field(default=None, repr=False)
+    queue: QueueName | None = None
+    """In place of `url`: the queue from which the oracle fetches its calls."""
     name: Name | None = None
     """What messages and certificates call it; its index when absent."""
     variables: Indices | None = None
@@ -89,7 +99,7 @@ class Oracle(StrictModel):
     secret: Secret | None = Field(default=None, repr=False)
     """Signs every call by the Standard Webhooks scheme, and is never shown again."""
     timeout_seconds: Positive = 300.0
-    """The longest that one request may take, from connecting to the reply's last byte."""
+    """The longest that one request may take, from connecting to the reply's last byte. On a queue, the lease."""
     patience_seconds: NonNegative = 60.0
     """How long an unavailable oracle is retried before the job pauses."""
     protocol: Literal["cutplane", "umbridge"] = "cutplane"
@@ -101,7 +111,7 @@ class Oracle(StrictModel):
     @property
     def public_url(self) -> str:
         """The URL without the parts that may hold credentials."""
-        return str(httpx.URL(self.url).copy_with(userinfo=b"", query=None, fragment=None))
+        return str(httpx.URL(self.url or "").copy_with(userinfo=b"", query=None, fragment=None))
 
     @model_validator(mode="after")
     def _check_settings(self) -> Self:
@@ -109,6 +119,10 @@ class Oracle(StrictModel):
         return self
 
     def _faults(self) -> Iterator[Fault]:
+        if self.queue is not None:
+            yield from self._queue_faults()
+        elif self.url is None:
+            yield ("url",), "is required, unless the oracle fetches its calls from a `queue`"
         if self.variables == []:
             yield ("variables",), "must list at least one variable; leave it out for all of them"
         if self.weight != 1 and self.kind not in FUNCTION_KINDS:
@@ -125,3 +139,12 @@ class Oracle(StrictModel):
             yield ("batch",), "UM-Bridge takes one query a request; leave it out"
         if not isinstance(self.context, dict | None):
             yield ("context",), "becomes the UM-Bridge model's config, so it must be an object"
+
+    def _queue_faults(self) -> Iterator[Fault]:
+        if self.url is not None:
+            yield ("queue",), "takes the place of `url`; give only one of them"
+        for name in ("headers", "secret"):
+            if getattr(self, name):
+                yield (name,), "is for calls to a `url`; a queue's takers show a key or a token instead"
+        if self.protocol == "umbridge":
+            yield ("protocol",), "a UM-Bridge server is called at its `url`, and can't fetch calls from a queue"

@@ -93,7 +93,8 @@ class JobRequest(StrictModel):
         for fields, oracle in zip(request["oracles"], self.oracles, strict=True):
             fields.pop("headers")
             fields.pop("secret", None)
-            fields["url"] = oracle.public_url
+            if oracle.url:
+                fields["url"] = oracle.public_url
         return request
 
     @model_validator(mode="after")
@@ -140,9 +141,12 @@ class ResumeRequest(StrictModel):
 
 def _amended(oracle: Oracle, changes: dict[str, Any]) -> dict[str, Any]:
     """Credentials don't follow an oracle to another server: whoever may resume a job could read them there."""
+    kept = oracle.model_dump()
+    if changes.get("url") or changes.get("queue"):  # either one replaces the other
+        kept |= {"url": None, "queue": None}
     try:
-        old, new = httpx.URL(oracle.url), httpx.URL(changes.get("url", oracle.url))
+        old, new = httpx.URL(oracle.url or ""), httpx.URL((kept | changes)["url"] or "")
         moved = (old.scheme, old.netloc) != (new.scheme, new.netloc)
     except (httpx.InvalidURL, TypeError, ValueError):
         moved = True
-    return oracle.model_dump(exclude={"headers", "secret"} if moved else None) | changes
+    return kept | ({"headers": None, "secret": None} if moved else {}) | changes

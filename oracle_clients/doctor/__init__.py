@@ -6,6 +6,7 @@ interview  asking them within a budget, and keeping the transcript
 sets, functions, conduct   what the transcript shows
 """
 
+import uuid
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -43,7 +44,11 @@ def examine(
     """Examine one of a job's oracles. No call starts after `calls` calls or `seconds`; `slow` is a call's seconds."""
     name, oracle = job.oracle_names[index], job.oracles[index]
     oracle = oracle.model_copy(update={"patience_seconds": min(oracle.patience_seconds, PATIENCE_SECONDS)})
-    client = OracleClient(oracle, name, job.problem.dimension, "check", AddressPolicy(allow_private=True), ca_file)
+    if oracle.queue:
+        text = "It fetches its calls from a queue. To check it, serve the same function at a URL."
+        return Report(name, oracle.kind, 0, None, [Finding("not checked", text, fatal=False)])
+    job_id = f"check-{uuid.uuid4().hex}"  # an oracle may cache its replies by job and call
+    client = OracleClient(oracle, name, job.problem.dimension, job_id, AddressPolicy(allow_private=True), ca_file)
     interview, findings = Interview(client, calls, seconds), []
     try:
         with closing(client):

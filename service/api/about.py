@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST
 from redis.exceptions import RedisError
 
@@ -18,6 +18,17 @@ router = APIRouter(tags=["service"])
 async def list_methods() -> dict[str, list[dict[str, Any]]]:
     """Each method, its options and the oracle kinds that it takes."""
     return {"methods": describe_methods()}
+
+
+@router.get("/v1/callback")
+async def get_callback(request: Request, backend: TheBackend) -> dict[str, str | None]:
+    """Your connection's address as the service sees it, if every worker is on this machine and may call its loopback.
+
+    A client that finds its own end of the connection here can be called back. Through a tunnel or a proxy, it won't.
+    """
+    settings, peer = backend.settings, request.client
+    calls_back = settings.workers and settings.redis_url.startswith("unix://") and settings.private_oracles_allowed
+    return {"peer": f"{peer.host}:{peer.port}" if peer and calls_back else None}
 
 
 @router.get("/healthz")

@@ -15,7 +15,7 @@ from fastapi.staticfiles import StaticFiles
 from pydantic.json_schema import models_json_schema
 
 from cutplane.models import JobRequest, ResumeRequest
-from service.api import about, events, jobs, problems, records
+from service.api import about, events, jobs, problems, queues, records
 from service.api.context import Backend
 from service.api.door import Door
 from service.api.metrics import Meter
@@ -38,7 +38,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
     )
     app.state.backend = Backend(settings)
-    for module in (jobs, events, records, about):
+    for module in (jobs, events, records, queues, about):
         app.include_router(module.router, responses=problems.DOCUMENTED)
     problems.install(app)
     if (_DASHBOARD / "index.html").exists():
@@ -49,7 +49,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
             allow_headers=["*"],
             expose_headers=["Location", "Retry-After"],
         )
@@ -64,7 +64,10 @@ class _Application(FastAPI):
         """With the schemas that FastAPI cannot see, because our routes read and write these bodies themselves."""
         if self.openapi_schema is None:
             _, schemas = models_json_schema(
-                [(model, "validation") for model in (JobRequest, ResumeRequest, problems.ProblemDetails)],
+                [
+                    (model, "validation")
+                    for model in (JobRequest, ResumeRequest, queues.CallError, problems.ProblemDetails)
+                ],
                 ref_template="#/components/schemas/{model}",
             )
             super().openapi()["components"]["schemas"].update(schemas["$defs"])

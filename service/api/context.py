@@ -17,6 +17,8 @@ from service.api.problems import Refused
 from service.settings import Settings
 from service.store import server
 from service.store.jobs import Jobs
+from service.store.journal import to_json
+from service.store.queues import Queues
 
 
 class Backend:
@@ -63,7 +65,9 @@ async def _caller(backend: TheBackend, bearer: _Bearer) -> Key:
         raise _unauthorised("this service needs an API key: send it as `Authorization: Bearer KEY`")
     if key := backend.keyring.find(bearer.credentials):
         return key
-    raise _unauthorised("that API key is not known here")
+    raise _unauthorised(
+        "that API key is not known here; a queue's token expires, and serves only to take and answer calls"
+    )
 
 
 Caller = Annotated[Key, Depends(_caller)]
@@ -86,10 +90,18 @@ async def _readable_jobs(
     raise _unauthorised("that token has expired or is for another job: ask for a new one")
 
 
+async def _own_queues(backend: TheBackend, bearer: _Bearer) -> Queues:
+    if bearer and (signed := backend.keyring.queue_signer(bearer.credentials, time.time())):
+        key, name = signed
+        return Queues(backend.redis, key.owner, only=name)
+    return Queues(backend.redis, (await _caller(backend, bearer)).owner)
+
+
+OwnQueues = Annotated[Queues, Depends(_own_queues)]
 OwnJobs = Annotated[Jobs, Depends(_own_jobs)]
 ReadableJobs = Annotated[Jobs, Depends(_readable_jobs)]
 
 
 def json_response(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     """Without FastAPI's own validation and encoding, which are slow on a long vector."""
-    return Response(orjson.dumps(content), status, headers, "application/json")
+    return Response(to_json(content), status, headers, "application/json")

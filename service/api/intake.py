@@ -20,10 +20,10 @@ from solvers import Refusal, check_job
 Plain = dict[str, Any]
 
 MAX_CONTAINERS = 1_000_000  # `[]` is two bytes in a body and fifty times that in memory
-_LIGHT_BYTES = 2**18
+LIGHT_BYTES = 2**18
 
 
-async def read_body(request: Request, limit: int) -> bytes:
+async def read_bytes(request: Request, limit: int) -> bytes:
     """Whatever its content type: `curl -d` calls JSON a form."""
     too_large = Refused(413, f"the body is larger than the limit of {limit:,} bytes; sparse vectors are smaller")
     if int(request.headers.get("content-length", 0)) > limit:
@@ -33,12 +33,17 @@ async def read_body(request: Request, limit: int) -> bytes:
         body += chunk
         if len(body) > limit:
             raise too_large
+    return bytes(body)
+
+
+async def read_body(request: Request, limit: int) -> bytes:
+    body = await read_bytes(request, limit)
     if body.count(b"[") + body.count(b"{") > MAX_CONTAINERS:
         raise invalid_field(
             "body",
             f"has more arrays and objects than the limit of {MAX_CONTAINERS:,}; put many constraints behind an oracle",
         )
-    return bytes(body)
+    return body
 
 
 async def new_job(backend: Backend, body: bytes) -> Plain:
@@ -71,17 +76,17 @@ def check_warm_start(job: Plain, earlier: Plain) -> None:
 
 async def _admit(backend: Backend, size: int, parse: Callable[[], JobRequest]) -> Plain:
     def work() -> Plain:
-        with _as_problems():
+        with as_problems():
             request = parse()
             _check_addresses(request, backend.policy)
             check_job(job := request.plain())
             return job
 
-    return await to_thread.run_sync(work, limiter=backend.heavy_work if size > _LIGHT_BYTES else None)
+    return await to_thread.run_sync(work, limiter=backend.heavy_work if size > LIGHT_BYTES else None)
 
 
 @contextmanager
-def _as_problems() -> Iterator[None]:
+def as_problems() -> Iterator[None]:
     try:
         yield
     except DocumentError as error:
@@ -95,6 +100,7 @@ def _as_problems() -> Iterator[None]:
 def _check_addresses(request: JobRequest, policy: AddressPolicy) -> None:
     for index, oracle in enumerate(request.oracles):
         try:
-            policy.check_url(oracle.url)
+            if oracle.url:
+                policy.check_url(oracle.url)
         except Forbidden as error:
             raise invalid_field(f"oracles[{index}].url", str(error)) from None

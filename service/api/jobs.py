@@ -23,18 +23,18 @@ from service.store.jobs import View
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
-_LONGEST_WAIT_SECONDS = 3600
-_RECHECK_SECONDS = 5
+LONGEST_WAIT_SECONDS = 3600
+RECHECK_SECONDS = 5
 
 
 class Token(BaseModel):
-    """Pass `token` as ?token= to read one job without a key, as a browser's EventSource must."""
+    """Stands in for a key. A job's goes in ?token=, as a browser's EventSource needs, and a queue's in the header."""
 
     token: str
     expires_at: datetime
 
 
-def _body(model: str, *, required: bool) -> dict[str, Any]:
+def documented_body(model: str, *, required: bool) -> dict[str, Any]:
     content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{model}"}}}
     return {"requestBody": {"required": required, "content": content}}
 
@@ -44,7 +44,7 @@ def _body(model: str, *, required: bool) -> dict[str, Any]:
     status_code=202,
     response_model=Job,
     responses={200: {"description": "A dry run found nothing wrong.", "content": {"application/json": {}}}},
-    openapi_extra=_body("JobRequest", required=True),
+    openapi_extra=documented_body("JobRequest", required=True),
 )
 async def submit_job(
     request: Request,
@@ -65,7 +65,7 @@ async def submit_job(
         view = await jobs.create(job, idempotency_key)
     except NoSuchJob:
         raise invalid_field("warm_start", "there is no such job; give the id of one of yours") from None
-    await _enqueue(backend, view)
+    await _enqueue_if_queued(backend, view)
     return json_response(view.job, 202, {"Location": f"{router.prefix}/{view.job['id']}"})
 
 
@@ -91,13 +91,13 @@ async def get_job(
     ] = 0,
 ) -> Response:
     """The job's status, bounds and best point."""
-    deadline = time.monotonic() + min(wait, _LONGEST_WAIT_SECONDS)
+    deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
     with backend.bell.listening(job_id) as listener:
         while True:
             job = (await jobs.view(job_id)).job
             if job["done"] or backend.bell.closed or (left := deadline - time.monotonic()) <= 0:
                 return json_response(job)
-            await listener.wait(min(left, _RECHECK_SECONDS))
+            await listener.wait(min(left, RECHECK_SECONDS))
 
 
 @router.post("/{job_id}/pause", response_model=Job)
@@ -112,7 +112,7 @@ async def cancel_job(job_id: str, jobs: OwnJobs) -> Response:
     return _logged(await jobs.stop(job_id, Status.CANCELLED))
 
 
-@router.post("/{job_id}/resume", response_model=Job, openapi_extra=_body("ResumeRequest", required=False))
+@router.post("/{job_id}/resume", response_model=Job, openapi_extra=documented_body("ResumeRequest", required=False))
 async def resume_job(job_id: str, request: Request, backend: TheBackend, jobs: OwnJobs) -> Response:
     """Go on from any stopped state, perhaps with other stopping rules, another method or new addresses."""
     body = await intake.read_body(request, backend.settings.max_body_bytes)
@@ -121,7 +121,7 @@ async def resume_job(job_id: str, request: Request, backend: TheBackend, jobs: O
         stored = await jobs.contents(job_id)
         with suppress(StaleRequest):
             view = await jobs.resume(job_id, await intake.amended_job(backend, stored.request, body), stored.turn)
-    await _enqueue(backend, view)
+    await _enqueue_if_queued(backend, view)
     return json_response(view.job)
 
 
@@ -145,10 +145,13 @@ def _logged(view: View) -> Response:
     return json_response(view.job)
 
 
-async def _enqueue(backend: Backend, view: View) -> None:
-    if view.job["status"] != Status.QUEUED:
-        return
+async def _enqueue_if_queued(backend: Backend, view: View) -> None:
+    if view.job["status"] == Status.QUEUED:
+        await enqueue(backend, view.job["id"], view.turn)
+        log.info("job queued", extra={"job_id": view.job["id"], "status": "queued"})
+
+
+async def enqueue(backend: Backend, job_id: str, turn: int) -> None:
     with suppress(RedisError, TimeoutError):  # the job is stored, so a worker will queue it if we cannot
         async with asyncio.timeout(2):
-            await queue.enqueue(backend.docket, view.job["id"], view.turn)
-    log.info("job queued", extra={"job_id": view.job["id"], "status": "queued"})
+            await queue.enqueue(backend.docket, job_id, turn)

@@ -1,4 +1,4 @@
-"""Who is calling: API keys, and the read-only tokens that they sign."""
+"""Who is calling: API keys, and the tokens that they sign, to read one job or to serve one queue."""
 
 import hashlib
 import hmac
@@ -6,15 +6,19 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 ANONYMOUS = "anonymous"
+_QUEUE = "queue~"  # no job's id begins so, and no queue's name holds the mark
 
 
 class Key(NamedTuple):
     owner: str
     digest: bytes
 
-    def token(self, job_id: str, expires_at: int) -> str:
+    def token(self, subject: str, expires_at: int) -> str:
         """Any API process can check this without storing it, and it dies with the key."""
-        return f"{expires_at}.{hmac.new(self.digest, f'{job_id}:{expires_at}'.encode(), 'sha256').hexdigest()}"
+        return f"{expires_at}.{hmac.new(self.digest, f'{subject}:{expires_at}'.encode(), 'sha256').hexdigest()}"
+
+    def queue_token(self, queue: str, expires_at: int) -> str:
+        return f"{_QUEUE}{queue}~{self.token(_QUEUE + queue, expires_at)}"
 
 
 class Keyring:
@@ -28,15 +32,21 @@ class Keyring:
         digest = _digest(secret)
         return next(iter([key for key in self._keys if hmac.compare_digest(key.digest, digest)]), None)
 
-    def signer(self, token: str, job_id: str, now: float) -> Key | None:
-        """The key that made this token for this job, unless the token has expired."""
+    def signer(self, token: str, subject: str, now: float) -> Key | None:
+        """The key that made this token for this job or queue, unless the token has expired."""
         expiry = token.partition(".")[0]
         if not (expiry.isascii() and expiry.isdigit() and len(expiry) < 20 and int(expiry) > now):
             return None
         signers = [
-            key for key in self._keys if hmac.compare_digest(key.token(job_id, int(expiry)).encode(), token.encode())
+            key for key in self._keys if hmac.compare_digest(key.token(subject, int(expiry)).encode(), token.encode())
         ]
         return next(iter(signers), None)
+
+    def queue_signer(self, token: str, now: float) -> tuple[Key, str] | None:
+        """The key that made this token for a queue, and the queue's name."""
+        subject, _, signature = token.rpartition("~")
+        key = self.signer(signature, subject, now) if subject.startswith(_QUEUE) else None
+        return (key, subject.removeprefix(_QUEUE)) if key else None
 
 
 def _parse(entry: str) -> Key:

@@ -24,7 +24,7 @@ _REQUESTS = Histogram(
     registry=_own,
 )
 _OPEN = Gauge("cutplane_http_open_requests", "Requests being served, streams included.", registry=_own)
-_METHODS = ("GET", "POST", "DELETE", "OPTIONS")
+_METHODS = ("GET", "POST", "PUT", "DELETE", "OPTIONS")
 
 
 class Meter:

@@ -13,7 +13,7 @@ from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from service.store.errors import KeyReused, NoSuchJob, TooManyJobs, WrongStatus
+from service.store.errors import AlreadyAnswered, KeyReused, NoSuchCall, NoSuchJob, TooManyJobs, WrongStatus
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ def install(app: FastAPI) -> None:
         return _as_refusal(error).response()
 
     expected = (Refused, RequestValidationError, HTTPException, ClientDisconnect, RedisError)
-    for kind in (*expected, NoSuchJob, WrongStatus, TooManyJobs, KeyReused, Exception):
+    for kind in (*expected, NoSuchJob, NoSuchCall, AlreadyAnswered, WrongStatus, TooManyJobs, KeyReused, Exception):
         app.add_exception_handler(kind, answer)
 
 
@@ -94,6 +94,10 @@ def _as_refusal(error: Exception) -> Refused:
             return Refused(400, "the body ended early")
         case NoSuchJob():
             return Refused(404, "there is no such job: it was deleted, it expired, or it belongs to another key")
+        case NoSuchCall():
+            return Refused(404, "the job has no such call on a queue that is open to you")
+        case AlreadyAnswered():
+            return Refused(409, "the call has been answered")
         case WrongStatus():
             hint = "pause it before changing it" if error.args[0] in ("queued", "running") else "it has already stopped"
             return Refused(409, f"the job is {error.args[0]}: {hint}")

@@ -11,6 +11,9 @@ _MORE = "Each option is also CUTPLANE_<NAME> in the environment, as are the sett
 
 Workers = Annotated[int | None, typer.Option(help="Worker processes.", show_default="one a core, up to 4")]
 LeaseSeconds = Annotated[float | None, typer.Option(help="How long a silent worker keeps its jobs.", show_default="10")]
+DrainSeconds = Annotated[
+    float | None, typer.Option(help="How long to wait for calls in flight when told to stop.", show_default="20")
+]
 
 
 @commands.command(epilog=_MORE)
@@ -23,6 +26,7 @@ def serve(
     redis_url: Annotated[str | None, typer.Option(help="Use this Redis or Valkey, not the embedded one.")] = None,
     workers: Workers = None,
     lease_seconds: LeaseSeconds = None,
+    drain_seconds: DrainSeconds = None,
     allow_anonymous: Annotated[
         bool, typer.Option("--allow-anonymous", help="Listen beyond loopback without CUTPLANE_API_KEYS.")
     ] = False,
@@ -36,6 +40,7 @@ def serve(
         redis_url=redis_url,
         workers=workers,
         lease_seconds=lease_seconds,
+        drain_seconds=drain_seconds,
         allow_anonymous=allow_anonymous or None,
     )
 
@@ -45,9 +50,10 @@ def worker(
     redis_url: Annotated[str | None, typer.Option(help="The Redis or Valkey that the API uses.")] = None,
     workers: Workers = None,
     lease_seconds: LeaseSeconds = None,
+    drain_seconds: DrainSeconds = None,
 ) -> None:
     """Run workers alone, on any machine that can reach Redis and the oracles."""
-    _run("work", redis_url=redis_url, workers=workers, lease_seconds=lease_seconds)
+    _run("work", redis_url=redis_url, workers=workers, lease_seconds=lease_seconds, drain_seconds=drain_seconds)
 
 
 def _run(role: str, **options: Any) -> None:

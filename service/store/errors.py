@@ -23,3 +23,11 @@ class StaleRequest(Exception):
 
 class Stopped(Exception):
     """The run may not go on: its job was stopped, deleted or claimed by another worker."""
+
+
+class NoSuchCall(Exception):
+    """The job has no such call on a queue that the taker may use."""
+
+
+class AlreadyAnswered(Exception):
+    """A taker has answered the call, and the first answer stands."""

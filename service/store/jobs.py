@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import orjson
 from redis.asyncio import Redis
 
+from cutplane.models import WaitingCall
 from service.store import script
 from service.store.errors import KeyReused, NoSuchJob, StaleRequest, TooManyJobs, WrongStatus
 
-_ID = re.compile("[0-9a-f]{32}")
+JOB_ID = re.compile("[0-9a-f]{32}")
 _PAGE_BYTES = 4 * 2**20
 _REFUSALS = {
     "missing": NoSuchJob,
@@ -43,7 +44,7 @@ def is_done(status: str) -> bool:
 
 
 class View(NamedTuple):
-    """A job as callers see it, and how many times it has been resumed."""
+    """A job as callers see it, and the turn that its task is named by."""
 
     job: dict[str, Any]
     turn: int
@@ -117,7 +118,7 @@ class Jobs:
         await self._call("delete", job_id)
 
     async def _call(self, operation: str, job_id: str, *arguments: script.Argument) -> list[Any]:
-        if not _ID.fullmatch(job_id):
+        if not JOB_ID.fullmatch(job_id):
             raise NoSuchJob
         verdict, values = await script.call(self.redis, operation, job_id, self.owner, *arguments)
         if verdict != "ok":
@@ -146,7 +147,7 @@ def _method_name(request: dict[str, Any]) -> str:
 
 
 def _view(fields: list[Any]) -> View:
-    job_id, turn, name, method, status, message, created_at, updated_at, progress, result = fields
+    job_id, turn, name, method, status, message, created_at, updated_at, progress, result, *calls = fields
     job = {
         "id": job_id.decode(),
         "name": orjson.loads(name),
@@ -157,12 +158,22 @@ def _view(fields: list[Any]) -> View:
         **_NO_RESULT,
         **(orjson.loads(result) if result else {}),
         **(orjson.loads(progress) if progress else NO_PROGRESS),
+        "waiting_for": _waiting_for(*calls),
         "created_at": _timestamp(created_at),
         "updated_at": _timestamp(updated_at),
     }
     return View(job, int(turn))
 
 
-def _timestamp(milliseconds: bytes) -> str:
+def _waiting_for(open_calls: list[bytes], in_flight: bytes | None) -> list[dict[str, Any]]:
+    """A call with a ticket may be in both, and then its run knows more of it than the store does."""
+    calls = {call["call"]: call for call in [*map(orjson.loads, open_calls), *orjson.loads(in_flight or b"[]")]}
+    return [
+        {name: call.get(name) for name in WaitingCall.model_fields} | {"since": _timestamp(call["since"])}
+        for call in sorted(calls.values(), key=lambda call: (call["since"], call["call"]))
+    ]
+
+
+def _timestamp(milliseconds: bytes | int) -> str:
     moment = datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -32,9 +32,8 @@ def _compact(value: Any) -> Any:
     return value
 
 
-def replay(redis: Redis, owner: str, job_id: str, name: str, length: int) -> Iterator[Call]:
-    """The first `length` calls in the job's list `name` ("journal" or "inherited"), fetched a page at a time."""
-    position = 0
+def replay(redis: Redis, owner: str, job_id: str, name: str, length: int, position: int = 0) -> Iterator[Call]:
+    """Calls from `position` to `length` in the job's list `name` ("journal" or "inherited"), a page at a time."""
     while position < length:
         count = min(_PAGE_CALLS, length - position)
         verdict, *values = redis.eval(SOURCE, 0, "read", job_id, owner, name, position, count, _PAGE_BYTES)
@@ -43,3 +42,9 @@ def replay(redis: Redis, owner: str, job_id: str, name: str, length: int) -> Ite
         for entry in map(orjson.loads, values[0]):
             position += 1
             yield Call(entry["call"], entry["oracle"], entry["query"], entry["reply"])
+
+
+def extent(redis: Redis, job_id: str) -> tuple[int, int]:
+    """How many calls and bytes the job's journal holds now."""
+    _, length, size = redis.eval(SOURCE, 0, "journal_extent", job_id)
+    return length, int(size or 0)

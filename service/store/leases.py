@@ -2,15 +2,22 @@
 
 import asyncio
 import logging
+import math
+import time
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, cast
 
+import orjson
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
+from service.chores import persist
 from service.store import script
 
 log = logging.getLogger(__name__)
 
+_DRAINING_POLL_SECONDS = 0.1
+_AFTER_OUTAGE_SECONDS = 3  # a draining run could not renew its word either, so let it do that first
 MOST_CRASHES = 5
 _CRASH_MESSAGE = (
     f"the job's worker crashed {MOST_CRASHES} times in a row with no answer gained in between, perhaps for lack of "
@@ -27,6 +34,8 @@ class Lease(NamedTuple):
     crashes: int  # since the last journalled answer
     journal_length: int
     inherited_length: int
+    unattended_ms: int  # running time that `progress` does not count yet
+    open_calls: list[list[bytes]]
     request: bytes
     owner: bytes
     policy: bytes
@@ -36,18 +45,53 @@ class Lease(NamedTuple):
 
 
 async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
-    """Take the job from whoever had it; None if this turn of it needs no more running."""
+    """Take the job from whoever had it, once they have drained it; None if this turn of it needs no more running."""
+    deadline = None
     while True:
-        verdict, values = await script.call(redis, "claim", job_id, turn, MOST_CRASHES, _CRASH_MESSAGE)
-        if verdict != "early":
+        try:
+            verdict, values = await script.call(redis, "claim", job_id, turn, MOST_CRASHES, _CRASH_MESSAGE)
+        except RedisError:
+            if deadline is None:
+                raise
+            await persist(lambda: redis.set(f"{script.PREFIX}writable", 1, ex=1))
+            await asyncio.sleep(_AFTER_OUTAGE_SECONDS)
+            continue
+        if verdict == "draining":
+            deadline = deadline or await _deadline(redis, job_id)
+            if time.monotonic() >= deadline.at:
+                await script.call(redis, "out_of_time", job_id, turn, out_of_time(deadline.max_seconds))
+        elif verdict != "early":
             break
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(_DRAINING_POLL_SECONDS if deadline else 0.02)
     if verdict == "failed":
         log.error(_CRASH_MESSAGE, extra={"job_id": job_id, "status": "failed"})
     if verdict != "ok":
         return None
     lease = Lease(job_id, turn, *values)
     return lease._replace(journal_bytes=int(lease.journal_bytes))
+
+
+class _Deadline(NamedTuple):
+    max_seconds: float
+    at: float
+
+
+async def _deadline(redis: Redis, job_id: str) -> _Deadline:
+    """When the job reaches its `max_seconds`, which passes while it waits for an earlier run's calls too."""
+    _, (request, progress, unattended_ms) = await script.call(redis, "time_used", job_id)
+    max_seconds = orjson.loads(request or "{}").get("stop", {}).get("max_seconds", math.inf)
+    used = orjson.loads(progress or "{}").get("elapsed_seconds", 0) + int(unattended_ms or 0) / 1000
+    return _Deadline(max_seconds, time.monotonic() + max_seconds - used)
+
+
+def out_of_time(max_seconds: float) -> str:
+    return f"Ran for {max_seconds:g} s. Resume with a larger `stop.max_seconds`."
+
+
+async def is_over(redis: Redis, lease: Lease) -> bool:
+    """Whether the lease's turn needs no more running."""
+    _, [over] = await script.call(redis, "is_over", lease.job_id, lease.turn)
+    return bool(over)
 
 
 async def release(redis: Redis, lease: Lease, *, crashed: bool = False) -> Literal["over", "taken", "again"]:

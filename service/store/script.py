@@ -11,12 +11,15 @@ FORMAT = 1
 PREFIX = "cutplane:"
 STATUS_CHANNEL = f"{PREFIX}status"
 BOUNDS_CHANNEL = f"{PREFIX}bounds"
+OFFERS_CHANNEL = f"{PREFIX}offers"  # announces OWNER:QUEUE
+ANSWERS_CHANNEL = f"{PREFIX}answers:"  # followed by a job's id
 QUIET_SECONDS = 0.02  # for this long after an announcement on BOUNDS_CHANNEL, a job's new bounds are not announced
 
 SOURCE = "\n".join(
     resources.files("service.store").joinpath(f"lua/{part}.lua").read_text(encoding="utf-8")
-    for part in ("layout", "callers", "workers")
+    for part in ("layout", "callers", "workers", "calls")
 )
+SOURCE += "select_job(ARGV[2])\nreturn operations[ARGV[1]](unpack(ARGV, 3))\n"
 DIGEST = hashlib.sha1(SOURCE.encode(), usedforsecurity=False).hexdigest()
 
 Argument = bytes | str | int

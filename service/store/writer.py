@@ -33,12 +33,13 @@ class Writer:
         self._sent = False
         self._sent_at = time.monotonic()
         self._stopped = False
-        self.holds_answers = False  # is it waiting for Redis with answers that exist nowhere else?
+        self.holds_answers = False  # is it waiting for Redis with answers or a ticket that exist nowhere else?
 
     def send(self, operation: str, *arguments: script.Argument) -> None:
         self._await_acknowledgement()
         self._serial += 1
         self._unsettled = (operation, self._lease.job_id, self._lease.epoch, self._serial, *arguments)
+        self.holds_answers = operation in ("journal", "ticket")
         self._sent, self._sent_at = False, time.monotonic()
         with suppress(RedisError):  # settling sends it again
             self._transmit("EVALSHA", script.DIGEST, 0, *self._unsettled)
@@ -65,7 +66,6 @@ class Writer:
     def _await_acknowledgement(self) -> None:
         warned = False
         while self._unsettled:
-            self.holds_answers = self._unsettled[0] == "journal"
             try:
                 if not self._sent:
                     self._transmit("EVAL", script.SOURCE, 0, *self._unsettled)

@@ -7,16 +7,17 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from ctypes import c_bool
 from multiprocessing.connection import Connection
 from typing import Protocol
 
 from redis import Redis
 
 from service import logs
-from service.settings import SHUTDOWN_SECONDS, Settings
+from service.settings import Settings
 from service.store import server
 from service.store.leases import Lease
-from service.worker.runner import Runner
+from service.worker.runner import Order, Runner
 
 # A crash takes every job of a worker with it. Jobs that have been through this many, with no answer gained in
 # between, are kept apart, so that only the guilty one goes on crashing.
@@ -27,10 +28,11 @@ class Host(Protocol):
     async def run(self) -> bool:
         """Run the job until it ends or is stopped; False if it crashed."""
 
-    def stop(self, *, after_round: bool = False) -> None: ...
+    def order(self, order: Order) -> None: ...
 
     @property
-    def holds_answers(self) -> bool: ...
+    def is_owed_answers(self) -> bool:
+        """Whether an answer would be lost if the run ended now."""
 
 
 def host(redis: Redis, lease: Lease, settings: Settings) -> Host:
@@ -44,23 +46,22 @@ class _InThread:
     async def run(self) -> bool:
         return await _in_new_thread(self._runner.run)
 
-    def stop(self, *, after_round: bool = False) -> None:
-        self._runner.stop(after_round=after_round)
+    def order(self, order: Order) -> None:
+        self._runner.order(order)
 
     @property
-    def holds_answers(self) -> bool:
-        return self._runner.holds_answers
+    def is_owed_answers(self) -> bool:
+        return self._runner.is_owed_answers
 
 
 class _InQuarantine:
-    holds_answers = False  # the process outlives ours for as long as it needs to
-
     def __init__(self, lease: Lease, settings: Settings) -> None:
         # Forks of one clean server share its libraries' memory, so each costs a few megabytes.
         context = multiprocessing.get_context("forkserver")
         context.set_forkserver_preload([__name__])
         self._orders, self._order = context.Pipe(duplex=False)
-        self._process = context.Process(target=_run_alone, args=(lease, settings, self._orders))
+        self._is_owed_answers = context.RawValue(c_bool)
+        self._process = context.Process(target=_run_alone, args=(lease, settings, self._orders, self._is_owed_answers))
 
     async def run(self) -> bool:
         def start_and_join() -> None:
@@ -70,12 +71,16 @@ class _InQuarantine:
         with self._orders, self._order:
             return await _in_new_thread(start_and_join) and self._process.exitcode == 0
 
-    def stop(self, *, after_round: bool = False) -> None:
+    def order(self, order: Order) -> None:
         if not self._order.closed:
-            self._order.send(after_round)
+            self._order.send(order)
+
+    @property
+    def is_owed_answers(self) -> bool:
+        return bool(self._is_owed_answers.value)
 
 
-def _run_alone(lease: Lease, settings: Settings, orders: Connection) -> None:
+def _run_alone(lease: Lease, settings: Settings, orders: Connection, is_owed_answers: c_bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the worker hears these too, and passes them on
     logs.configure(settings)
@@ -84,11 +89,13 @@ def _run_alone(lease: Lease, settings: Settings, orders: Connection) -> None:
     def obey() -> None:
         try:
             while True:
-                runner.stop(after_round=orders.recv())
+                if orders.poll(0.1):
+                    runner.order(orders.recv())
+                is_owed_answers.value = runner.is_owed_answers
         except EOFError:  # the worker is gone
-            runner.stop()
+            runner.order(Order.HAND_OVER)
             time.sleep(2)
-            time.sleep(SHUTDOWN_SECONDS if runner.holds_answers else 0)
+            time.sleep(settings.shutdown_seconds if runner.is_owed_answers else 0)
             os._exit(0)
 
     threading.Thread(target=obey, daemon=True).start()

@@ -1,36 +1,53 @@
-"""A job's oracles, asked together."""
+"""A job's oracles, asked together: over HTTP, through queues, or by going back to what an earlier run left open."""
 
-import threading
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
 import orjson
+from redis import Redis
 
-from cutplane.models import JobRequest
-from oracle_clients import AddressPolicy, Interrupted, OracleClient
+from cutplane.models import JobRequest, Oracle
+from oracle_clients import Interrupted, OracleClient
 from service.settings import Settings
+from service.store.calls import OpenCall
+from service.store.errors import Stopped
 from service.store.leases import Lease
+from service.worker.callers import Callers
+from service.worker.delivery import Receiver, Write
+from service.worker.takers import Idle, Takers
 from solvers import Call, Query
 
-Answers = list[tuple[Query, dict[str, Any]]]
-# Takes the answers to one request, and whether they are known to be the round's last.
-Receiver = Callable[[Answers, bool], None]
-
 _MOST_AT_ONCE = 32
-_SIBLING_GRACE_SECONDS = 3.0  # when one oracle fails, how long the others have to deliver the calls in flight
+_CROWDED_PARK_SECONDS = 0.5  # in a full worker, a job whose takers answer faster than this keeps its place
+
+
+class Failure(NamedTuple):
+    error: Exception
+    at: float
 
 
 class Panel:
-    def __init__(self, request: JobRequest, lease: Lease, settings: Settings, before_retry: Callable[[], None]) -> None:
-        self._request, self._job_id, self._settings = request, lease.job_id, settings
-        self._before_retry = before_retry
-        self._policy = _policy(lease, settings)
+    """`ask` blocks the run's thread. The methods that stop it are for any other."""
+
+    def __init__(self, request: JobRequest, lease: Lease, settings: Settings, redis: Redis, write: Write) -> None:
+        self._oracles, self._names, self._write = request.oracles, request.oracle_names, write
         self._components: dict[int, int] = {}
-        self._clients: dict[int, OracleClient] = {}
+        queued = {index for index, oracle in enumerate(request.oracles) if oracle.queue}
+        self.callers = Callers(request.problem.dimension, lease, settings, self._components, write)
+        self._takers = Takers(redis, lease, queued, self._components, write)
         self._threads = ThreadPoolExecutor(_MOST_AT_ONCE)  # starts none until two oracles are asked at once
+        stored = [OpenCall.read(orjson.loads(asked), orjson.loads(state)) for state, asked in lease.open_calls]
+        self._left_open = {query.number: call for call in stored for query in call.queries}
+        self._park_seconds = settings.park_seconds
+        self._crowded = False
         self._closed_to_calls = False
+        self.failure: Failure | None = None  # the first in a round that has several oracles
 
     def recall(self, calls: Iterable[Call]) -> Iterator[Call]:
         """Pass old calls through, noting how many components each function has always answered with."""
@@ -41,72 +58,127 @@ class Panel:
                 self._components[call.oracle] = 1
             yield call
 
-    def ask(self, queries: list[Query], receive: Receiver) -> None:
-        """Make one round of calls. With several oracles, `receive` is called from several threads."""
-        by_oracle: dict[int, list[Query]] = defaultdict(list)
-        for query in queries:
-            by_oracle[query.oracle].append(query)
-        if len(by_oracle) == 1:
-            return self._ask_one(queries, receive, alone=True)
+    def drop_moved_calls(self) -> None:
+        """Give up the open calls that an oracle can't finish at its new address."""
+        moved = {call.number for call in self._left_open.values() if not _can_finish(call, self._oracles[call.index])}
+        for number in moved:
+            self._write("discard_calls", number)
+        if moved:  # a taker may have answered one since the claim, so begin again from the journal as it now is
+            raise Stopped
 
-        asking = [self._threads.submit(self._ask_one, share, receive, alone=False) for share in by_oracle.values()]
-        first_error = None
-        for finished in as_completed(asking):
-            if first_error is None and (first_error := finished.exception()):
-                self.wind_down(_SIBLING_GRACE_SECONDS)
-        if first_error:
-            raise first_error
+    def ask(self, queries: list[Query], receive: Receiver, solver_seconds: float) -> None:
+        """Make one round of calls. With several oracles, `receive` is called from several threads.
 
-    def wind_down(self, grace_seconds: float) -> None:
-        """From any thread: start no more calls, and abandon those still in flight after the grace."""
+        Raises Idle when only takers are awaited, and have long been silent. Waking a parked job replays its journal, so
+        they must also have been silent for longer than the solver has worked.
+        """
+        resumed, fresh = self._take_up(queries)
+        asked = {query.number: query for query in queries} if resumed else {}
+        if all(_is_same(query, asked.get(query.number)) for call in resumed for query in call.queries):
+            return self._ask(resumed + self._requests(fresh), receive, solver_seconds)
+        # After a change of method, an open call may hold a number that now stands for another query. Its answer will
+        # be paid for, so wait for it; the next run then finds it in the journal, and numbers its own query anew.
+        self._ask(resumed, lambda delivery: receive(delivery._replace(wanted=False)), solver_seconds)
+        raise Stopped
+
+    def stop_asking(self) -> None:
+        """Start no more calls, and retry none."""
         self._closed_to_calls = True
-        timer = threading.Timer(grace_seconds, self._interrupt)
-        timer.daemon = True
-        timer.start()
+        self.callers.stop(OracleClient.stop_asking)
+
+    def stop_polling(self) -> None:
+        self.callers.stop(OracleClient.stop_polling)
+
+    def interrupt(self) -> None:
+        self.callers.stop(OracleClient.interrupt)
+
+    def park_soon(self) -> None:
+        self._crowded = True
 
     def close(self) -> None:
         self._threads.shutdown()
-        while self._clients:
-            self._clients.popitem()[1].close()
+        self.callers.close()
+        self._takers.close()
 
-    def _interrupt(self) -> None:
-        for client in list(self._clients.values()):
-            client.interrupt()
+    def _take_up(self, queries: list[Query]) -> tuple[list[OpenCall], list[Query]]:
+        """The open calls that hold these numbers, with their oracles' present settings, and the other queries."""
+        resumed: dict[int, OpenCall] = {}
+        fresh = []
+        for query in queries:
+            if (call := self._left_open.pop(query.number, None)) is None:
+                fresh.append(query)
+            elif call.number not in resumed:
+                # A taker that has the call will answer in the form that it was given.
+                oracle = self._oracles[call.index].model_copy(update={"batch": call.oracle.batch})
+                resumed[call.number] = replace(call, name=self._names[call.index], oracle=oracle)
+        return list(resumed.values()), fresh
 
-    def _ask_one(self, queries: list[Query], receive: Receiver, *, alone: bool) -> None:
-        """One request at a time, so that each one's answers are safe before the next is sent."""
-        index = queries[0].oracle
-        client, size = self._client(index), self._request.oracles[index].batch or 1
-        for first in range(0, len(queries), size):
+    def _requests(self, queries: list[Query]) -> list[OpenCall]:
+        by_oracle: dict[int, list[Query]] = defaultdict(list)
+        for query in queries:
+            by_oracle[query.oracle].append(query)
+        return [
+            OpenCall(self._names[index], self._oracles[index], own[first : first + size])
+            for index, own in by_oracle.items()
+            for size in [self._oracles[index].batch or 1]
+            for first in range(0, len(own), size)
+        ]
+
+    def _ask(self, calls: list[OpenCall], receive: Receiver, solver_seconds: float) -> None:
+        queued = [call for call in calls if call.oracle.queue]
+        by_oracle: dict[int, list[OpenCall]] = defaultdict(list)
+        for call in calls:
+            if not call.oracle.queue:
+                by_oracle[call.index].append(call)
+        if len(by_oracle) == 1 and not queued:
+            return self._ask_in_turn(calls, receive, alone=True)
+
+        asking = [self._threads.submit(self._ask_beside_others, own, receive) for own in by_oracle.values()]
+        try:
+            if queued:
+                self._takers.ask(queued, receive, partial(self._check_wait, asking, solver_seconds))
+        except Idle:
+            raise
+        except Exception as error:
+            self._fail(error)
+        wait(asking)
+        if self.failure:
+            raise self.failure.error
+
+    def _ask_beside_others(self, calls: list[OpenCall], receive: Receiver) -> None:
+        try:
+            self._ask_in_turn(calls, receive, alone=False)
+        except Exception as error:
+            self._fail(error)
+
+    def _ask_in_turn(self, calls: list[OpenCall], receive: Receiver, *, alone: bool) -> None:
+        """One oracle's requests, one at a time, so that each one's answers are safe before the next is sent."""
+        for call in calls:
             if self._closed_to_calls:
                 raise Interrupted("the run was stopped")
-            batch = queries[first : first + size]
-            replies: dict[int, dict[str, Any]] = {}
-            try:
-                client.ask([(query.number, query.fields) for query in batch], replies.__setitem__)
-            finally:  # the good answers beside a bad one are kept
-                if answers := [(query, replies[query.number]) for query in batch if query.number in replies]:
-                    receive(answers, alone and first + size >= len(queries))
+            self.callers.ask(call, receive, last=alone and call is calls[-1])
 
-    def _client(self, index: int) -> OracleClient:
-        if index not in self._clients:
-            self._clients[index] = OracleClient(
-                self._request.oracles[index],
-                self._request.oracle_names[index],
-                self._request.problem.dimension,
-                self._job_id,
-                self._policy,
-                ca_file=self._settings.ca_file,
-                max_reply_bytes=self._settings.max_reply_bytes,
-                components=self._components.get(index),
-                before_retry=self._before_retry,
-            )
-        return self._clients[index]
+    def _check_wait(self, asking: list[Future[None]], solver_seconds: float, awaited: int, silence: float) -> None:
+        patience = _CROWDED_PARK_SECONDS if self._crowded else max(self._park_seconds, solver_seconds)
+        idle = silence > patience and all(future.done() for future in asking)
+        if self._closed_to_calls:
+            raise Interrupted("the run was stopped")
+        if idle:
+            raise Idle(awaited)
+
+    def _fail(self, error: Exception) -> None:
+        """The first error is the cause. Those after it come from stopping the other calls."""
+        self.failure = self.failure or Failure(error, time.monotonic())
+        self.stop_asking()
 
 
-def _policy(lease: Lease, settings: Settings) -> AddressPolicy:
-    """The policy of the API that admitted the job, unless this worker was given one of its own."""
-    admitted, own = orjson.loads(lease.policy), settings.allow_private_oracles
-    return AddressPolicy(
-        admitted["allow_private"] if own is None else own, settings.allowed_oracles or admitted["allowed"]
-    )
+def _can_finish(call: OpenCall, oracle: Oracle) -> bool:
+    if call.oracle.queue:
+        return oracle.queue is not None
+    return (oracle.url, oracle.batch, oracle.protocol) == (call.oracle.url, call.oracle.batch, call.oracle.protocol)
+
+
+def _is_same(stored: Query, asked: Query | None) -> bool:
+    if asked is None or (stored.oracle, stored.fields.keys()) != (asked.oracle, asked.fields.keys()):
+        return False
+    return all(np.array_equal(value, asked.fields[name]) for name, value in stored.fields.items())

@@ -9,22 +9,25 @@ import sys
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from docket import CurrentExecution, Docket, Execution, Retry
 from docket.dependencies import AdmissionBlocked
 
 from service import logs, queue
 from service.chores import persist, repeat
-from service.settings import SHUTDOWN_SECONDS, Settings
+from service.settings import Settings
 from service.store import leases, script, server, statistics
 from service.store.leases import Lease
+from service.worker.discards import discard_tickets
 from service.worker.hosts import Host, host
+from service.worker.runner import Order
 
 log = logging.getLogger(__name__)
 
 _STEP_PATIENCE_SECONDS = 1.5  # how long a hand-over waits for a solver's step, which the next worker can redo
 _EXIT_PATIENCE_SECONDS = 4.0
+_POLL_SECONDS = 0.05
 
 
 def main(settings: Settings) -> NoReturn:
@@ -39,13 +42,13 @@ class _Running:
     lease: Lease
     host: Host
     since: float = field(default_factory=time.monotonic)
-    stopped: bool = False
-    yielding: bool = False
+    orders: set[Order] = field(default_factory=set)
+    unwanted: asyncio.Event = field(default_factory=asyncio.Event)
 
-    def stop(self) -> None:
-        if not self.stopped:
-            self.stopped = True
-            self.host.stop()
+    def order(self, order: Order) -> None:
+        if order not in self.orders:
+            self.orders.add(order)
+            self.host.order(order)
 
 
 class WorkerProcess:
@@ -54,7 +57,8 @@ class WorkerProcess:
         self._redis = server.connect_async(settings.redis_url)
         self._blocking_redis = server.connect(settings.redis_url)
         self._tasks: set[str] = set()
-        self._running: dict[str, _Running] = {}
+        self._running: dict[str, _Running] = {}  # a run that is draining stays here after its task has ended
+        self._attending: set[asyncio.Task[str]] = set()
         self._leaving = asyncio.Event()
         self._out_of_patience = asyncio.Event()
 
@@ -72,18 +76,23 @@ class WorkerProcess:
         loop.remove_reader(sys.stdin)
         log.info("worker stopping; handing over %d jobs", len(self._running))
         working.cancel()  # pydocket takes no more tasks, and waits for those it has
-        for running in self._running.values():
-            running.stop()
+        self._order_all(Order.HAND_OVER)
+        if any(running.host.is_owed_answers for running in self._running.values()):
+            log.info("waiting up to %g s for the answers to calls in flight", self._settings.drain_seconds)
         loop.call_later(_STEP_PATIENCE_SECONDS, self._out_of_patience.set)
-        deadline = time.monotonic() + SHUTDOWN_SECONDS
-        while not working.done() and time.monotonic() < deadline:
-            held_answers = self._holds_answers()
-            await asyncio.wait([working], timeout=_EXIT_PATIENCE_SECONDS)
-            if not held_answers and not self._holds_answers():
+        loop.call_later(self._settings.drain_seconds, self._order_all, Order.ABANDON)
+        deadline = time.monotonic() + self._settings.shutdown_seconds
+        last_owed = time.monotonic()
+        while (self._running or not working.done()) and time.monotonic() < deadline:
+            if any(running.host.is_owed_answers for running in self._running.values()):
+                last_owed = time.monotonic()
+            elif time.monotonic() - last_owed > _EXIT_PATIENCE_SECONDS:
                 break
+            await asyncio.sleep(_POLL_SECONDS)
 
-    def _holds_answers(self) -> bool:
-        return any(running.host.holds_answers for running in self._running.values())
+    def _order_all(self, order: Order) -> None:
+        for running in self._running.values():
+            running.order(order)
 
     async def _work(self) -> None:
         server.check_format(await persist(lambda: self._redis.get(f"{script.PREFIX}format")))
@@ -94,6 +103,7 @@ class WorkerProcess:
                 chores.create_task(repeat(0.2, self._stop_unwanted_runs))
                 chores.create_task(repeat(1, lambda: queue.mend(docket, self._redis)))
                 chores.create_task(repeat(1, lambda: self._make_room(docket)))
+                chores.create_task(repeat(0.5, lambda: discard_tickets(self._redis, self._settings)))
                 chores.create_task(repeat(2, lambda: statistics.report(self._redis, consumer.name, len(self._running))))
                 log.info("worker ready for %d jobs at once", self._settings.jobs_per_worker)
                 await consumer.run_forever()
@@ -126,38 +136,66 @@ class WorkerProcess:
             raise AdmissionBlocked(task, handled=True)
 
     async def _claim_and_run(self, key: str, job_id: str, turn: int) -> str:
-        lease = await persist(lambda: leases.claim(self._redis, job_id, turn))
-        if lease is None:
+        # A claim may wait for as long as an earlier run's call takes, which is too long for a worker that is stopping.
+        claiming = asyncio.create_task(persist(lambda: leases.claim(self._redis, job_id, turn)))
+        if not await _ends_before(claiming, self._out_of_patience):
+            claiming.cancel()
+            return "again"
+        if (lease := claiming.result()) is None:
             return "over"
         running = self._running[key] = _Running(lease, host(self._blocking_redis, lease, self._settings))
+        if self._leaving.is_set():
+            running.order(Order.HAND_OVER)
+        attending = asyncio.create_task(self._run_and_release(key, running))
+        self._attending.add(attending)
+        attending.add_done_callback(self._attending.discard)
+        # A stopped job may drain for an hour, and must not keep another from its place all that time.
+        if not await _ends_before(attending, running.unwanted) and await persist(
+            lambda: leases.is_over(self._redis, lease)
+        ):
+            return "over"
+        return await attending
+
+    async def _run_and_release(self, key: str, running: _Running) -> str:
+        lease = running.lease
         try:
-            if self._leaving.is_set():
-                running.stop()
             crashed = not await self._attend(running.host)
+            if crashed:
+                log.error("the job crashed its run", extra={"job_id": lease.job_id, "epoch": lease.epoch})
+            return await persist(lambda: leases.release(self._redis, lease, crashed=crashed))
         finally:
             del self._running[key]
-        if crashed:
-            log.error("the job crashed its run", extra={"job_id": job_id, "epoch": lease.epoch})
-        return await persist(lambda: leases.release(self._redis, lease, crashed=crashed))
 
     async def _attend(self, host: Host) -> bool:
-        """Wait for the run to end, or for a hand-over to give up on it; False if it crashed."""
-        run, impatience = asyncio.create_task(host.run()), asyncio.create_task(self._out_of_patience.wait())
-        await asyncio.wait([run, impatience], return_when=asyncio.FIRST_COMPLETED)
-        impatience.cancel()
-        return await run if run.done() or host.holds_answers else True
+        """Wait for the run to end, or for a hand-over to give up on its solver's step; False if it crashed."""
+        run = asyncio.create_task(host.run())
+        await _ends_before(run, self._out_of_patience)
+        while not run.done() and host.is_owed_answers:
+            await asyncio.wait([run], timeout=_STEP_PATIENCE_SECONDS)
+        return run.result() if run.done() else True
 
     async def _stop_unwanted_runs(self) -> None:
-        if runs := [running for running in self._running.values() if not running.stopped]:
+        if runs := [running for running in self._running.values() if not running.unwanted.is_set()]:
             for position in await leases.stopped(self._redis, [running.lease for running in runs]):
-                runs[position].stop()
+                runs[position].order(Order.DRAIN)
+                runs[position].unwanted.set()
 
     async def _make_room(self, docket: Docket) -> None:
-        """When full, send the jobs that have had their slice to the back of the queue, one for each that waits."""
-        if len(self._running) < self._settings.jobs_per_worker:
+        """When full, park the jobs that wait for takers, and send those that have had their slice to the back."""
+        if len(self._tasks) < self._settings.jobs_per_worker:
             return
-        waiting = await queue.waiting(docket, self._redis)
-        for running in list(self._running.values())[:waiting]:  # the oldest first
-            if not running.yielding and time.monotonic() - running.since > self._settings.slice_seconds:
-                running.yielding = True
-                running.host.stop(after_round=True)
+        if not (waiting := await queue.waiting(docket, self._redis)):
+            return
+        self._order_all(Order.PARK)
+        runs = [running for running in self._running.values() if not running.unwanted.is_set()]
+        for running in runs[:waiting]:  # the oldest first, one for each job that waits
+            if time.monotonic() - running.since > self._settings.slice_seconds:
+                running.order(Order.YIELD)
+
+
+async def _ends_before(task: asyncio.Task[Any], event: asyncio.Event) -> bool:
+    """Wait for the task or the event, and say whether the task is done."""
+    waiting = asyncio.create_task(event.wait())
+    await asyncio.wait([task, waiting], return_when=asyncio.FIRST_COMPLETED)
+    waiting.cancel()
+    return task.done()

@@ -25,8 +25,10 @@ class Reporter:
         self._written_result = b""
         self._calls_at_event = self._written["oracle_calls"]
         self._lap_started = self._event_at = time.monotonic()
-        self._started = self._lap_started - self._written["elapsed_seconds"]
+        unattended = lease.unattended_ms / 1000  # all of it spent waiting for oracles
+        self._started = self._lap_started - self._written["elapsed_seconds"] - unattended
         self.progress = self._written | {"oracle_calls": lease.journal_length}
+        self.progress["oracle_seconds"] += unattended
 
     @property
     def elapsed_seconds(self) -> float:
@@ -56,8 +58,12 @@ class Reporter:
     def heartbeat(self) -> None:
         """Show signs of life in the middle of a long round."""
         if self._heartbeat_due():
-            self.lap("oracle_seconds")
-            self._write()
+            self.checkpoint()
+
+    def checkpoint(self) -> None:
+        """Write the counts and clocks in the middle of a round."""
+        self.lap("oracle_seconds")
+        self._write()
 
     def end(self, outcome: Outcome) -> None:
         """End the job between steps, with the bounds and result of the last one written."""

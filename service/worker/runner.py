@@ -2,6 +2,8 @@
 
 A round is: the solver steps, its state is made durable, the oracles answer, their answers are journalled. The
 journal's write overlaps the next step, but nothing that the step derives leaves before the write is acknowledged.
+
+A run that is stopped drains: it makes no new call, but waits for those in flight and journals their answers.
 """
 
 import logging
@@ -9,7 +11,8 @@ import math
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from enum import Enum, auto
 from typing import Any
 
 import orjson
@@ -18,18 +21,35 @@ from redis.exceptions import RedisError
 
 from cutplane.models import JobRequest
 from oracle_clients import BadReply, Forbidden, Interrupted, Unavailable
-from service.settings import Settings
+from service.settings import DAY, Settings
 from service.store import journal
+from service.store.calls import milliseconds
 from service.store.errors import NoSuchJob, Stopped
-from service.store.leases import Lease
+from service.store.leases import Lease, out_of_time
+from service.store.script import Argument
 from service.store.writer import Writer
-from service.worker.panel import Answers, Panel
+from service.worker.delivery import Delivery
+from service.worker.monitor import Monitor
+from service.worker.panel import Panel
 from service.worker.reporter import Reporter
+from service.worker.takers import Idle
 from solvers import Call, Outcome, Query, Run
 
 log = logging.getLogger(__name__)
 
-GRACE_SECONDS = 0.4  # how long a call in flight has to land once its run is stopped
+# How long a job that must end waits for its calls in flight, so that its result can count them.
+_LIMIT_GRACE_SECONDS = 0.4
+_FAILURE_GRACE_SECONDS = 1.0
+
+
+class Order(Enum):
+    """What a worker can tell a run."""
+
+    YIELD = auto()  # stop after this round
+    PARK = auto()  # stop as soon as there is nothing to do but wait for takers
+    DRAIN = auto()  # make no more calls, and stop once those in flight are answered
+    HAND_OVER = auto()  # the same, but leave calls that have tickets to the next run
+    ABANDON = auto()  # hang up
 
 
 class _Turnstile:
@@ -59,34 +79,44 @@ _solving = _Turnstile()
 
 
 class Runner:
-    """`run` blocks its thread; `stop` and `holds_answers` are for any other."""
+    """`run` blocks its thread; `order` and `is_owed_answers` are for any other."""
 
     _reporter: Reporter
     _solver: Run
+    _on_exit: ExitStack
 
     def __init__(self, redis: Redis, lease: Lease, settings: Settings) -> None:
         self._redis, self._lease, self._settings = redis, lease, settings
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
         self._writer = Writer(redis, lease)
         self._panel: Panel | None = None
-        self._receiving = threading.Lock()
+        self._writing = threading.Lock()  # during a round, for the writer, the reporter and the solver
         self._journal_bytes = lease.journal_bytes
         self._max_seconds = math.inf
-        self._stopping = False
+        self._orders: set[Order] = set()
+        self._asking = False
+        self._ended = False
 
-    def stop(self, *, after_round: bool = False) -> None:
-        self._stopping = True
-        if self._panel and not after_round:
-            self._panel.wind_down(GRACE_SECONDS)
+    def order(self, order: Order) -> None:
+        self._orders.add(order)
+        if (panel := self._panel) is None or order is Order.YIELD:
+            return
+        if order is Order.PARK:
+            return panel.park_soon()
+        panel.stop_asking()
+        if order is Order.HAND_OVER:
+            panel.stop_polling()
+        if order is Order.ABANDON:
+            panel.interrupt()
 
     @property
-    def holds_answers(self) -> bool:
-        return self._writer.holds_answers
+    def is_owed_answers(self) -> bool:
+        return self._asking or self._writer.holds_answers
 
     def run(self) -> None:
         log.info("job started after %d calls", self._lease.journal_length, extra=self._about)
         self._reporter = Reporter(self._writer, self._lease)
-        with closing(self._writer):
+        with ExitStack() as self._on_exit, closing(self._writer):
             try:
                 outcome = self._solve()
             except Exception as error:
@@ -100,21 +130,35 @@ class Runner:
         job = orjson.loads(self._lease.request)
         request = JobRequest.model_validate(job)
         self._max_seconds = request.stop.max_seconds or math.inf
-        self._panel = panel = Panel(request, self._lease, self._settings, self._confirm)
-        with closing(panel), self._alarm(panel):
+        self._panel = panel = Panel(request, self._lease, self._settings, self._redis, self._write)
+        for order in list(self._orders):  # those that came before there was a panel
+            self.order(order)
+        monitor = Monitor(self._redis, self._lease, panel, self._end_if_due, self._is_draining)
+        self._on_exit.enter_context(monitor)  # it must outlast the writer, which may be holding an answer
+        with closing(panel):
+            panel.drop_moved_calls()
             self._solver = self._restore(job, panel)
-            while not self._stopping:
+            while not self._orders - {Order.PARK}:
                 queries = self._step()
                 outcome = self._limit() if queries else self._solver.outcome
                 self._reporter.stepped(self._solver, outcome)
                 if outcome:
                     return outcome
-                self._reporter.lap()
-                try:
-                    panel.ask(queries, self._receive)
-                finally:
-                    self._reporter.lap("oracle_seconds")
+                self._ask(panel, queries)
         raise Stopped
+
+    def _ask(self, panel: Panel, queries: list[Query]) -> None:
+        self._reporter.lap()
+        self._asking = True
+        try:
+            panel.ask(queries, self._receive, self._reporter.progress["solver_seconds"])
+        except Idle as idle:
+            self._park(idle.calls)
+            raise Stopped from None
+        finally:
+            with self._writing:
+                self._asking = False
+            self._reporter.lap("oracle_seconds")
 
     def _restore(self, job: dict[str, Any], panel: Panel) -> Run:
         lease = self._lease
@@ -133,29 +177,63 @@ class Runner:
         with self._solver_time():
             return self._solver.ask()
 
-    def _receive(self, answers: Answers, last: bool) -> None:
-        lines = b"\n".join(journal.encode(query, reply) for query, reply in answers)
-        with self._receiving:
-            self._writer.send("journal", lines)
-            self._journal_bytes += len(lines)
-            self._reporter.progress["oracle_calls"] += len(answers)
-            for query, reply in answers:
-                self._solver.tell(query.number, reply)
-            if not last:
+    def _receive(self, delivery: Delivery) -> None:
+        with self._writing:
+            if delivery.journal_bytes is None:
+                lines = b"\n".join(journal.encode(query, reply) for query, reply in delivery.answers)
+                self._writer.send("journal", lines, *([delivery.ticketed] if delivery.ticketed else []))
+                self._journal_bytes += len(lines)
+            else:
+                self._journal_bytes = max(self._journal_bytes, delivery.journal_bytes)
+            self._reporter.progress["oracle_calls"] += len(delivery.answers)
+            if delivery.wanted:
+                for query, reply in delivery.answers:
+                    self._solver.tell(query.number, reply)
+            if not delivery.last:
                 self._reporter.heartbeat()
                 self._writer.settle()
 
-    def _confirm(self) -> None:
-        """Raise Stopped if the job is no longer ours, as after a freeze: its new owner may have this call's answer."""
-        with self._receiving:
+    def _write(self, *write: Argument) -> None:
+        """Make a write durable, if one is given. Then raise Stopped if the job is no longer ours, as after a freeze."""
+        with self._writing:
+            if write:
+                self._writer.send(str(write[0]), *write[1:])
             self._writer.settle()
+
+    def _park(self, awaited: int) -> None:
+        with self._writing:
+            self._reporter.checkpoint()
+        seconds = min(self._max_seconds - self._reporter.elapsed_seconds, DAY)
+        self._write("park", self._reporter.progress["oracle_calls"] + awaited, milliseconds(seconds))
+        log.info("job parked until takers answer %d calls", awaited, extra=self._about)
+
+    def _is_draining(self) -> bool:
+        stopped = self._ended or bool(self._orders - {Order.PARK, Order.YIELD})
+        return stopped and self.is_owed_answers
+
+    def _end_if_due(self, panel: Panel) -> None:
+        """From the monitor's thread: end a job that has failed or run out of time, while its other calls drain."""
+        overtime = self._reporter.elapsed_seconds - self._max_seconds
+        if overtime >= 0:
+            panel.stop_asking()
+        failure = panel.failure
+        failed = failure is not None and time.monotonic() - failure.at >= _FAILURE_GRACE_SECONDS
+        if self._ended or not (failed or overtime >= _LIMIT_GRACE_SECONDS):
+            return
+        with self._writing:
+            if not self._asking:
+                return
+            self._ended = True
+            if outcome := self._outcome_of(failure.error) if failure else self._limit():
+                self._reporter.lap("oracle_seconds")
+                self._reporter.end(outcome)
+                with suppress(Stopped):
+                    self._writer.settle()
 
     def _limit(self) -> Outcome | None:
         """The limits that the solver cannot see."""
         if self._reporter.elapsed_seconds >= self._max_seconds:
-            return Outcome(
-                "limit_reached", f"Ran for {self._max_seconds:g} s. Resume with a larger `stop.max_seconds`."
-            )
+            return Outcome("limit_reached", out_of_time(self._max_seconds))
         if self._journal_bytes >= (most := self._settings.max_journal_bytes):
             return Outcome(
                 "limit_reached",
@@ -190,15 +268,3 @@ class Runner:
             self._reporter.lap()
             yield
             self._reporter.lap("solver_seconds")
-
-    @contextmanager
-    def _alarm(self, panel: Panel) -> Iterator[None]:
-        """Cut short the call that is in flight when max_seconds is reached."""
-        seconds_left = self._max_seconds - self._reporter.elapsed_seconds
-        timer = threading.Timer(seconds_left, panel.wind_down, [GRACE_SECONDS])
-        if seconds_left < threading.TIMEOUT_MAX:
-            timer.start()
-        try:
-            yield
-        finally:
-            timer.cancel()

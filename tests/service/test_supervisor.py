@@ -42,7 +42,7 @@ def test_a_job_and_its_reader_survive_two_kills(tmp_path):
     events = []
     # The lease is no help here. The path is awkward, and too long for a socket.
     directory = tmp_path / ('a folder\'s "long" näme ' * 4)
-    with Service(directory, lease_seconds=3600) as service, serving(gate := Gate(4, 9)) as oracle:
+    with Service(directory, lease_seconds=3600, drain_seconds=0) as service, serving(gate := Gate(4, 9)) as oracle:
         job_id = service.submit(egg_job(oracle.url))
         for call, kill in ((4, service.kill), (9, kill_all_but_redis_and_workers)):
             oracle.wait_for_call(call)
@@ -58,7 +58,7 @@ def test_a_job_and_its_reader_survive_two_kills(tmp_path):
 
 
 def test_dead_children_are_replaced_and_ctrl_c_stops_everything(tmp_path):
-    with Service(tmp_path, retention_seconds=1) as service, serving(gate := Gate(4, 9), egg) as oracle:
+    with Service(tmp_path, retention_seconds=1, drain_seconds=0) as service, serving(gate := Gate(4, 9), egg) as oracle:
         job_id = service.submit(egg_job(oracle.url))
         oracle.wait_for_call(4)
         for child in set(service.members()) - {service.process.pid}:

@@ -13,6 +13,7 @@ AXES = np.array([1.0, 0.5, 0.2, 0.8, 0.3])
 OBJECTIVE = np.array([1.0, -2.0, 3.0, 0.5, 1.5])
 OPTIMUM = OBJECTIVE @ CENTER + np.linalg.norm(AXES * OBJECTIVE)
 PROBLEM = {"dimension": 5, "sense": "maximize", "objective": OBJECTIVE.tolist(), "lower": -2, "upper": 2}
+BOX = {"dimension": 4, "lower": -1, "upper": 1}
 
 
 def egg(query):
@@ -27,6 +28,16 @@ def egg(query):
 def egg_job(url, oracle=(), **fields):
     """`oracle` adds to the oracle's fields, and keywords to the job's."""
     return {"problem": PROBLEM, "oracles": [{"kind": "separation", "url": url, **dict(oracle)}], **fields}
+
+
+def two_bowls(urls):
+    halves = ([0, 1], [2, 3])
+    oracles = [{"kind": "subgradient", "url": url, "variables": half} for url, half in zip(urls, halves, strict=True)]
+    return {"problem": BOX, "oracles": oracles}
+
+
+def journalled(service, job_id):
+    return [call["call"] for call in service.api.get(f"/v1/jobs/{job_id}/calls?limit=10000").json()["calls"]]
 
 
 class Gate:

@@ -13,6 +13,7 @@ import struct
 import subprocess
 import threading
 import time
+import uuid
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -73,6 +74,31 @@ class Http:
         connection.wfile.write(self.body)
 
 
+class Tickets:
+    """Answers these calls, or all, with 202. Polls get the `faults`, then 202 while `held`, and then the reply."""
+
+    def __init__(self, handler, calls=None, held=False):
+        self._handler, self._calls, self._replies = handler, calls, {}
+        self.held, self.faults = held, []
+
+    def __call__(self, query):
+        reply = self._handler(query)
+        if callable(reply) or (self._calls is not None and query["call"] not in self._calls):
+            return reply
+        ticket = uuid.uuid4().hex
+        self._replies[ticket] = reply
+        return Http(202, headers={"Location": f"?{ticket}"})
+
+    def poll(self, ticket):
+        if self.faults:
+            return self.faults.pop()
+        return Http(202) if self.held else _json_response(self._replies[ticket])
+
+
+def _json_response(reply):
+    return Http(body=json.dumps(reply, default=lambda array: array.tolist()).encode())
+
+
 def reset(connection):
     connection.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
     connection.connection.close()
@@ -102,6 +128,7 @@ def _stream(connection, chunk, pause):
 
 @dataclass
 class Received:
+    method: str
     path: str
     headers: dict
     body: bytes
@@ -112,10 +139,22 @@ class _Connection(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
     wbufsize = 65536
 
+    def _receive(self):
+        """The request's handler and body."""
+        raw = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        headers = {name.lower(): value for name, value in self.headers.items()}
+        self.server.requests.append(Received(self.command, self.path, headers, raw))
+        return self.server.handlers[int(self.path.partition("?")[0].split("/")[1])], raw
+
+    def do_GET(self):
+        self._receive()[0].poll(self.path.partition("?")[2])(self)
+
+    def do_DELETE(self):
+        self._receive()
+        Http(204)(self)
+
     def do_POST(self):
-        raw = self.rfile.read(int(self.headers["Content-Length"]))
-        self.server.requests.append(Received(self.path, {k.lower(): v for k, v in self.headers.items()}, raw))
-        handler = self.server.handlers[int(self.path.partition("?")[0].split("/")[1])]
+        handler, raw = self._receive()
         body = json.loads(raw)
         batch = body.pop("queries", None)
         queries = [body] if batch is None else [body | query for query in batch]
@@ -123,7 +162,7 @@ class _Connection(BaseHTTPRequestHandler):
         replies = [handler(query) for query in queries]
         reply = replies[0] if batch is None else {"answers": replies}
         fault = next(filter(callable, replies), None)
-        (fault or Http(body=json.dumps(reply, default=lambda array: array.tolist()).encode()))(self)
+        (fault or _json_response(reply))(self)
 
     def handle(self):
         with suppress(OSError):

@@ -1,10 +1,17 @@
 -- What callers do through the API. Each operation replies with a verdict, then its values.
 
 local WAITING = 'waiting for a worker'
+local OPEN_CALL_BYTES = 150 -- about what one adds to a job's view
 
+-- The job's fields, then its open calls and those that its run has in flight. A job that is done never changes, so it
+-- shows neither.
 local function view(key)
-  return redis.call('HMGET', key,
+  local fields = redis.call('HMGET', key,
     'id', 'turn', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result')
+  local active = is_active(fields[5])
+  fields[11] = active and redis.call('HVALS', key .. ':calls') or {}
+  fields[12] = active and redis.call('GET', key .. ':waiting')
+  return fields
 end
 
 local function owned(operation)
@@ -29,7 +36,9 @@ end
 
 local function remove()
   local owner, status, idempotency = get('owner', 'status', 'idempotency')
-  redis.call('UNLINK', job, request, journal, inherited, events)
+  redis.call('UNLINK', request, journal, inherited, events, answered, waiting, draining)
+  each_open_call(discard_call)
+  redis.call('UNLINK', job)
   if idempotency then redis.call('DEL', idempotency) end
   redis.call('ZREM', index(owner), id)
   unlist(owner, status)
@@ -102,6 +111,7 @@ function operations.list(owner, status, before, count, budget)
     if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1]} end
     local key = PREFIX .. 'job:' .. found[i]
     views[#views + 1], bytes = view(key), bytes + redis.call('HSTRLEN', key, 'result')
+    bytes = bytes + OPEN_CALL_BYTES * #views[#views][11]
   end
   return {'ok', views, false}
 end

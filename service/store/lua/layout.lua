@@ -7,6 +7,15 @@
 --   job:ID:journal             list of answered calls, each {"call", "oracle", "query", "reply"}
 --   job:ID:inherited           the same, copied from the job named by warm_start
 --   job:ID:events              list of "KIND JSON"; an event's id is its position, from 1
+--   job:ID:calls               hash of open calls, which outlive a run: those on a queue, and those with a ticket. From a
+--                              request's first call number to {"oracle", "call", "since", "attempts", "last_error"},
+--                              with "ticket", or with "queue", "lease" and "due", the time to offer it again
+--   job:ID:queries             hash from the same numbers to what was asked, and the oracle's settings then
+--   job:ID:answered            bitmap of the open calls that takers have answered
+--   job:ID:waiting             a JSON list of the HTTP calls that the job's run has in flight
+--   job:ID:draining            exists while a stopped run still waits for answers; it expires if the run dies
+--   offers:OWNER:QUEUE         sorted set of "ID:CALL", by when each may be taken. Only active jobs have any
+--   discards                   list of tickets that are no longer wanted, for a worker to DELETE
 --   jobs:OWNER                 sorted set of ids, in order of submission
 --   jobs:OWNER:STATUS          the same for one status
 --   active                     queued and running ids, by when to next make sure that the task queue has them
@@ -15,8 +24,13 @@
 --   submissions                how many jobs there have been
 --   statuses, totals, workers  hashes behind /metrics
 --
--- A job's `turn` counts its resumptions, and its `epoch` the times that a worker has claimed it. Times are
--- milliseconds on the server's clock.
+-- A job's `turn` counts the tasks that it has needed, one more for each resumption or parking, and its `epoch` the
+-- times that a worker has claimed it. Times are milliseconds on the server's clock.
+--
+-- A job that only waits for takers is parked: it is still running, but on no worker. It is woken when its journal has
+-- `wake_at_length` entries. `unattended_since` and `unattended_ms` time a running job that has no run to do so.
+--
+-- The keys and fields for open calls came after the first release. Where they are absent, there is no open call.
 --
 -- A Redis that is out of memory refuses a script only if its first write could grow the data. So operations that
 -- must work even then (stop, release, delete) begin by removing something, and the others by adding.
@@ -24,13 +38,17 @@
 local PREFIX = 'cutplane:'
 local ACTIVE, FINISHED = PREFIX .. 'active', PREFIX .. 'finished'
 local STATUSES, TOTALS = PREFIX .. 'statuses', PREFIX .. 'totals'
+local DISCARDS = PREFIX .. 'discards'
 local QUEUEING_MS = 2000 -- how long the API has to queue a job before someone does it in its place
 
 local id, job, request, journal, inherited, events
+local open_calls, queries, answered, waiting, draining
 
 local function select_job(job_id)
   id, job = job_id, PREFIX .. 'job:' .. job_id
   request, journal, inherited, events = job .. ':request', job .. ':journal', job .. ':inherited', job .. ':events'
+  open_calls, queries, answered = job .. ':calls', job .. ':queries', job .. ':answered'
+  waiting, draining = job .. ':waiting', job .. ':draining'
 end
 
 local clock = redis.call('TIME')
@@ -56,6 +74,45 @@ local function unlist(owner, status)
   redis.call('HINCRBY', STATUSES, status, -1)
 end
 
+local function offers(owner, queue)
+  return PREFIX .. 'offers:' .. owner .. ':' .. queue
+end
+
+local function open_call(number)
+  local stored = redis.call('HGET', open_calls, number)
+  return stored and cjson.decode(stored)
+end
+
+local function withdraw_offer(call)
+  if call.queue then redis.call('ZREM', offers(get('owner'), call.queue), id .. ':' .. call.call) end
+end
+
+local function close_call(call)
+  withdraw_offer(call)
+  redis.call('HDEL', open_calls, call.call)
+  redis.call('HDEL', queries, call.call)
+end
+
+-- Close a call that will get no answer, and have its oracle told if it gave a ticket.
+local function discard_call(call)
+  if call.ticket then
+    redis.call('RPUSH', DISCARDS, string.format('{"job_id":"%s","policy":%s,"state":%s,"asked":%s}',
+      id, get('policy'), cjson.encode(call), redis.call('HGET', queries, call.call)))
+  end
+  close_call(call)
+end
+
+local function each_open_call(action)
+  for _, stored in ipairs(redis.call('HVALS', open_calls)) do action(cjson.decode(stored)) end
+end
+
+local function end_unattended_time()
+  local since = get('unattended_since')
+  if not since then return end
+  redis.call('HDEL', job, 'unattended_since', 'wake_at_length')
+  redis.call('HINCRBY', job, 'unattended_ms', math.max(0, now - since))
+end
+
 local function set_status(status, message)
   local owner, order, previous = get('owner', 'order', 'status')
   if previous then unlist(owner, previous) end
@@ -66,6 +123,12 @@ local function set_status(status, message)
     redis.call('ZADD', ACTIVE, now + QUEUEING_MS, id)
   elseif status ~= 'paused' then
     redis.call('ZADD', FINISHED, now, id)
+  end
+  end_unattended_time()
+  if not is_active(status) then
+    each_open_call(function(call)
+      if call.ticket and status == 'cancelled' then discard_call(call) else withdraw_offer(call) end
+    end)
   end
   local event = string.format(
     'status {"status":"%s","done":%s,"message":%s}', status, tostring(not is_active(status)), cjson.encode(message))

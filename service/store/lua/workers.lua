@@ -3,7 +3,9 @@
 --
 -- `held` is set from a claim to its release, so a claim that finds it set knows that the last worker died.
 
-local LANDING_MS = 1000 -- after a resume, how long the stopped run has to journal its last answer before it is fenced
+-- A stopped run still journals the answers to its calls in flight, and the next claim waits for that.
+local NOTICE_MS = 1000 -- after a resume, how long the stopped run has to say that it is draining
+local DRAINING_MS = 5000 -- how long its word holds; also its time to say so, if it is known to have a slow call
 local QUIET_MS = 20 -- the least time between two announcements of a job's bounds
 local RECHECK_MS = 300000
 
@@ -11,7 +13,15 @@ function operations.claim(turn, most_crashes, crash_message)
   local status, current_turn, held, crashes, calls_at_claim, updated_at =
     get('status', 'turn', 'held', 'crashes', 'calls_at_claim', 'updated_at')
   if not is_active(status) or current_turn ~= turn then return {'over'} end
-  if held and status == 'queued' and math.abs(now - updated_at) < LANDING_MS then return {'early'} end
+  if held and redis.call('EXISTS', draining) == 1 then
+    if status == 'queued' then
+      set_status('running', 'running')
+      redis.call('HSET', job, 'unattended_since', now)
+    end
+    return {'draining'}
+  end
+  local notice = redis.call('EXISTS', waiting) == 1 and DRAINING_MS or NOTICE_MS
+  if held and status == 'queued' and math.abs(now - updated_at) < notice then return {'early'} end
 
   local epoch, calls = redis.call('HINCRBY', job, 'epoch', 1), redis.call('LLEN', journal)
   crashes = (calls > tonumber(calls_at_claim or 0) and 0 or crashes) + (held and 1 or 0)
@@ -21,10 +31,43 @@ function operations.claim(turn, most_crashes, crash_message)
     return {'failed'}
   end
   if held then redis.call('HINCRBY', TOTALS, 'takeovers', 1) end
-  redis.call('HSET', job, 'held', 1, 'serial', 0, 'crashes', crashes, 'calls_at_claim', calls)
+  redis.call('HSET', job, 'held', 1, 'held_turn', turn, 'serial', 0, 'crashes', crashes, 'calls_at_claim', calls)
+  redis.call('DEL', waiting)
   if status == 'queued' then set_status('running', 'running') end
-  return {'ok', epoch, crashes, calls, redis.call('LLEN', inherited), redis.call('GET', request),
+  end_unattended_time()
+  local unattended_ms = tonumber(get('unattended_ms') or 0)
+  redis.call('HDEL', job, 'unattended_ms')
+  local open = {}
+  for i, number in ipairs(redis.call('HKEYS', open_calls)) do
+    open[i] = {redis.call('HGET', open_calls, number), redis.call('HGET', queries, number)}
+  end
+  return {'ok', epoch, crashes, calls, redis.call('LLEN', inherited), unattended_ms, open, redis.call('GET', request),
     get('owner', 'policy', 'progress', 'snapshot', 'journal_bytes')}
+end
+
+-- What a claim that is kept waiting needs to tell when the job's time is up.
+function operations.time_used()
+  return {'ok', redis.call('GET', request), get('progress', 'unattended_ms')}
+end
+
+local function is_wanted(turn)
+  local status, current_turn = get('status', 'turn')
+  return is_active(status) and current_turn == turn
+end
+
+function operations.is_over(turn)
+  return {'ok', not is_wanted(turn)}
+end
+
+function operations.out_of_time(turn, message)
+  if is_wanted(turn) then set_status('limit_reached', message) end
+  return {'ok'}
+end
+
+-- Whether the job is running in the turn for which it was last claimed.
+local function is_running()
+  local status, turn, held_turn = get('status', 'turn', 'held_turn')
+  return status == 'running' and turn == held_turn
 end
 
 -- A run numbers its writes, so one that is sent again after a lost acknowledgement is applied once.
@@ -33,14 +76,13 @@ local function fenced(write)
     local current, written = get('epoch', 'serial')
     if current ~= epoch then return {'stop'} end
     if tonumber(serial) <= tonumber(written) then return {'ok'} end
-    local running = get('status') == 'running'
+    local running = is_running()
     if write(running, ...) then redis.call('HSET', job, 'serial', serial) end
     return {running and 'ok' or 'stop'}
   end
 end
 
--- Answers are kept even if the job has just been stopped: someone paid for them.
-operations.journal = fenced(function(_, lines)
+local function append_to_journal(lines)
   local count = 0
   for line in string.gmatch(lines, '[^\n]+') do
     redis.call('RPUSH', journal, line)
@@ -48,6 +90,13 @@ operations.journal = fenced(function(_, lines)
   end
   redis.call('HINCRBY', job, 'journal_bytes', #lines)
   redis.call('HINCRBY', TOTALS, 'oracle_calls', count)
+end
+
+-- Answers are kept even if the job has been stopped: someone paid for them. `ticketed` is the open call that they close.
+operations.journal = fenced(function(_, lines, ticketed)
+  append_to_journal(lines)
+  local call = ticketed and open_call(ticketed)
+  if call then close_call(call) end
   return true
 end)
 
@@ -72,13 +121,37 @@ end)
 
 operations.confirm = fenced(function() end)
 
+-- A run says which HTTP calls it has in flight, and whether it is draining. It learns what has become of its job.
+function operations.report_calls(epoch, calls, is_draining, known_turn)
+  local current, held, status, turn = get('epoch', 'held', 'status', 'turn')
+  if current ~= epoch or not held then return {'gone'} end
+  if is_draining == '1' then redis.call('SET', draining, 1, 'PX', DRAINING_MS) end
+  if calls == '[]' then
+    redis.call('DEL', waiting)
+  elseif calls ~= redis.call('GET', waiting) then
+    redis.call('SET', waiting, calls)
+  end
+  return {'ok', status, turn, turn ~= known_turn and redis.call('GET', request)}
+end
+
+-- Let go of a job until its journal has `length` entries, or for `most_ms`. A new turn gives its waking a new task.
+operations.park = fenced(function(running, length, most_ms)
+  if not running or redis.call('LLEN', journal) >= tonumber(length) then return false end
+  redis.call('HSET', job, 'wake_at_length', length, 'unattended_since', now)
+  redis.call('HINCRBY', job, 'turn', 1)
+  redis.call('HDEL', job, 'held')
+  redis.call('ZADD', ACTIVE, now + most_ms, id)
+  return true
+end)
+
 -- The verdict says what becomes of the run's task: it is over, another worker has taken it, or it must run again.
 function operations.release(turn, epoch, crashed)
-  local status, current_turn, current_epoch = get('status', 'turn', 'epoch')
-  local wanted = is_active(status) and current_turn == turn
+  local status, current_epoch = get('status', 'epoch')
+  local wanted = is_wanted(turn)
   if current_epoch ~= epoch then return {wanted and 'taken' or 'over'} end
   if crashed == '0' then
     redis.call('HDEL', job, 'held')
+    redis.call('DEL', waiting, draining)
     if wanted and status == 'running' then set_status('queued', WAITING) end
   end
   return {wanted and 'again' or 'over'}
@@ -89,8 +162,7 @@ function operations.stopped(...)
   local runs, positions = {...}, {}
   for i = 1, #runs, 2 do
     select_job(runs[i])
-    local status, epoch = get('status', 'epoch')
-    if status ~= 'running' or epoch ~= runs[i + 1] then positions[#positions + 1] = (i - 1) / 2 end
+    if not is_running() or get('epoch') ~= runs[i + 1] then positions[#positions + 1] = (i - 1) / 2 end
   end
   return {'ok', positions}
 end
@@ -109,6 +181,3 @@ function operations.checked(turn)
   if get('turn') == turn then redis.call('ZADD', ACTIVE, 'XX', now + RECHECK_MS, id) end
   return {'ok'}
 end
-
-select_job(ARGV[2])
-return operations[ARGV[1]](unpack(ARGV, 3))

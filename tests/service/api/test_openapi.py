@@ -22,6 +22,7 @@ def test_generated_requests_get_no_server_error_and_replies_match_the_schema(tmp
     # stream, so those two are left out.
     (tmp_path / "schemathesis.toml").write_text(
         '[[operations]]\ninclude-operation-id = "get_job"\nparameters = { wait = 0 }\n'
+        '[[operations]]\ninclude-operation-id = "take_call"\nparameters = { wait = 0 }\n'
     )
     with Service(tmp_path, workers=0) as service:
         run = subprocess.run(

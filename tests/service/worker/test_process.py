@@ -60,8 +60,11 @@ def test_a_frozen_worker_wakes_to_write_nothing_and_the_job_outlives_its_new_own
     assert_sound(list(api.events(job_id)))
 
 
-def test_sigterm_hands_jobs_over_without_waiting_for_a_lease(api, redis, tmp_path):
-    with Workers(tmp_path, redis.url, lease_seconds=3600) as leaving, serving(gate := Gate(4)) as oracle:
+def test_sigterm_hands_jobs_over_after_its_drain_without_waiting_for_a_lease(api, redis, tmp_path):
+    with (
+        Workers(tmp_path, redis.url, lease_seconds=3600, drain_seconds=0.2) as leaving,
+        serving(gate := Gate(4)) as oracle,
+    ):
         job_id = api.submit(egg_job(oracle.url))
         oracle.wait_for_call(4)
         with Workers(tmp_path, redis.url, lease_seconds=3600):
@@ -88,8 +91,10 @@ def test_a_job_that_always_crashes_its_worker_fails_alone(api, redis, tmp_path):
 
         # The bystander is in quarantine by now, and still obeys.
         api.control(bystander, "pause")
-        eventually(lambda: b"held" not in job_hash(redis, bystander))
+        eventually(lambda: redis.client.exists(f"cutplane:job:{bystander}:draining"))
         gate.open()
+        eventually(lambda: b"held" not in job_hash(redis, bystander))
+        assert redis.client.llen(f"cutplane:job:{bystander}:journal") == 2
         oracle.handlers[1] = egg
         for job_id in (bystander, guilty["id"]):
             api.control(job_id, "resume")

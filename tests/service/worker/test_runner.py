@@ -6,21 +6,20 @@ import threading
 import numpy as np
 import pytest
 
-from tests.support.jobs import OPTIMUM, Gate, assert_solved, assert_sound, egg, egg_job, repeats
+from tests.support.jobs import (
+    BOX,
+    OPTIMUM,
+    Gate,
+    assert_solved,
+    assert_sound,
+    egg,
+    egg_job,
+    journalled,
+    repeats,
+    two_bowls,
+)
 from tests.support.oracles import Http, bowl, drip, failing, hang, reset, serving, slowly
 from tests.support.service import PATIENCE, eventually
-
-BOX = {"dimension": 4, "lower": -1, "upper": 1}
-
-
-def two_bowls(urls):
-    halves = ([0, 1], [2, 3])
-    oracles = [{"kind": "subgradient", "url": url, "variables": half} for url, half in zip(urls, halves, strict=True)]
-    return {"problem": BOX, "oracles": oracles}
-
-
-def journalled(service, job_id):
-    return [call["call"] for call in service.api.get(f"/v1/jobs/{job_id}/calls?limit=10000").json()["calls"]]
 
 
 @pytest.mark.parametrize("fault", [reset, Http(503), Http(429, headers={"Retry-After": "0"})])
@@ -56,8 +55,8 @@ def test_a_lasting_fault_stops_the_job_until_it_is_mended(service, fault, status
     assert_sound(list(service.events(job["id"])))
 
 
-@pytest.mark.parametrize(("verb", "fault"), [("pause", hang), ("cancel", drip)])
-def test_stopping_lets_go_of_an_oracle_that_would_never_finish(service, verb, fault):
+@pytest.mark.parametrize("fault", [hang, drip])
+def test_deleting_a_job_lets_go_of_an_oracle_that_would_never_finish(service, fault):
     def hung_up(connection):
         try:
             return connection.recv(1, socket.MSG_DONTWAIT | socket.MSG_PEEK) == b""
@@ -67,19 +66,21 @@ def test_stopping_lets_go_of_an_oracle_that_would_never_finish(service, verb, fa
     with serving(failing(egg, fault, call=3)) as oracle:
         job_id = service.submit(egg_job(oracle.url))
         oracle.wait_for_call(3)
-        assert service.control(job_id, verb)["done"]
+        service.api.delete(f"/v1/jobs/{job_id}")
         eventually(lambda: hung_up(oracle.connections[0]))
 
 
-def test_max_seconds_cuts_a_call_short_and_counts_across_runs(service):
-    with serving(failing(egg, hang, call=2)) as oracle:
-        job = service.solve(egg_job(oracle.url, stop={"max_seconds": 0.5}))
-        assert job["status"] == "limit_reached" and "max_seconds" in job["message"] and job["elapsed_seconds"] >= 0.5
-        asked, oracle.handlers[0] = len(oracle.calls), egg
+def test_max_seconds_ends_the_job_but_not_its_call_and_counts_across_runs(service):
+    with serving(gate := Gate(2)) as oracle:
+        job = service.solve(egg_job(oracle.url, stop={"max_seconds": 1}))
+        assert job["status"] == "limit_reached" and "max_seconds" in job["message"] and job["elapsed_seconds"] >= 1
         service.control(job["id"], "resume")
-        assert service.finish(job["id"])["status"] == "limit_reached" and len(oracle.calls) == asked
+        assert service.finish(job["id"])["status"] == "limit_reached" and oracle.calls == [1, 2]
+        gate.open()
+        eventually(lambda: journalled(service, job["id"]) == [1, 2])
         service.control(job["id"], "resume", stop={"max_seconds": 1e300})
         assert_solved(service.finish(job["id"]))
+    assert repeats(oracle) == []
 
 
 def test_oracles_are_asked_at_the_same_time(service):
@@ -98,13 +99,10 @@ def test_oracles_are_asked_at_the_same_time(service):
 def test_an_answer_is_journalled_while_another_oracle_still_thinks(service):
     with serving(bowl, gate := Gate(1, 2, handler=bowl)) as oracle:
         job_id = service.submit(two_bowls(oracle.urls))
-        [quick] = eventually(lambda: journalled(service, job_id))
-        service.control(job_id, "pause")
-        service.control(job_id, "resume")
-        eventually(lambda: len(oracle.calls) == 3)
+        assert len(eventually(lambda: journalled(service, job_id))) == 1
         gate.open()
         assert_solved(service.finish(job_id), optimum=0)
-    assert quick not in repeats(oracle)
+    assert repeats(oracle) == []
 
 
 def test_one_oracles_failure_does_not_waste_the_others_answer(service):

@@ -1,0 +1,160 @@
+"""Routes for oracles that fetch their calls."""
+
+import logging
+import time
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+import orjson
+from anyio import to_thread
+from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import AfterValidator, BaseModel, Field
+
+from cutplane.calls import call_body, naming, replies_in
+from cutplane.declines import excerpt
+from cutplane.documents import read_json, read_reply
+from cutplane.errors import DocumentError, ReplyError
+from cutplane.models import check_queue_name
+from cutplane.replies import ReplyChecker
+from service.api import intake
+from service.api.context import Caller, OwnQueues, TheBackend, json_response
+from service.api.jobs import LONGEST_WAIT_SECONDS, RECHECK_SECONDS, Token, documented_body, enqueue
+from service.api.problems import Refused, invalid_field
+from service.settings import DAY
+from service.store import journal
+from service.store.calls import OpenCall
+from service.store.errors import AlreadyAnswered, StaleRequest
+from service.store.queues import Asked, Taken
+
+log = logging.getLogger(__name__)
+router = APIRouter(prefix="/v1", tags=["queues"])
+
+QueueInPath = Annotated[str, Path(description="The queue's name."), AfterValidator(check_queue_name)]
+# Nobody could renew a lease during an outage. After one, takers have this long to do so, or to answer.
+_REPRIEVE_SECONDS = 3
+_ANY_OBJECT = {"content": {"application/json": {"schema": {"type": "object"}}}}
+
+
+class CallError(BaseModel):
+    """Why a taker has no answer."""
+
+    message: str
+    retry_after: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
+    """If given, the job does not fail, and the call is offered again after so many seconds."""
+
+
+@router.post(
+    "/queues/{queue}/take",
+    response_class=Response,
+    responses={200: {"description": "A call, now leased.", **_ANY_OBJECT}, 204: {"description": "No call came."}},
+)
+async def take_call(
+    queue: QueueInPath,
+    request: Request,
+    backend: TheBackend,
+    queues: OwnQueues,
+    wait: Annotated[float, Query(ge=0, allow_inf_nan=False, description="Wait so many seconds for a call.")] = 0,
+) -> Response:
+    """The body that the call would have had over HTTP, with `kind`, `oracle` and `lease_seconds`."""
+    if queues.only not in (None, queue):
+        raise Refused(403, "that token is for another queue")
+    deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
+    await intake.read_body(request, backend.settings.max_body_bytes)  # a disconnection shows only after the body
+    with backend.bell.listening(f"{queues.owner}:{queue}") as listener:
+        # A call that went to a taker who has left would be lost for a whole lease.
+        while not (backend.bell.closed or await request.is_disconnected()):
+            taken = await queues.take(queue, max(0.0, _REPRIEVE_SECONDS - backend.bell.connected_seconds))
+            if isinstance(taken, Taken):
+                offer = _offer(taken)
+                if await request.is_disconnected():
+                    await queues.give_back(taken.job_id, offer["call"], "its taker left")
+                return json_response(offer)
+            if (left := deadline - time.monotonic()) <= 0:
+                break
+            await listener.wait(min(left, taken, RECHECK_SECONDS))
+    return Response(status_code=204)
+
+
+@router.put("/jobs/{job_id}/calls/{call}", status_code=204, openapi_extra={"requestBody": _ANY_OBJECT})
+async def answer_call(job_id: str, call: int, request: Request, backend: TheBackend, queues: OwnQueues) -> None:
+    """Give the reply to a call. It is durable before this answers. A repeat is accepted, and the first stands."""
+    body = await intake.read_bytes(request, backend.settings.max_reply_bytes)
+    with suppress(AlreadyAnswered):
+        while True:
+            asked = await queues.asked(job_id, call)
+            if len(body) > intake.LIGHT_BYTES:
+                checked = await to_thread.run_sync(_checked, asked, body, limiter=backend.heavy_work)
+            else:
+                checked = _checked(asked, body)
+            with suppress(StaleRequest):  # another answer has just fixed the number of components
+                if (turn := await queues.answer(job_id, call, *checked)) is not None:
+                    await enqueue(backend, job_id, turn)
+                return
+
+
+@router.post("/jobs/{job_id}/calls/{call}/renew", status_code=204)
+async def renew_lease(job_id: str, call: int, queues: OwnQueues) -> None:
+    """Keep the call from other takers for another `lease_seconds`. 409 if it has been answered."""
+    await queues.renew(job_id, call)
+
+
+@router.post(
+    "/jobs/{job_id}/calls/{call}/error", status_code=204, openapi_extra=documented_body("CallError", required=True)
+)
+async def report_error(job_id: str, call: int, request: Request, backend: TheBackend, queues: OwnQueues) -> None:
+    """The function raised: the job fails with this message, and asks again when it is resumed."""
+    body = await intake.read_body(request, backend.settings.max_body_bytes)
+    with suppress(AlreadyAnswered):
+        open_call = OpenCall.read((await queues.asked(job_id, call)).asked)
+        with intake.as_problems():
+            error = CallError.model_validate(read_json(body))
+        reason = excerpt(error.message)
+        if error.retry_after is not None:
+            return await queues.give_back(job_id, call, reason, error.retry_after)
+        failure = f"{naming(open_call.name, call, open_call.queries[-1].number)}: {reason}"
+        await queues.give_back(job_id, call, reason, failure=failure)
+        log.info("a taker reported an error: %s", failure, extra={"job_id": job_id})
+
+
+@router.post("/queues/{queue}/token")
+async def make_queue_token(
+    queue: QueueInPath,
+    caller: Caller,
+    seconds: Annotated[int, Query(ge=1, le=3650 * DAY, description="How long it lasts.")] = 30 * DAY,
+) -> Token:
+    """A token that stands in for your key to take and answer this queue's calls, and can do nothing else."""
+    expires_at = int(time.time()) + seconds
+    return Token(token=caller.queue_token(queue, expires_at), expires_at=datetime.fromtimestamp(expires_at, UTC))
+
+
+def _offer(taken: Taken) -> dict[str, Any]:
+    call = OpenCall.read(orjson.loads(taken.asked))
+    queries = [(query.number, query.fields) for query in call.queries]
+    body = call_body(taken.job_id, call.oracle.context, queries, batched=call.oracle.batch is not None)
+    return body | {
+        "call": call.number,
+        "kind": call.oracle.kind,
+        "oracle": call.name,
+        "lease_seconds": call.oracle.timeout_seconds,
+    }
+
+
+def _checked(asked: Asked, body: bytes) -> tuple[bytes, int | None]:
+    """The journal's lines for a reply, and how many components its function has."""
+    call = OpenCall.read(asked.asked)
+    batched = call.oracle.batch is not None
+    checker = ReplyChecker.for_query(call.oracle.kind, call.queries[0].fields, call.oracle.tolerance, asked.components)
+    lines: list[bytes] = []
+    within = ""
+    try:
+        replies = replies_in(read_reply(body), len(call.queries), batched=batched)
+        for query, reply in zip(call.queries, replies, strict=True):
+            within = f"answers[{len(lines)}]." if batched else ""
+            lines.append(journal.encode(query, checker.check(query.fields, reply)))
+    except DocumentError as error:
+        raise invalid_field("body", str(error)) from None
+    except ReplyError as error:
+        field, message = error.parts
+        raise invalid_field((within + field).removesuffix(".") or "body", message) from None
+    return b"\n".join(lines), checker.components

@@ -1,0 +1,23 @@
+"""How answers reach a run, whichever way they came."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from service.store.script import Argument
+from solvers import Query
+
+
+class Delivery(NamedTuple):
+    answers: list[tuple[Query, dict[str, Any]]]
+    last: bool = False  # are they known to be the round's last?
+    ticketed: int | None = None  # the open call that they close
+    journal_bytes: int | None = None  # the journal's size, if a taker has put them there already
+    wanted: bool = True  # false if they answer an earlier run's questions, which this run's solver did not ask
+
+
+Receiver = Callable[[Delivery], None]
+
+
+class Write(Protocol):
+    def __call__(self, *write: Argument) -> None:
+        """Make an operation and its arguments durable, if given. Then raise Stopped if the run may not go on."""

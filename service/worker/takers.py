@@ -1,0 +1,83 @@
+"""A run's calls to the oracles that fetch them. The API journals their answers, and the run reads them from there."""
+
+import time
+from collections.abc import Callable
+
+from redis import Redis
+
+from service.store import journal
+from service.store.calls import OpenCall, milliseconds
+from service.store.leases import Lease
+from service.store.script import ANSWERS_CHANNEL
+from service.worker.delivery import Delivery, Receiver, Write
+from solvers import Call
+
+_OFFERS_AT_ONCE = 250  # Lua takes only so many arguments
+_TICK_SECONDS = 0.2
+_RECHECK_SECONDS = 5.0  # an announcement can be lost
+
+
+class Idle(Exception):
+    """The run has nothing to do but wait for takers to answer so many calls."""
+
+    def __init__(self, calls: int) -> None:
+        self.calls = calls
+
+
+class Takers:
+    def __init__(self, redis: Redis, lease: Lease, queued: set[int], components: dict[int, int], write: Write) -> None:
+        """`queued` holds the indices of the oracles that have queues."""
+        self._redis, self._lease, self._queued = redis, lease, queued
+        self._components, self._write = components, write
+        self._announcements = redis.pubsub()
+        self._position = lease.journal_length
+        self._journal_bytes = lease.journal_bytes
+        self._read_at = time.monotonic()
+        self._arrived: dict[int, Call] = {}
+
+    def ask(self, calls: list[OpenCall], receive: Receiver, check: Callable[[int, float], None]) -> None:
+        """Offer the calls, and wait for all their answers.
+
+        `check` may raise to end the wait. It is told how many answers are missing, and the seconds since the last came.
+        """
+        if not self._announcements.subscribed:  # its confirmation makes us read what has come before
+            self._announcements.subscribe(ANSWERS_CHANNEL + self._lease.job_id)
+        self._offer(calls)
+        awaited = {query.number: query for call in calls for query in call.queries}
+        last_answer = time.monotonic()
+        while True:
+            if numbers := [number for number in self._arrived if number in awaited]:
+                answers = [(awaited.pop(number), dict(self._arrived.pop(number).reply)) for number in numbers]
+                receive(Delivery(answers, journal_bytes=self._journal_bytes))
+                last_answer = time.monotonic()
+            if not awaited:
+                return
+            check(len(awaited), time.monotonic() - last_answer)
+            if self._is_announced() or time.monotonic() - self._read_at > _RECHECK_SECONDS:
+                self._read_journal()
+
+    def close(self) -> None:
+        self._announcements.close()
+
+    def _offer(self, calls: list[OpenCall]) -> None:
+        for first in range(0, len(calls), _OFFERS_AT_ONCE):
+            share = calls[first : first + _OFFERS_AT_ONCE]
+            self._write("offer", *(part for call in share for part in (self._state(call), call.asked())))
+
+    def _state(self, call: OpenCall) -> bytes:
+        known = {"components": self._components[call.index]} if call.index in self._components else {}
+        return call.state(queue=call.oracle.queue, lease=milliseconds(call.oracle.timeout_seconds), attempts=0, **known)
+
+    def _is_announced(self) -> bool:
+        announced = self._announcements.get_message(timeout=_TICK_SECONDS) is not None
+        while announced and self._announcements.get_message():
+            pass  # one read serves them all
+        return announced
+
+    def _read_journal(self) -> None:
+        owner, job_id = self._lease.owner.decode(), self._lease.job_id
+        length, self._journal_bytes = journal.extent(self._redis, job_id)
+        for call in journal.replay(self._redis, owner, job_id, "journal", length, self._position):
+            if call.oracle in self._queued:
+                self._arrived[call.number] = call
+        self._position, self._read_at = length, time.monotonic()

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,8 +15,11 @@ import httpx
 
 from cutplane.arrays import to_json
 from cutplane.errors import ServiceError, ServiceUnavailable
-from cutplane.kit import LocalOracle, hosted
-from cutplane.models import BoundsEvent, Job, JobList, JobRequest, Problem, StatusEvent, Stop
+from cutplane.kit import LocalOracle
+from cutplane.kit.long_poll import LongPoll
+from cutplane.kit.taker import Taker
+from cutplane.models import BoundsEvent, Job, JobList, JobRequest, Problem, StatusEvent, Stop, check_queue_name
+from cutplane.solving import called_back, through_queue
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -24,7 +28,8 @@ Fields = Mapping[str, Any]
 
 _EVENTS: dict[str, type[Event]] = {"bounds": BoundsEvent, "status": StatusEvent}
 _LONG_POLL_SECONDS = 30
-_LOCAL_BATCH = 256
+_LEAVING_SECONDS = 2
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
 
 
 class Client:
@@ -40,13 +45,15 @@ class Client:
         if not (key.isascii() and key.isprintable()):
             raise ValueError("an API key holds only printable ASCII characters")
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
+        self._address, self._key = address, key
         self._patience, self._heard_from = patience, False
         self._http = httpx.Client(
             base_url=address,
             headers={"Content-Type": "application/json"} | ({"Authorization": f"Bearer {key}"} if key else {}),
+            limits=httpx.Limits(max_connections=None),
             timeout=httpx.Timeout(3 * _LONG_POLL_SECONDS, connect=10),
             # A proxy from the environment could not reach this machine's loopback.
-            trust_env=address.host not in ("127.0.0.1", "::1", "localhost"),
+            trust_env=address.host not in _LOOPBACK,
         )
 
     def __enter__(self) -> Self:
@@ -74,19 +81,15 @@ class Client:
         on_event: Callable[[Event], None] | None = None,
         **fields: Any,
     ) -> Job:
-        """Host local oracles on loopback, solve with them on a service on this machine, and return the finished job.
+        """Solve with local oracles, and return the finished job. They use a queue unless the service can call them.
 
         An oracle is a decorated function, a job's entry with such a "function" in place of its kind and URL, or an
         entry for a remote oracle. `fields` are the job's other fields, such as `method` and `stop`.
         """
         entries = [dict(oracle) if isinstance(oracle, Mapping) else {"function": oracle} for oracle in oracles]
-        local = [entry for entry in entries if "function" in entry]
-        with hosted(*(entry["function"] for entry in local)) as urls:
-            for entry, url in zip(local, urls, strict=True):
-                entry |= {"kind": entry.pop("function").kind, "url": url}
-                if entry["kind"] in ("membership", "evaluation"):
-                    entry.setdefault("batch", _LOCAL_BATCH)
-            job = self.submit({"problem": problem, "oracles": entries, **fields})
+        needs_queue = any("function" in entry for entry in entries) and not self._is_called_back()
+        with through_queue(entries, self._once, self._long_poll()) if needs_queue else called_back(entries) as served:
+            job = self.submit({"problem": problem, "oracles": served, **fields})
             try:
                 if on_event:
                     for event in self.events(job.id):
@@ -94,8 +97,24 @@ class Client:
                 return self.wait(job.id)
             except BaseException:
                 with suppress(ServiceError):  # Its oracles are about to vanish; what they said is kept.
-                    self.cancel(job.id)
+                    self._once("POST", _path(job.id, "cancel"), timeout=_LEAVING_SECONDS)
                 raise
+
+    def work(self, *oracles: LocalOracle, queue: str, until: threading.Event | None = None) -> None:
+        """Take the queue's calls and answer them, through any outage, until the event is set or Ctrl-C.
+
+        One oracle answers every call. Several answer the calls to the oracles that jobs name after their functions.
+        """
+        by_name = {getattr(oracle, "name", ""): oracle for oracle in oracles}
+        if not oracles or len(by_name) < len(oracles):
+            raise ValueError("give at least one oracle, and no two whose functions have the same name")
+        queue = _queue(queue)
+        Taker(self._once, self._long_poll(), queue, by_name).run(until or threading.Event())
+
+    def queue_token(self, queue: str, seconds: int | None = None) -> str:
+        """A stand-in for your key that can only take and answer this queue's calls. By default it lasts 30 days."""
+        params = {} if seconds is None else {"seconds": seconds}
+        return str(self._repeatable("POST", f"/v1/queues/{_queue(queue)}/token", params=params)["token"])
 
     def get(self, job_id: str) -> Job:
         return Job.model_validate(self._repeatable("GET", _path(job_id)))
@@ -175,7 +194,28 @@ class Client:
     def delete(self, job_id: str) -> None:
         self._once("DELETE", _path(job_id))
 
+    def _is_called_back(self) -> bool:
+        """Whether the service's workers can reach this machine's loopback."""
+        if self._http.base_url.host not in _LOOPBACK:
+            return False
+        outage = _Outage(self._patience)
+        while True:
+            try:
+                with self._http.stream("GET", "/v1/callback") as response:
+                    if response.status_code == httpx.codes.NOT_FOUND:  # an older service, which has no queues either
+                        return True
+                    host, port, *_ = response.extensions["network_stream"].get_extra_info("client_addr")
+                    return f'"{host}:{port}"'.encode() in response.read()
+            except httpx.TransportError as error:
+                self._sit_out(outage, error)
+
+    def _long_poll(self) -> LongPoll:
+        own = Client(str(self._address), self._key)
+        return LongPoll(own._once, own.close)
+
     def _once(self, method: str, path: str, **options: Any) -> Any:
+        if self._http.is_closed:  # a taker's threads may outlive the block that they were started in
+            raise ServiceError("the client has been closed")
         try:
             response = self._http.request(method, path, **options)
         except httpx.TransportError as error:
@@ -247,6 +287,13 @@ def _path(job_id: str, *more: str) -> str:
     if not isinstance(job_id, str) or not job_id.strip(". "):
         raise ValueError("expected a job's id, such as job.id")
     return "/".join(["/v1/jobs", quote(job_id, safe=""), *more])
+
+
+def _queue(name: str) -> str:
+    try:
+        return check_queue_name(name)
+    except ValueError as error:
+        raise ValueError(f"a queue's name {error}") from None
 
 
 def _server_sent(chunks: Iterable[bytes]) -> Iterator[dict[str, str]]:

@@ -6,6 +6,7 @@ def norm(x):
 
 Serve it with `cutplane oracle serve module:norm`, inside your own app with
 `app.mount("/oracles", oracle_app({"/norm": norm}))`, or for a while with `with hosted(norm) as [url]:`.
+With no open port, `cutplane oracle work module:norm --queue NAME` fetches its calls instead.
 """
 
 from cutplane.errors import Declined, TryLater

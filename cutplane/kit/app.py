@@ -1,14 +1,12 @@
 """The ASGI app that puts local oracles behind URLs."""
 
 import asyncio
-import json
-import logging
+import hashlib
 import math
-import traceback
+import secrets
+import time
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import orjson
@@ -19,56 +17,66 @@ from starlette.responses import Response
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
+from cutplane.calls import queries_in, replies_in
+from cutplane.documents import read_reply
 from cutplane.errors import TryLater
-from cutplane.kit.functions import LocalOracle, Reply, plain_vector
+from cutplane.kit.executors import executor_for
+from cutplane.kit.functions import LocalOracle
+from cutplane.kit.results import Answered, Failed, Postponed, Result
+from cutplane.kit.tickets import TICKET_SECONDS, Entry, RecentCalls
+from cutplane.replies import ReplyChecker
 from cutplane.signing import signer
 
 MAX_REQUEST_BYTES = 256 * 2**20
 
-log = logging.getLogger("cutplane.kit")
+_TICKET = "cutplane_ticket"
 
 
 def oracle_app(oracles: Mapping[str, LocalOracle], secret: str | None = None) -> ASGIApp:
     """An app that serves each oracle at its path, alone or mounted in another. With a secret, calls must be signed.
 
-    POST asks the oracle, one query or a batch. GET tells its kind, and serves as a health check.
+    POST asks the oracle, one query or a batch. GET tells its kind, and serves as a health check. A slow call is
+    answered with a ticket if the caller prefers that, and a repeat of a call joins the first.
     """
-    if secret == "":
-        raise ValueError("the secret is empty; pass None to accept unsigned calls")
-    routes = [
-        Route("/" + path.lstrip("/"), _Endpoint(oracle, secret).respond, methods=["GET", "POST"])
-        for path, oracle in oracles.items()
-    ]
-    return Router(routes, redirect_slashes=False)
+    return OracleApp(oracles, secret)
+
+
+class OracleApp(Router):
+    def __init__(self, oracles: Mapping[str, LocalOracle], secret: str | None) -> None:
+        if secret == "":
+            raise ValueError("the secret is empty; pass None to accept unsigned calls")
+        self.calls = RecentCalls()
+        routes = [
+            Route(
+                "/" + path.lstrip("/"), _Endpoint(oracle, secret, self.calls).respond, methods=["GET", "POST", "DELETE"]
+            )
+            for path, oracle in oracles.items()
+        ]
+        super().__init__(routes, redirect_slashes=False)
 
 
 class _Endpoint:
-    def __init__(self, oracle: LocalOracle, secret: str | None) -> None:
-        if not isinstance(oracle, LocalOracle):
-            raise TypeError(f'{oracle!r} is not an oracle; decorate it, as in @oracle("separation")')
-        self._oracle = oracle
-        self._signer = signer(secret) if secret else None
+    def __init__(self, oracle: LocalOracle, secret: str | None, calls: RecentCalls) -> None:
         # Off the event loop, so that a slow function doesn't stall the app that it is mounted in.
-        self._threads = ThreadPoolExecutor(oracle.threads, thread_name_prefix=f"oracle-{oracle.name}")
+        self._executor = executor_for(oracle)
+        self._oracle, self._calls = oracle, calls
+        self._signer = signer(secret) if secret else None
+        self._salt = secrets.token_bytes(16)  # so that nobody can work a ticket out from its call
 
     async def respond(self, request: Request) -> Response:
-        if request.method != "POST":
+        if request.method in ("GET", "HEAD") and _TICKET not in request.query_params:
             return _json({"kind": self._oracle.kind})
         try:
-            return _json(await self._answer(await self._read_call(request)))
+            body = await self._read_signed(request)
+            return await self._answer(request, body) if request.method == "POST" else self._follow_ticket(request)
         except ClientDisconnect:
             return Response(status_code=400)
         except HTTPException as refusal:
             return _json({"detail": refusal.detail}, refusal.status_code)
         except TryLater as wish:
-            headers = None if wish.seconds is None else {"Retry-After": str(math.ceil(wish.seconds))}
-            return _json({"detail": str(wish)}, 503, headers)
-        except (Exception, SystemExit) as error:
-            # Not a 500, which the service would retry for a minute before it showed the cause.
-            log.exception("The oracle %s raised an exception", self._oracle.name)
-            return _json({"detail": _describe(error)}, 422)
+            return _response(Postponed(str(wish), wish.seconds))
 
-    async def _read_call(self, request: Request) -> dict[str, Any]:
+    async def _read_signed(self, request: Request) -> bytes:
         body = bytearray()
         async for chunk in request.stream():
             body += chunk
@@ -76,57 +84,100 @@ class _Endpoint:
                 raise HTTPException(413, f"the request is over {MAX_REQUEST_BYTES} bytes; use a smaller batch")
         if self._signer:
             try:
-                self._signer.verify(bytes(body), dict(request.headers))
+                self._signer.verify(bytes(body), dict(request.headers), json_parse=False)
             except (WebhookVerificationError, ValueError) as error:
                 raise HTTPException(401, f"bad signature ({error}); the job needs this oracle's `secret`") from None
+        return bytes(body)
+
+    async def _answer(self, request: Request, body: bytes) -> Response:
+        call = _parse(body)
+        # Only a job's calls are ever repeats. Without a job_id, someone is trying the function by hand.
+        identity = body if call.get("job_id") else secrets.token_bytes(16)
+        ticket = hashlib.blake2b(identity, key=self._salt, digest_size=16).hexdigest()
+        entry = self._calls.join_or_start(
+            ticket, lambda: self._executor.submit(self._oracle, call), lambda result: self._is_sound(call, result)
+        )
+        takes_ticket = "respond-async" in ",".join(request.headers.getlist("prefer")).lower()
+        await _wait(entry, entry.started + TICKET_SECONDS - time.monotonic() if takes_ticket else None)
+        if entry.future.done() and not entry.future.cancelled():
+            return _response(entry.future.result())
+        if entry.future.cancelled() or not takes_ticket:
+            raise TryLater("the call was withdrawn, or the oracle is stopping")
+        # A bare query is relative to the URL that was called, whatever prefix a proxy has taken from its path.
+        location = "?" + request.url.include_query_params(**{_TICKET: ticket}).query
+        return _json({"detail": "the call is being computed"}, 202, {"Location": location})
+
+    def _follow_ticket(self, request: Request) -> Response:
+        ticket = request.query_params.get(_TICKET, "")
+        entry = self._calls.find(ticket)
+        if entry is None or entry.withdrawn or entry.future.cancelled():
+            raise HTTPException(404, "there is no such ticket; ask again")
+        if request.method == "DELETE":
+            entry.withdrawn = True
+            entry.future.cancel()
+            return Response(status_code=204)
+        if not entry.future.done():
+            return _json({"detail": "the call is being computed"}, 202)
+        if isinstance(result := entry.future.result(), Postponed):
+            self._calls.forget(ticket)  # so that the next poll leads to a new call
+        return _response(result)
+
+    def _is_sound(self, call: dict[str, Any], result: Result) -> bool:
+        """Whether the service would accept the reply."""
+        if not isinstance(result, Answered):
+            return False
+        queries = queries_in(call)
         try:
-            call = orjson.loads(body)
-        except orjson.JSONDecodeError:
-            call = None
-        if not isinstance(call, dict):
-            raise HTTPException(400, "the body must be a JSON object")
-        return call
-
-    async def _answer(self, call: dict[str, Any]) -> Reply:
-        loop = asyncio.get_running_loop()
-        if "queries" not in call:
-            [reply] = await loop.run_in_executor(self._threads, self._answer_each, [call])
-            return reply
-        queries = call.pop("queries")
-        if not isinstance(queries, list) or not all(isinstance(query, dict) for query in queries):
-            raise HTTPException(400, "`queries` must be a list of objects")
-        queries = [call | query for query in queries]
-        size = math.ceil(len(queries) / self._oracle.threads) or 1
-        shares = [queries[start : start + size] for start in range(0, len(queries), size)]
-        done = await asyncio.gather(*(loop.run_in_executor(self._threads, self._answer_each, s) for s in shares))
-        return {"answers": [reply for share in done for reply in share]}
-
-    def _answer_each(self, queries: list[dict[str, Any]]) -> list[Reply]:
-        try:
-            return [self._oracle.answer(query) for query in queries]
-        except StopIteration as error:  # An asyncio future can't carry this one, and would never finish.
-            raise RuntimeError("the function raised StopIteration") from error
+            replies = replies_in(read_reply(result.json), len(queries), batched="queries" in call)
+            for query, reply in zip(queries, replies, strict=True):
+                ReplyChecker.for_query(self._oracle.kind, query).check(query, reply)
+        except (TypeError, ValueError):
+            return False
+        return True
 
 
-def _describe(error: BaseException) -> str:
-    text = f"{type(error).__name__}: {error}".encode(errors="replace").decode()
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    source = Path(frame.filename)
-    return text if source.parent == Path(__file__).parent else f"{text} ({source.name}, line {frame.lineno})"
+def _parse(body: bytes) -> dict[str, Any]:
+    try:
+        call = orjson.loads(body)
+    except orjson.JSONDecodeError:
+        call = None
+    if not isinstance(call, dict):
+        raise HTTPException(400, "the body must be a JSON object")
+    queries = call.get("queries", [])
+    if not isinstance(queries, list) or not all(isinstance(query, dict) for query in queries):
+        raise HTTPException(400, "`queries` must be a list of objects")
+    return call
 
 
-def _json(content: Reply, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    body = orjson.dumps(content, default=_plain, option=orjson.OPT_NON_STR_KEYS)
-    if b"null" in body:
-        # orjson writes NaN as null, which the service would take for an infinity and step back from.
-        with suppress(TypeError):
-            literal = json.dumps(content, default=_plain).encode()
-            body = literal if b"NaN" in literal else body
-    return Response(body, status, headers, "application/json")
+async def _wait(entry: Entry, seconds: float | None) -> None:
+    """Unlike awaiting the future itself, giving up on this leaves the call running."""
+    loop, woken = asyncio.get_running_loop(), asyncio.Event()
+
+    def wake() -> None:
+        with suppress(RuntimeError):  # the server has stopped
+            loop.call_soon_threadsafe(woken.set)
+
+    entry.waiters.add(wake)
+    try:
+        if not entry.future.done():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await woken.wait()
+    finally:
+        entry.waiters.remove(wake)
 
 
-def _plain(value: Any) -> Any:
-    """Arrays go through lists, which writes a float32 as the very number that it is."""
-    if hasattr(value, "tocoo"):
-        return plain_vector(value)
-    return list(value) if isinstance(value, set | frozenset | range | tuple) else value.tolist()
+def _response(result: Result) -> Response:
+    match result:
+        case Answered():
+            return Response(result.json, media_type="application/json")
+        case Postponed():
+            headers = None if result.seconds is None else {"Retry-After": str(math.ceil(result.seconds))}
+            return _json({"detail": result.message}, 503, headers)
+        case Failed():
+            # Not a 500, which the service would retry for a minute before it showed the cause.
+            return _json({"detail": result.message}, 422)
+
+
+def _json(content: dict[str, Any], status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(orjson.dumps(content), status, headers, "application/json")

@@ -15,7 +15,7 @@ Reply = dict[str, Any]
 _EXTRAS = ("context", "call", "job_id")
 
 
-def oracle(kind: Kind, *, threads: int = 1) -> Callable[[Callable[..., Any]], "LocalOracle"]:
+def oracle(kind: Kind, *, threads: int = 1, processes: int = 0) -> Callable[[Callable[..., Any]], "LocalOracle"]:
     """Make a function an oracle. It returns the protocol's reply as a dict, or the short form for its kind:
 
     separation    f(x)                     None for a member; else a cut (a, b) or (a, b, tag), or a list of cuts
@@ -30,25 +30,33 @@ def oracle(kind: Kind, *, threads: int = 1) -> Callable[[Callable[..., Any]], "L
     It raises Declined if its solver fails at this query, and TryLater if it can't answer any just now.
 
     Parameters named `context`, `call` or `job_id` receive those fields of the call. Calls run one at a time, unless
-    `threads` says how many may overlap.
+    `threads` says how many may overlap. With `processes`, they run in that many processes of their own, one in each.
     """
     if kind not in KINDS:
         raise ValueError(f'@oracle needs a kind, as in @oracle("separation"): one of {", ".join(KINDS)}')
     if threads < 1:
         raise ValueError("threads must be at least 1")
-    return lambda function: LocalOracle(kind, function, threads)
+    if processes < 0 or (processes and threads > 1):
+        raise ValueError("processes must be at least 1, and takes the place of threads")
+    return lambda function: LocalOracle(kind, function, threads, processes)
 
 
 class LocalOracle:
     """A function that answers queries of one kind. Calling it calls the function."""
 
-    def __init__(self, kind: Kind, function: Callable[..., Any], threads: int = 1) -> None:
+    def __init__(self, kind: Kind, function: Callable[..., Any], threads: int = 1, processes: int = 0) -> None:
         if inspect.iscoroutinefunction(function):
             raise TypeError("an oracle runs in a thread of its own: define it with def, not async def")
         update_wrapper(self, function, updated=())
         self.kind, self.function, self.threads = kind, function, threads
+        self.processes = processes
         self.name: str = getattr(function, "__name__", kind)
         self._extras = _extras_wanted_by(function)
+
+    @property
+    def concurrency(self) -> int:
+        """How many calls may run at once."""
+        return self.processes or self.threads
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.function(*args, **kwargs)

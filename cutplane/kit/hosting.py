@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from starlette.types import ASGIApp
 
-from cutplane.kit.app import oracle_app
+from cutplane.kit.app import OracleApp
 from cutplane.kit.functions import LocalOracle
+from cutplane.kit.pyomo_lock import lending_turn
 
 if TYPE_CHECKING:
     import uvicorn
@@ -19,8 +20,12 @@ if TYPE_CHECKING:
 def hosted(*oracles: LocalOracle, secret: str | None = None) -> Iterator[list[str]]:
     """Serve the oracles on a free loopback port, in a thread, and yield their URLs in order."""
     paths = {f"/{index}": oracle for index, oracle in enumerate(oracles)}
-    with running(oracle_app(paths, secret)) as url:
-        yield [url + path for path in paths]
+    app = OracleApp(paths, secret)
+    with lending_turn(), running(app) as url:
+        try:
+            yield [url + path for path in paths]
+        finally:
+            app.calls.close()
 
 
 @contextmanager

@@ -1,18 +1,20 @@
 """Jobs and their events, as text for people."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
-from rich.console import Console
+from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from cutplane.models import BoundsEvent, Job, StatusEvent
+from cutplane.models import BoundsEvent, Job, StatusEvent, WaitingCall
+from service.cli.waiting import age_seconds, describe_calls, polling
 
 SHOWN_COORDINATES = 8
 # A bound that is proved this far out holds everywhere, for any practical purpose.
 LARGEST_SHOWN_REACH = 1e15
 
+_SLOW_SECONDS = 1
 _ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {:>9}"
 _LISTING = "{:<{width}}  {:<13}  {:>16}  {:>9}  {:>8}  {}"
 
@@ -39,6 +41,7 @@ def describe(job: Job) -> str:
         lines.append(("reach", f"the bound is proved for variables up to {_number(job.reach, 3)} in size"))
     if job.total_loss is not None:
         lines.append(("loss", f"{_number(job.total_loss)} in all, with regret at most {_number(job.regret_bound)}"))
+    lines += [("waiting", text) for text in describe_calls(job.waiting_for)]
     lines += [("warning", warning) for warning in job.warnings]
     return "\n".join(f"{label:<10} {printable(text)}" for label, text in lines)
 
@@ -52,21 +55,27 @@ def listing(jobs: list[Job]) -> str:
     return "\n".join(printable(_LISTING.format(*row, width=width)).rstrip() for row in rows)
 
 
-def watch(events: Iterable[BoundsEvent | StatusEvent], *, brief: bool = False) -> None:
-    """Print the bounds as they close.
+def watch(
+    events: Iterable[BoundsEvent | StatusEvent],
+    waiting_for: Callable[[], list[WaitingCall]] = list,
+    *,
+    brief: bool = False,
+) -> None:
+    """Print the bounds as they close, and what the job is waiting for.
 
     A pipe gets a line for each event, unless `brief`. A terminal gets a line each time that the gap passes a power of
-    ten, above one that is always current.
+    ten, above those that are always current.
     """
     console = Console(soft_wrap=True)
     is_terminal = console.file.isatty()
     console.print(Text(_ROW.format("calls", "lower bound", "upper bound", "gap", "seconds"), "bold"))
     decade, unprinted = None, ""
-    with Live(console=console if is_terminal else Console(quiet=True), transient=True, redirect_stdout=False) as live:
+    current = _Current(console, is_terminal)
+    with current.live, polling(waiting_for, current.show_waiting):
         for event in events:
             if isinstance(event, StatusEvent):
                 line = Text(printable(f"status: {event.status}" + (f" ({event.message})" if event.message else "")))
-                live.update(line)
+                current.show_event(line)
                 if not (is_terminal or brief):
                     console.print(line)
                 continue
@@ -74,9 +83,33 @@ def watch(events: Iterable[BoundsEvent | StatusEvent], *, brief: bool = False) -
             if not (is_terminal or brief) or _decade(event.gap) != decade:
                 console.print(Text(unprinted))
                 decade, unprinted = _decade(event.gap), ""
-            live.update(Text(unprinted, "cyan"))
+            current.show_event(Text(unprinted, "cyan"))
     if unprinted:
         console.print(Text(unprinted))
+
+
+class _Current:
+    """The latest event and the slow calls. A pipe can't redraw, so it gets a line when the first of those changes."""
+
+    def __init__(self, console: Console, is_terminal: bool) -> None:
+        self.live = Live(console=console if is_terminal else Console(quiet=True), transient=True, redirect_stdout=False)
+        self._pipe = None if is_terminal else console
+        self._event = Text()
+        self._waiting: list[Text] = []
+        self._printed: object = None
+
+    def show_event(self, line: Text) -> None:
+        self._event = line
+        self.live.update(Group(self._event, *self._waiting))
+
+    def show_waiting(self, calls: list[WaitingCall]) -> None:
+        slow = [call for call in calls if call.last_error or age_seconds(call) >= _SLOW_SECONDS]
+        self._waiting = [Text(printable(f"waiting: {text}"), "yellow") for text in describe_calls(slow)]
+        self.show_event(self._event)
+        first = min(slow, key=lambda call: call.last_error is None, default=None)
+        if self._pipe and first and first != self._printed:
+            self._pipe.print(self._waiting[0])
+            self._printed = first
 
 
 def _row(event: BoundsEvent) -> str:

@@ -50,7 +50,9 @@ def submit(
         Path | None,
         typer.Option("--linear", "--mps", "--lp", help="Take the problem's linear part from this MPS or LP file."),
     ] = None,
-    oracle: Annotated[list[str] | None, typer.Option(metavar="KIND=URL", help="Add an oracle. Repeatable.")] = None,
+    oracle: Annotated[
+        list[str] | None, typer.Option(metavar="KIND=URL", help="Add an oracle, at a URL or queue:NAME. Repeatable.")
+    ] = None,
     method: Method = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the job.")] = False,
     idempotency_key: Annotated[str | None, typer.Option(help="A repeat with this key gives the same job.")] = None,
@@ -61,7 +63,7 @@ def submit(
     api_key: ApiKey = None,
 ) -> None:
     """Submit a job, and print its id."""
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         request = _read_job(file, linear, oracle or []) | ({"method": method} if method else {})
         if dry_run:
             client.validate(request)
@@ -84,7 +86,7 @@ def status(
     api_key: ApiKey = None,
 ) -> None:
     """Show a job."""
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         job = client.get(job_id)
         if wait or watch:
             _follow(client, job_id, watch, as_json)
@@ -102,7 +104,7 @@ def list_jobs(
     """List your jobs, newest first."""
     from service.cli import display
 
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         jobs = list(islice(client.jobs(status), limit))
     typer.echo(
         json.dumps({"jobs": [job.model_dump(mode="json") for job in jobs]}) if as_json else display.listing(jobs)
@@ -112,7 +114,7 @@ def list_jobs(
 @commands.command()
 def pause(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiKey = None) -> None:
     """Stop a job for now. Everything that it has learned is kept."""
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         _show(client.pause(job_id), as_json)
 
 
@@ -132,7 +134,7 @@ def resume(
     """Go on with a stopped job."""
     from service.cli.files import read_object
 
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         fields: dict[str, Any] = (read_object(changes) if changes else {}) | ({"method": method} if method else {})
         if unknown := sorted(map(str, fields.keys() - {"stop", "method", "oracles", "audit"})):
             raise ValueError(f"{changes}: only stop, method, oracles and audit can change, not {', '.join(unknown)}")
@@ -145,14 +147,14 @@ def resume(
 @commands.command()
 def cancel(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiKey = None) -> None:
     """Stop a job that you no longer want. It can still be resumed."""
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         _show(client.cancel(job_id), as_json)
 
 
 @commands.command()
 def certificate(job_id: JobId, url: Url = None, api_key: ApiKey = None) -> None:
     """Print the proof of a job's bound, or of its infeasibility, as JSON."""
-    with _connected(url, api_key) as client:
+    with connected(url, api_key) as client:
         typer.echo(json.dumps(client.certificate(job_id)))
 
 
@@ -193,7 +195,8 @@ def _read_job(file: Path, linear: Path | None, oracles: list[str]) -> dict[str, 
         kind, _, address = text.partition("=")
         if not (kind.isalpha() and address and isinstance(job.setdefault("oracles", []), list)):
             raise ValueError("--oracle adds KIND=URL to the job's list, as in separation=http://127.0.0.1:9000/disc")
-        job["oracles"].append({"kind": kind, "url": address})
+        queue = address.removeprefix("queue:")
+        job["oracles"].append({"kind": kind, **({"url": address} if queue == address else {"queue": queue})})
     return job
 
 
@@ -206,7 +209,7 @@ def _follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoRetu
                 name = "bounds" if isinstance(event, cutplane.BoundsEvent) else "status"
                 typer.echo(json.dumps({"event": name, **event.model_dump(mode="json")}))
         elif watch:
-            display.watch(client.events(job_id))
+            display.watch(client.events(job_id), lambda: client.get(job_id).waiting_for)
         job = client.wait(job_id)
     except KeyboardInterrupt:
         typer.echo(f"\nThe job goes on. Follow it with: cutplane status --watch {job_id}", err=True)
@@ -222,7 +225,7 @@ def _show(job: "Job", as_json: bool) -> None:
 
 
 @contextmanager
-def _connected(url: str | None, api_key: str | None) -> Iterator["Client"]:
+def connected(url: str | None, api_key: str | None) -> Iterator["Client"]:
     """A client whose errors end the command with a message and an exit code."""
     try:
         with cutplane.Client(url, api_key) as client:

@@ -1,32 +1,40 @@
-"""`cutplane oracle serve` and `cutplane oracle check`."""
+"""`cutplane oracle`: serve, work, token and check."""
 
 import json
 import logging
 import os
+import signal
 import textwrap
+import threading
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from service.cli.jobs import ApiKey, Url, connected
+
 if TYPE_CHECKING:
+    from cutplane import LocalOracle
     from cutplane.models import JobRequest
     from oracle_clients.doctor import Report
 
 commands = typer.Typer()
-group = typer.Typer(help="Host an oracle, or check one.", no_args_is_help=True)
+group = typer.Typer(help="Host an oracle, have it fetch its calls, or check one.", no_args_is_help=True)
 commands.add_typer(group, name="oracle")
 
 FAULTY, BAD_USAGE = 1, 2
 WITH_URL = "With a URL"
 
+Targets = Annotated[
+    list[str], typer.Argument(metavar="MODULE:NAME...", help="An oracle; or a module or .py file, for all of its.")
+]
+Queue = Annotated[str, typer.Option(metavar="NAME", help="The `queue` that jobs give the oracle.")]
+
 
 @group.command()
 def serve(
-    targets: Annotated[
-        list[str], typer.Argument(metavar="MODULE:NAME...", help="An oracle; or a module or .py file, for all of its.")
-    ],
+    targets: Targets,
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 9000,
     secret: Annotated[
@@ -35,12 +43,8 @@ def serve(
 ) -> None:
     """Serve functions decorated with @cutplane.oracle, each at /NAME."""
     from cutplane.kit import hosting, oracle_app
-    from service.cli.targets import TargetError, load_oracles
 
-    try:
-        oracles = load_oracles(targets)
-    except TargetError as error:
-        _quit(str(error))
+    oracles = _load(targets)
     try:
         listener = hosting.listen(host, port)
     except OSError as error:
@@ -52,6 +56,42 @@ def serve(
         oracles["/"] = next(iter(oracles.values()))
     logging.basicConfig(format="%(asctime)s %(message)s")
     hosting.server_for(oracle_app(oracles, secret or None)).run([listener])
+
+
+@group.command()
+def work(targets: Targets, queue: Queue, url: Url = None, api_key: ApiKey = None) -> None:
+    """Fetch calls from a queue and answer them, with no open port. Any number of these may share a queue.
+
+    Ctrl-C or SIGTERM finishes the calls in hand, and a second one gives them back. The key may be a queue's token.
+    """
+    oracles = list(dict.fromkeys(_load(targets).values()))
+    stopping = threading.Event()
+
+    def stop(*_: object) -> None:
+        if stopping.is_set():
+            raise KeyboardInterrupt
+        stopping.set()
+        typer.echo("Stopping once any call in hand is answered. Press Ctrl-C again to give it back.", err=True)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    with connected(url, api_key) as client:
+        names = ", ".join(f"{oracle.name} ({oracle.kind})" for oracle in oracles)
+        typer.echo(f"Taking calls for {names} from the queue {queue} at {client.url}")
+        client.work(*oracles, queue=queue, until=stopping)
+
+
+@group.command()
+def token(
+    queue: Queue,
+    days: Annotated[float, typer.Option(min=0.001, max=3650, help="How long it lasts.")] = 30,
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
+    """Print a token that stands in for your key to take and answer one queue's calls, and can do nothing else."""
+    with connected(url, api_key) as client:
+        typer.echo(client.queue_token(queue, round(days * 86_400)))
 
 
 @group.command()
@@ -107,6 +147,15 @@ def check(
         typer.echo(json.dumps([asdict(report) | {"passed": report.passed} for report in reports], indent=2))
     if not all(report.passed for report in reports):
         raise typer.Exit(FAULTY)
+
+
+def _load(targets: list[str]) -> dict[str, "LocalOracle"]:
+    from service.cli.targets import TargetError, load_oracles
+
+    try:
+        return load_oracles(targets)
+    except TargetError as error:
+        _quit(str(error))
 
 
 def _job(target: str, problem: dict[str, Any], oracle: dict[str, Any]) -> "JobRequest":
@@ -165,7 +214,7 @@ def _print(report: "Report") -> None:
         level, colour = ("Fault", "red") if finding.fatal else ("Warning", "yellow")
         typer.secho(f"  {level}: {finding.name}", fg=colour, bold=True)
         typer.echo(textwrap.fill(finding.explanation, 100, initial_indent="    ", subsequent_indent="    "))
-    if report.passed:
+    if report.passed and report.calls:
         typer.secho("  No fault found.", fg="green")
 
 

@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import re
 import subprocess
 from contextlib import suppress
 
@@ -11,8 +12,8 @@ from cutplane import Job
 from cutplane.examples import disc
 from service.cli import app, display
 from tests.support import oracles
-from tests.support.service import free_port
-from tests.support.shell import background, environment
+from tests.support.service import eventually, free_port
+from tests.support.shell import background, environment, read_until
 
 
 @pytest.fixture
@@ -127,3 +128,15 @@ def test_the_audit_is_set_in_a_file_and_changed_in_a_resume(cutplane, server, se
 def test_status_shows_a_reach_that_matters(reach, shown):
     state = Job(id="1", status="optimal", done=True, reach=reach, created_at=0, updated_at=0)
     assert ("up to 2.5e+06 in size" in display.describe(state)) == ("reach" in display.describe(state)) == shown
+
+
+def test_watch_and_status_say_what_the_job_waits_for(cutplane, service):
+    closed = f"http://127.0.0.1:{free_port()}/"
+    job_id = cutplane("submit", "-", "--oracle", "separation=queue:nobody", input=job(closed)).stdout.strip()
+    with background(["cutplane", "status", job_id, "--watch", "--url", service.url], stdout=subprocess.PIPE) as watch:
+        assert re.search(r"waiting: oracle 0, call 1, \d+ s, attempt \d", read_until(watch.stdout, "refused"))
+    assert "connection refused" in cutplane("status", job_id).stdout
+    cutplane("pause", job_id)
+    cutplane("resume", job_id, "-", input="oracles: [{queue: nobody}, {}]")
+    eventually(lambda: "no taker yet on the queue nobody" in cutplane("status", job_id).stdout)
+    assert "waiting " not in cutplane("cancel", job_id).stdout

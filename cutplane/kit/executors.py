@@ -1,0 +1,99 @@
+"""The threads that run one function, shared by every URL and queue through which it is served."""
+
+import math
+import threading
+import weakref
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from queue import SimpleQueue
+from typing import Any
+
+from cutplane.calls import queries_in
+from cutplane.kit.functions import LocalOracle
+from cutplane.kit.processes import OracleProcess
+from cutplane.kit.results import Answered, Result, compute
+
+Compute = Callable[[LocalOracle, Sequence[dict[str, Any]]], Result]
+
+
+class Executor:
+    """Its threads end once nothing serves the function. They are daemons, so that Ctrl-C need not wait for a call."""
+
+    def __init__(self, oracle: LocalOracle) -> None:
+        self._oracle = oracle  # keeps alive the objects whose ids name this executor
+        self._shares: SimpleQueue[tuple[_Computation, int] | None] = SimpleQueue()
+        self._started = False
+        self._starting = threading.Lock()
+        weakref.finalize(self, self._shares.put, None).atexit = False
+
+    def submit(self, oracle: LocalOracle, call: dict[str, Any]) -> Future[Result]:
+        """Answer a call's body. A batch is split among the threads."""
+        with self._starting:
+            for _ in range(0 if self._started else oracle.concurrency):
+                arguments = self._shares, bool(oracle.processes)
+                threading.Thread(target=_work, args=arguments, name=f"oracle-{oracle.name}", daemon=True).start()
+            self._started = True
+        computation = _Computation(self, oracle, call)
+        for index in range(len(computation.shares)):
+            self._shares.put((computation, index))
+        return computation.future
+
+
+_executors: weakref.WeakValueDictionary[tuple[object, ...], Executor] = weakref.WeakValueDictionary()
+_finding = threading.Lock()
+
+
+def executor_for(oracle: LocalOracle) -> Executor:
+    """One for each function, however many times it was decorated or its method was bound."""
+    if not isinstance(oracle, LocalOracle):
+        raise TypeError(f'{oracle!r} is not an oracle; decorate it, as in @oracle("separation")')
+    function = oracle.function
+    identity = id(getattr(function, "__self__", None)), id(getattr(function, "__func__", function))
+    key = (*identity, oracle.threads, oracle.processes, oracle.processes and oracle.kind)  # a process holds one kind
+    with _finding:
+        return _executors.setdefault(key, Executor(oracle))
+
+
+class _Computation:
+    """One call, in shares that may run at the same time. It can be cancelled until the first begins."""
+
+    def __init__(self, executor: Executor, oracle: LocalOracle, call: dict[str, Any]) -> None:
+        self._executor = executor  # so that whoever serves the function next waits for this call
+        self._oracle, self._batched = oracle, "queries" in call
+        queries = queries_in(call)
+        size = math.ceil(len(queries) / oracle.concurrency) or 1
+        self.shares = [queries[start : start + size] for start in range(0, len(queries), size)] or [[]]
+        self.future: Future[Result] = Future()
+        self._results: dict[int, Result] = {}
+        self._wanted: bool | None = None
+        self._lock = threading.Lock()
+
+    def run(self, index: int, compute: Compute) -> None:
+        with self._lock:
+            if self._wanted is None:
+                self._wanted = self.future.set_running_or_notify_cancel()
+        if not self._wanted:
+            return
+        result = compute(self._oracle, self.shares[index])
+        with self._lock:
+            self._results[index] = result
+            complete = len(self._results) == len(self.shares)
+        if complete:
+            self.future.set_result(self._combined())
+
+    def _combined(self) -> Result:
+        replies = []
+        for _, result in sorted(self._results.items()):
+            if not isinstance(result, Answered):
+                return result
+            replies.append(result.json)
+        return Answered(b'{"answers":[%s]}' % b",".join(replies) if self._batched else replies[0])
+
+
+def _work(shares: SimpleQueue[tuple[_Computation, int] | None], in_process: bool) -> None:
+    process = OracleProcess()
+    while share := shares.get():
+        share[0].run(share[1], process.compute if in_process else compute)
+        del share  # or its call would stay in memory until the next
+    shares.put(None)  # for the other threads
+    process.close()

@@ -1,0 +1,106 @@
+"""The calls that an app is computing or has lately answered, so that a repeat or a poll finds its own."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+
+from cutplane.errors import TryLater
+from cutplane.kit.results import Answered, Result
+
+TICKET_SECONDS = 2.0  # a call that is older than this is answered with a ticket
+_CLOSING_SECONDS = 0.5
+MOST_CALLS = 10_000
+MOST_BYTES = 64 * 2**20
+
+
+@dataclass
+class Entry:
+    future: Future[Result]
+    started: float = field(default_factory=time.monotonic)
+    withdrawn: bool = False  # its ticket was deleted, but a repeat of the call may still join it
+    waiters: set[Callable[[], None]] = field(default_factory=set)
+
+    def wake_waiters(self) -> None:
+        for wake in list(self.waiters):
+            wake()
+
+
+class RecentCalls:
+    """By ticket, in bounded memory. Slow calls have room of their own, so that no run of quick ones displaces them."""
+
+    def __init__(self) -> None:
+        self._running: dict[str, Entry] = {}
+        self._quick, self._slow = _Finished(), _Finished()
+        self._lock = threading.RLock()  # a future that is done already runs its callback at once
+
+    def find(self, ticket: str) -> Entry | None:
+        with self._lock:
+            return self._running.get(ticket) or self._slow.get(ticket) or self._quick.get(ticket)
+
+    def join_or_start(
+        self, ticket: str, start: Callable[[], Future[Result]], is_sound: Callable[[Result], bool]
+    ) -> Entry:
+        """A call that ended badly is computed again, since the function may have been mended."""
+        with self._lock:
+            entry = self.find(ticket)
+            if entry and not entry.future.cancelled() and (not entry.future.done() or is_sound(entry.future.result())):
+                entry.withdrawn = False
+                return entry
+            if len(self._running) >= MOST_CALLS:
+                raise TryLater(f"{MOST_CALLS:,} calls are waiting already")
+            self.forget(ticket)
+            self._running[ticket] = started = Entry(start())
+            started.future.add_done_callback(lambda _: self._finish(ticket, started))
+            return started
+
+    def forget(self, ticket: str) -> None:
+        with self._lock:
+            self._running.pop(ticket, None)
+            self._quick.remove(ticket)
+            self._slow.remove(ticket)
+
+    def close(self) -> None:
+        """Begin no call that is waiting, and after a moment let go of the requests for those that have begun."""
+        with self._lock:
+            begun = [entry for entry in list(self._running.values()) if not entry.future.cancel()]
+        wait([entry.future for entry in begun], _CLOSING_SECONDS)
+        for entry in begun:
+            entry.wake_waiters()
+
+    def _finish(self, ticket: str, entry: Entry) -> None:
+        with self._lock:
+            if self._running.get(ticket) is entry:
+                del self._running[ticket]
+                was_slow = time.monotonic() - entry.started >= TICKET_SECONDS
+                if not entry.future.cancelled():
+                    (self._slow if was_slow else self._quick).add(ticket, entry)
+        entry.wake_waiters()
+
+
+class _Finished:
+    """Drops the oldest entries when it is full, but never the newest."""
+
+    def __init__(self) -> None:
+        self._entries: OrderedDict[str, Entry] = OrderedDict()
+        self._bytes = 0
+
+    def get(self, ticket: str) -> Entry | None:
+        return self._entries.get(ticket)
+
+    def add(self, ticket: str, entry: Entry) -> None:
+        self._entries[ticket] = entry
+        self._bytes += _size(entry)
+        while len(self._entries) > 1 and (len(self._entries) > MOST_CALLS or self._bytes > MOST_BYTES):
+            self.remove(next(iter(self._entries)))
+
+    def remove(self, ticket: str) -> None:
+        if entry := self._entries.pop(ticket, None):
+            self._bytes -= _size(entry)
+
+
+def _size(entry: Entry) -> int:
+    result = entry.future.result()
+    return len(result.json if isinstance(result, Answered) else result.message)

@@ -86,6 +86,11 @@ def test_shows_a_finished_job_without_a_key(page, service):
         press(page, "Certificate")
     assert json.loads(download.value.path().read_text()) == service.api.get(f"/v1/jobs/{job['id']}/certificate").json()
 
+    with service.redis() as store:
+        store.hset(f"cutplane:job:{job['id']}", "result", json.dumps({"reach": 2.5e6}))
+    page.reload()
+    expect(page.locator(".figures")).to_contain_text("Bound proved out to2500000")
+
     service.api.delete(f"/v1/jobs/{job['id']}")
     expect(page.get_by_role("link", name="All jobs")).to_be_visible()
 
@@ -117,6 +122,7 @@ def test_follows_a_live_job_through_its_controls_and_a_restart(page, locked):
         job_id = locked.submit(disc_job(server.url, method="ellipsoid", stop={"max_oracle_calls": 8}))
         visit(page, locked, f"jobs/{job_id}")
         expect(calls).to_have_text("2")
+        expect(page.locator(".waiting")).to_contain_text("Waiting for oracle 0, call 3")
         for button, outcome in (("Pause", "paused"), ("Cancel", "cancelled"), ("Resume", "running")):
             press(page, button)
             expect(status).to_have_text(outcome)

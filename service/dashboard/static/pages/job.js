@@ -6,7 +6,7 @@ import { count, moment, title } from "../format.js";
 import { AXES, boundsChart, colour, gapChart } from "../parts/charts.js";
 import { Controls } from "../parts/controls.js";
 import { Plane } from "../parts/plane.js";
-import { figures, solution, timeSplit } from "../parts/summary.js";
+import { figures, solution, timeSplit, waiting } from "../parts/summary.js";
 
 const TONES = { failed: "bad", paused: "wary", stalled: "wary", limit_reached: "wary" };
 
@@ -20,6 +20,7 @@ export function showJob(root, id, signal) {
   const bounds = boundsChart(signal);
   const gap = gapChart([{ label: "Gap", stroke: colour("gap") }], signal);
   const [heading, messages, time, point] = [h("div"), h("div"), h("div"), h("div", { class: "point" })];
+  const calls = h("div", { class: "waiting" });
   const numbers = h("dl", { class: "figures" });
   const details = h(
     "div",
@@ -36,6 +37,7 @@ export function showJob(root, id, signal) {
     controls.panel,
     messages,
     numbers,
+    calls,
     h(
       "div",
       { class: "columns" },
@@ -73,6 +75,7 @@ export function showJob(root, id, signal) {
       job.warnings.map((text) => notice(text, "wary")),
     );
     update(numbers, figures(job));
+    update(calls, waiting(job));
     update(time, timeSplit(job));
     const scrolled = point.querySelector(".scroll")?.scrollTop;
     update(point, solution(job));

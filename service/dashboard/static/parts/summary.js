@@ -3,6 +3,7 @@ import { h, headings } from "../dom.js";
 import { count, duration, number } from "../format.js";
 
 const MOST_ROWS = 200;
+const MOST_CALLS = 5;
 // A bound that is proved this far out holds everywhere, for any practical purpose.
 const LARGEST_SHOWN_REACH = 1e15;
 
@@ -16,6 +17,24 @@ export function figures(job) {
     job.reach != null && job.reach < LARGEST_SHOWN_REACH && figure("Bound proved out to", number(job.reach, 3)),
     job.total_loss != null && figure("Total loss", number(job.total_loss, 6)),
     job.regret_bound != null && figure("Regret bound", number(job.regret_bound, 4)),
+  ];
+}
+
+/** The slow calls in flight: those in trouble first, and then the oldest. */
+export function waiting(job) {
+  const age = (call) => Math.abs(Date.now() - Date.parse(call.since)) / 1000;
+  const calls = job.waiting_for.filter((call) => call.last_error || age(call) >= 1); // quick ones would only flicker
+  const line = (call) => {
+    const oracle = /^\d+$/.test(call.oracle) ? `oracle ${call.oracle}` : call.oracle;
+    let detail = call.last_error ? `, attempt ${call.attempts}: ${call.last_error}` : "";
+    if (call.attempts === 0) detail = `: no taker yet on the queue ${call.queue}`;
+    const text = `, call ${call.call}, ${duration(Math.ceil(age(call)))}${detail}`;
+    return h("p", { class: `notice ${call.last_error ? "wary" : "calm"}` }, "Waiting for ", h("bdi", {}, oracle), text);
+  };
+  const troubledFirst = [...calls].sort((a, b) => !a.last_error - !b.last_error);
+  return [
+    ...troubledFirst.slice(0, MOST_CALLS).map(line),
+    calls.length > MOST_CALLS && h("p", { class: "muted" }, `And ${count(calls.length - MOST_CALLS)} more calls.`),
   ];
 }
 

@@ -1,29 +1,35 @@
 """Many jobs through many random faults: none may be lost or wrong, and no journalled call may be asked again.
 
+A third of the jobs have a plain oracle, a third one that gives tickets, and a third a queue.
+
 python -m benchmarks.soak [--jobs 200] [--faults 50] [--seed 0]
 """
 
 import argparse
+import logging
 import os
 import random
 import signal
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import cycle, islice
 
 import httpx
 import numpy as np
 from redis import Redis, RedisError
 
-from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job, repeats
-from tests.support.oracles import Http, drip, endless, reset, serving
+import cutplane
+from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job
+from tests.support.oracles import Http, Tickets, drip, endless, reset, serving
 from tests.support.service import RedisServer, Service, Workers, eventually
 
 LEASE = 3
+WAYS = ("plain", "ticket", "queue")
 
 
 class Witness:
@@ -33,8 +39,24 @@ class Witness:
         self._redis = Redis.from_url(redis_url, socket_timeout=0.2, max_connections=1000)
         self._journalled = defaultdict(int)
         self.tricks, self.asked_again = [], []
+        self.computed = Counter()  # by way, job and call
 
     def __call__(self, query):
+        self.note(query)
+        try:
+            trick = self.tricks.pop()
+        except IndexError:
+            trick = 0.15
+        if callable(trick):
+            return trick
+        return self.compute(query, trick)
+
+    def compute(self, query, seconds):
+        self.computed[query["context"], query["job_id"], query["call"]] += 1
+        time.sleep(seconds)
+        return egg(query)
+
+    def note(self, query):
         job_id, call = query["job_id"], query["call"]
         with suppress(RedisError):
             length = self._redis.llen(f"cutplane:job:{job_id}:journal")
@@ -42,14 +64,27 @@ class Witness:
         if call <= self._journalled[job_id]:
             self.asked_again.append((job_id, call))
         self._journalled[job_id] = max(self._journalled[job_id], call - 1)
+
+
+@contextmanager
+def taking(api, witness):
+    """The kit's takers, at work on the soak's queue."""
+
+    @cutplane.oracle("separation", threads=16)
+    def taken(x, job_id, call, context):
+        query = {"x": x, "job_id": job_id, "call": call, "context": context}
+        witness.note(query)
+        return witness.compute(query, 0.15 if call % 10 else 1)  # now and then, long enough for the job to be parked
+
+    logging.getLogger("cutplane.kit").setLevel(logging.ERROR)  # it would report every outage
+    until = threading.Event()
+    with cutplane.Client(api.url) as client, ThreadPoolExecutor() as threads:
+        work = threads.submit(client.work, taken, queue="soak", until=until)
         try:
-            trick = self.tricks.pop()
-        except IndexError:
-            trick = 0.15
-        if callable(trick):
-            return trick
-        time.sleep(trick)
-        return egg(query)
+            yield
+        finally:
+            until.set()
+            work.result()
 
 
 class Faults:
@@ -116,9 +151,9 @@ def submit(api, job, key):
     return eventually(attempt)
 
 
-def await_calls(oracle, count):
-    target = len(oracle.queries) + count
-    eventually(lambda: len(oracle.queries) >= target)
+def await_calls(witness, count):
+    target = len(witness.computed) + count
+    eventually(lambda: len(witness.computed) >= target)
 
 
 def see_through(api, job_id, resumed):
@@ -144,17 +179,20 @@ def main():
         tempfile.TemporaryDirectory() as directory,
         RedisServer(directory) as redis,
         Service(directory, workers=0, redis_url=redis.url) as api,
-        Workers(directory, redis.url, workers=2, lease_seconds=LEASE, max_reply_bytes=2**20) as team,
-        serving(witness := Witness(redis.url)) as oracle,
+        Workers(directory, redis.url, workers=2, lease_seconds=LEASE, max_reply_bytes=2**20, park_seconds=0.5) as team,
+        serving(witness := Witness(redis.url), Tickets(witness)) as oracle,
+        taking(api, witness),
     ):
+        addresses = {"plain": {"url": oracle.urls[0]}, "ticket": {"url": oracle.urls[1]}, "queue": {"queue": "soak"}}
         faults = Faults(chance, redis, api, team, witness, ids)
         for kind, share in zip(kinds, np.array_split(range(options.jobs), options.faults), strict=True):
             for number in share:
                 problem = PROBLEM | {"objective": objectives[number].tolist()}
-                job = egg_job(oracle.url, {"timeout_seconds": 3 * LEASE}, problem=problem)
+                way = WAYS[number % len(WAYS)]
+                job = egg_job(None, {"timeout_seconds": 3 * LEASE, "context": way, **addresses[way]}, problem=problem)
                 ids.append(submit(api, job, str(number)))
                 assert submit(api, job, str(number)) == ids[-1]
-            await_calls(oracle, 10)  # so that the fault strikes work in progress
+            await_calls(witness, 10)  # so that the fault strikes work in progress
             time.sleep(chance.random())
             print(f"{time.monotonic() - started:5.0f} s  {kind.replace('_', ' ')}", flush=True)
             getattr(faults, kind)()
@@ -170,7 +208,10 @@ def main():
         assert "Traceback" not in team.log + api.log
     print(f"{len(ids)} jobs optimal, with sound streams, after {dict(Counter(kinds))}")
     print(f"resumed by hand: {dict(resumed)}")
-    print(f"{calls} calls; {len(repeats(oracle))} repeated; {len(witness.asked_again)} asked again once journalled")
+    print(f"{calls} calls; {len(witness.asked_again)} asked again once journalled")
+    for way in WAYS:
+        counts = [count for (own, *_), count in witness.computed.items() if own == way]
+        print(f"{way}: {len(counts)} calls, of which {sum(count > 1 for count in counts)} were computed again")
     return bool(witness.asked_again)
 
 

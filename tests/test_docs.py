@@ -64,6 +64,13 @@ def test_python_snippets_print_what_their_comments_say(page, service, monkeypatc
         assert capsys.readouterr().out.splitlines()[-1] == code.splitlines()[-1].split("  # ")[1]
 
 
+def test_a_queue_is_served_with_curl(service):
+    require("curl")
+    script = dict(snippets("docs/guides/long-calls.md"))["sh"].replace("http://127.0.0.1:8000", service.url)
+    job = json.loads(subprocess.check_output(["bash", "-c", script], env=environment()))
+    assert (job["status"], job["objective"]) == ("optimal", pytest.approx(2, abs=1e-5))
+
+
 def test_the_certificate_in_the_reference_holds():
     assert cutplane.verify(json.loads(dict(snippets("docs/reference/certificate.md"))["json"]))
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.oracles import server_process
+from tests.support.oracles import DISC_PROBLEM, server_process
 from tests.support.programs import require
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "node" / "oracle.mjs"
@@ -29,3 +29,13 @@ def test_it_refuses_another_secret(service, url):
     job = service.solve({"problem": {"dimension": 2}, "oracles": [ball]})
     assert job["status"] == "failed"
     assert "bad signature" in job["message"]
+
+
+def test_it_takes_calls_from_a_queue(service):
+    variables = os.environ | {"CUTPLANE_URL": service.url}
+    with server_process(require("node"), SCRIPT, "work", "ball", "node", env=variables):
+        ball = {"kind": "separation", "queue": "node", "context": {"radius": 0.5}}
+        solved = service.solve({"problem": DISC_PROBLEM, "oracles": [ball]})
+        mistaken = service.solve({"problem": DISC_PROBLEM, "oracles": [ball | {"kind": "projection"}]})
+    assert (solved["status"], solved["objective"]) == ("optimal", pytest.approx(0.5 * 2**0.5, rel=1e-5))
+    assert mistaken["status"] == "failed" and "point" in mistaken["message"]

@@ -46,7 +46,7 @@ class Witness:
         try:
             trick = self.tricks.pop()
         except IndexError:
-            trick = 0.15
+            trick = 0 if query["context"] == "ticket" else 0.15  # a ticket is given at once, and polled later
         if callable(trick):
             return trick
         return self.compute(query, trick)

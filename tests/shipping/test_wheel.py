@@ -74,7 +74,7 @@ def visit_every_route(api):
 
     def visit(method, path, job_id="", **options):
         unvisited.discard((method, path))
-        reply = api.request(method, path.replace("{job_id}", job_id), **options)
+        reply = api.request(method, path.format(job_id=job_id, queue="wheel", call=1), **options)
         assert reply.is_success, f"{method} {path}: {reply.text}"
         return reply
 
@@ -95,6 +95,13 @@ def visit_every_route(api):
         if method == "GET":
             assert visit(method, path, job_id).content
     visit("DELETE", "/v1/jobs/{job_id}", job_id)
+
+    visit("POST", "/v1/jobs", json=example.job() | {"oracles": [{"kind": "separation", "queue": "wheel"}]})
+    visit("POST", "/v1/queues/{queue}/token")
+    call = visit("POST", "/v1/queues/{queue}/take", params={"wait": 80}).json()
+    visit("POST", "/v1/jobs/{job_id}/calls/{call}/renew", call["job_id"])
+    visit("POST", "/v1/jobs/{job_id}/calls/{call}/error", call["job_id"], json={"message": "not today"})
+    visit("PUT", "/v1/jobs/{job_id}/calls/{call}", call["job_id"], json={"feasible": True})
     assert not unvisited
 
 

@@ -118,7 +118,7 @@ class LagrangianDual:
         problem, count = self._problem, len(sides)
         endless = self._loose[np.isinf(problem.upper - problem.lower)[self._loose]]
         stop = problem.stop
-        function = Oracle.read(0, {"kind": "subgradient", "tolerance": 1e-9}, count)
+        function = Oracle.read(0, {"kind": "subgradient", "tolerance": 1e-9}, np.arange(count))
         return Problem(
             sign=1.0,
             cost=sides,

@@ -52,13 +52,14 @@ class Oracle:
     batch: int
 
     @classmethod
-    def read(cls, index: int, oracle: Json, dimension: int) -> Self:
+    def read(cls, index: int, oracle: Json, every_variable: Vector) -> Self:
+        """Oracles that see every variable share one array of them, which may be huge."""
         spec = given(oracle)
         return cls(
             index=index,
             name=spec.get("name", str(index)),
             kind=spec["kind"],
-            variables=np.array(spec["variables"], int) if "variables" in spec else np.arange(dimension),
+            variables=np.array(spec["variables"], int) if "variables" in spec else every_variable,
             sees_all="variables" not in spec,
             weight=spec.get("weight", 1.0),
             tolerance=spec.get("tolerance", 1e-6),
@@ -104,6 +105,7 @@ class Problem:
         n, constraints = spec["dimension"], spec.get("constraints", [])
         sign = -1.0 if spec.get("sense") == "maximize" else 1.0
         center, radius = read_vector(spec.get("center", np.zeros(n)), n), spec.get("radius", np.inf)
+        every_variable = np.arange(n)
         return cls(
             sign=sign,
             cost=sign * read_vector(spec.get("objective", np.zeros(n)), n),
@@ -113,7 +115,7 @@ class Problem:
             rows=read_matrix([row["a"] for row in constraints], n),
             row_lower=_sides([row.get("lower") for row in constraints], len(constraints), -np.inf),
             row_upper=_sides([row.get("upper") for row in constraints], len(constraints), np.inf),
-            oracles=[Oracle.read(index, oracle, n) for index, oracle in enumerate(job["oracles"])],
+            oracles=[Oracle.read(index, oracle, every_variable) for index, oracle in enumerate(job["oracles"])],
             stop=Stop.read(job.get("stop")),
             audit=job.get("audit") is not False,
             start=read_vector(spec["start"], n) if "start" in spec else None,

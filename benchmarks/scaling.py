@@ -1,6 +1,6 @@
 """How the solver's time and memory grow with a job's length and size. Each case runs in a process of its own.
 
-python -m benchmarks.scaling [long] [large] [growth]
+python -m benchmarks.scaling [long] [growth]
 """
 
 import resource
@@ -8,33 +8,33 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import orjson
 from threadpoolctl import threadpool_limits
 
 from cutplane.examples import nonsmooth, subtour
+from cutplane.examples.example import Example
 from solvers import Call, Run
 from tests.support.cases import plain
+from tests.support.large_cases import dense_scenarios, sparse_districts
 
 
-def timed(example, journal=None):
-    """The finished run, and the solver's processor seconds before each call."""
-    run, seconds, in_oracle = Run(example.job()), [], 0.0
+def timed(job, answer, journal=None):
+    """The finished run, and the solver's processor seconds before each round of calls."""
+    run, seconds = Run(job), []
     while True:
-        run.pace(in_oracle, sum(seconds))
+        run.pace(oracle_seconds=0.0, solver_seconds=sum(seconds))
         started = time.process_time()
         queries = run.ask()
-        asked = time.process_time()
-        seconds.append(asked - started)
+        seconds.append(time.process_time() - started)
         if not queries:
             return run, np.array(seconds)
-        (query,) = queries
-        reply = example.oracles[0].answer(query.fields)
-        in_oracle += time.process_time() - asked
-        run.tell(query.number, reply)
-        if journal is not None:
-            journal.append(orjson.dumps(plain([query.number, query.oracle, query.fields, reply])))
+        for query in queries:
+            run.tell(query.number, reply := answer(query))
+            if journal is not None:
+                journal.append(orjson.dumps(plain([query.number, query.oracle, query.fields, reply])))
 
 
 def eigenvalue(dimension, order=60):
@@ -53,7 +53,7 @@ def eigenvalue(dimension, order=60):
 def long_job(method):
     stop = {"absolute_gap": 1e-9, "relative_gap": 0, "max_oracle_calls": 10_000}
     example, journal = replace(eigenvalue(100), method=method, stop=stop), []
-    run, seconds = timed(example, journal)
+    run, seconds = timed(example.job(), lambda query: example.oracles[0].answer(query.fields), journal)
     started = time.process_time()
     calls = (Call(*orjson.loads(entry)) for entry in journal)
     Run(example.job() | {"stop": stop | {"max_oracle_calls": 20_000}}, calls, plain(run.snapshot())).ask()
@@ -66,20 +66,43 @@ def long_job(method):
     )
 
 
-def sized_job(kind, size):
-    example = subtour.generate(size) if kind == "subtour" else nonsmooth.generate(size, pieces=100, quadratic=True)
-    run, seconds = timed(replace(example, stop={"max_oracle_calls": 400}))
+def sized_job(name, make):
+    problem = make()
+    if isinstance(problem, Example):
+        run, seconds = timed(problem.job(), lambda query: problem.oracles[0].answer(query.fields))
+    else:
+        case = problem.case(optimum=0)
+        run, seconds = timed(case.job(), case.answer)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return (
-        f"{kind}, {example.problem['dimension']:,} variables: {run.outcome.status} in {run.progress.oracle_calls} "
-        f"calls; {1e3 * seconds.mean():.0f} ms a call; {megabytes:.0f} MB"
-    )
+    assert run.outcome.status == "optimal", run.outcome
+    return f"| {name} | {run.progress.iteration} | {seconds.sum():.1f} | {seconds.mean():.3f} | {megabytes:.0f} |"
+
+
+def growing(name, make, sizes=(100, 1000, 10_000)):
+    return [(sized_job, name.format(f"{size:,}"), partial(make, size)) for size in sizes]
+
+
+def few_scenarios(variables):
+    return dense_scenarios(20, variables)
+
+
+def one_district_a_variable(size):
+    return sparse_districts(size, size)
+
+
+def one_oracle_a_district(size):
+    return sparse_districts(size, 1000, oracles=size)
 
 
 PARTS = {
     "long": [(long_job, "kelley")],
-    "large": [(sized_job, "subtour", 200)],
-    "growth": [(sized_job, "nonsmooth", size) for size in (100, 300, 1000)],
+    "growth": [
+        *growing("Dense cuts: {} scenarios, 100 variables", partial(dense_scenarios, variables=100)),
+        *growing("Dense cuts: 20 scenarios, {} variables", few_scenarios),
+        *growing("Sparse cuts: {} districts, and as many variables", one_district_a_variable),
+        *growing("Sparse cuts: {} oracles, 1,000 variables", one_oracle_a_district, (250, 1000)),
+        *growing("Subtour LP: {} cities, 20 cuts a call", subtour.generate, (200,)),
+    ],
 }
 
 if __name__ == "__main__":

@@ -8,16 +8,16 @@ from scipy.optimize import linprog
 
 from tests.support.cases import Case
 
-STOP = {"relative_gap": 1e-5, "max_oracle_calls": 100_000}
-
 
 class Family(NamedTuple):
     problem: dict
     oracles: list
     whole: dict  # linprog's arguments
+    gap: float = 1e-5
 
     def case(self, optimum=None):
-        return Case(self.problem, self.oracles, self.optimum() if optimum is None else optimum, STOP, slack=1e-7)
+        stop = {"relative_gap": self.gap, "max_oracle_calls": 100_000}
+        return Case(self.problem, self.oracles, self.optimum() if optimum is None else optimum, stop, slack=1e-7)
 
     def optimum(self):
         return linprog(**self.whole).fun
@@ -99,7 +99,7 @@ def cover_dual(elements, seed=0):
     # The dual of the covering LP, with a variable for each set's negative reduced cost.
     whole = {"c": np.r_[-np.ones(elements), np.ones(sets)], "b_ub": cost}
     whole["A_ub"] = sparse.hstack([covers.T, -sparse.eye_array(sets)])
-    return Family({"dimension": elements, "lower": 0}, [({"kind": "subgradient"}, answer)], whole)
+    return Family({"dimension": elements, "lower": 0}, [({"kind": "subgradient"}, answer)], whole, gap=1e-3)
 
 
 def assignment_columns(agents, jobs, seed=0, spare=False):

@@ -102,7 +102,8 @@ class Audit:
         moved = (steps > MOVED * steps.max(axis=1, keepdims=True)).any(axis=0)
         untested = (~moved & (self._relaxation.problem.unit_sizes[oracle.variables] > 0)).any()
         long = not (-(predicted + predicted.T) > visible).any()
-        confirmed = max(len(later), int((changes > VISIBLE * errors.min() / len(witnesses[0].values)).sum()))
+        components = np.asarray(witnesses[0].values).size
+        confirmed = max(len(later), int((changes > VISIBLE * errors.min() / components).sum()))
         return "L" * long + "S" * max(SHORT_PROBES - confirmed, int(untested))
 
     def _error(self, oracle: Oracle, witness: Verdict) -> float:

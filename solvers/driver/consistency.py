@@ -73,21 +73,24 @@ class Consistency:
         model = self._relaxation.model.value(x)
         return model if model - value > self._problem.stop.gap_allowed(value) / 2 else value
 
-    def loosen_distant_cuts(self) -> None:
-        """An inexact oracle errs in proportion to its numbers, so a cut made far off is too rough for the gap."""
+    def loosen_distant_cuts(self, keep_proof: bool = False) -> None:
+        """An inexact oracle errs in proportion to its numbers, so a cut made far off is too rough for the gap.
+
+        On resuming, the saved proof already allows for that.
+        """
         relaxation, cuts = self._relaxation, self._relaxation.cuts
         errors = np.zeros(len(self._problem.oracles))
         for oracle in self._problem.functions:
             measured = SAFETY * self._noise.get(oracle.index, Noise()).relative
             errors[oracle.index] = min(np.inf if self._answers.look_rounded(oracle) else measured, oracle.tolerance)
-        if not errors.any() or relaxation.incumbent is None:
+        if not errors.any() or relaxation.incumbent is None or not relaxation.model.is_complete:
             return
         weights, theta = relaxation.model.weights, abs(relaxation.model.components(relaxation.incumbent))
         usual = np.append(theta + abs(relaxation.upper_bound) / (len(weights) * weights), np.inf)[cuts.component]
         margins = errors[cuts.oracle] * abs(cuts.value) * (abs(cuts.value) > DISTANT * usual)
         matters = margins * len(weights) * weights.max() > NEGLIGIBLE * self._allowed
         if (due := matters & (margins > 2 * relaxation.pool.margins)).any():
-            relaxation.loosen(np.where(due, margins - relaxation.pool.margins, 0.0))
+            relaxation.loosen(np.where(due, margins - relaxation.pool.margins, 0.0), keep_proof)
 
     def objection(self) -> Outcome | None:
         """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""

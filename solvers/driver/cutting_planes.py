@@ -50,6 +50,7 @@ class CuttingPlanes:
             relaxation.solve_lp()
             return None
         if choice is None or self._stall_detector.stalled:
+            self._stall_detector.reset()  # so that the job can be resumed
             return self._conclusion() or stall(relaxation, self._examiner.is_inexact, self.backtracking.any_declined)
         x, self._proposed = choice
         for estimator in self._examiner.estimators:
@@ -100,10 +101,17 @@ class CuttingPlanes:
         return self._examiner.result()
 
     def state(self) -> dict[str, Any]:
-        return {"proposed": self._proposed}
+        return {
+            "proposed": self._proposed,
+            "backtracking": self.backtracking.state(),
+            "stalling": self._stall_detector.state(),
+        }
 
     def restore(self, state: Json) -> None:
         self._proposed = state.get("proposed", False) and self._method.name in state["method"]
+        if "backtracking" in state:
+            self.backtracking.restore(state["backtracking"])
+            self._stall_detector.restore(state["stalling"])
 
     def _choose(self, iteration: int, rng: np.random.Generator) -> Choice | None:
         if (choice := self._first_choice(iteration, rng)) is None:

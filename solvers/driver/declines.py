@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.driver.examiner import Examiner
 from solvers.driver.stopping import unbounded_as_far_as_answered
+from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Stopped
 
@@ -39,6 +40,16 @@ class Declines:
                 dialogue.close()
                 return False
 
+    def state(self) -> dict[str, Any]:
+        return {
+            "in_a_row": [[oracle, count] for oracle, count in self._in_a_row.items() if count],
+            "far_out": self._far_out,
+        }
+
+    def restore(self, state: Json | None) -> None:
+        if state:
+            self._in_a_row, self._far_out = Counter(dict(state["in_a_row"])), state["far_out"]
+
     def _ask(self, questions: list[Question]) -> Dialogue[list[Call]]:
         calls = self._counted((yield questions))
         for nudges in range(1, MOST_NUDGES + 1):
@@ -70,7 +81,7 @@ class Declines:
                 raise Stopped(*unbounded)
         if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
             what = f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}."
-            raise Stopped("failed", f"{what} {ADVICE}")
+            raise Stopped("failed", f"{what} {ADVICE}", declines=None)  # so that a resumed job counts afresh
 
     def _nudged(self, question: Question, nudges: int) -> Question:
         index, fields = question

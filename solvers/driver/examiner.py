@@ -69,6 +69,7 @@ class Examiner:
                     for point in (x.copy(), *self.offered_points(finding, x)):
                         self.offer(point)
             self.relaxation.add(Cuts.join([finding.cuts for finding in batch]))
+        self.consistency.loosen_distant_cuts(keep_proof=True)
 
     def offered_points(self, finding: Finding, x: Vector) -> list[Vector]:
         """x, with the oracle's variables set to each other point that it accepted."""

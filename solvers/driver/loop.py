@@ -37,7 +37,7 @@ class Loop:
             if isinstance(reduction, Subgradient) and method.sees_components:
                 reduction.keep_components_apart()
         self.rounds = _rounds_for(self._examiner, self.method)
-        self.recheck = Recheck(self._examiner)
+        self.recheck = Recheck(self._examiner, waived=isinstance(self.rounds, Sampling))  # samples never repeat
         self._audit = Audit(self._examiner, anywhere=isinstance(self.rounds, CuttingPlanes) and not method.projects)
         self._declines = Declines(self._examiner)
         self._seed = (job.get("seed") or 0) % 2**64
@@ -93,6 +93,7 @@ class Loop:
             "method": {self.method.name: self.method.state()},
             "recheck": self.recheck.state(),
             "audit": self._audit.state(),
+            "declines": self._declines.state(),
         }
         return own | self._examiner.state() | self.rounds.state()
 
@@ -105,6 +106,7 @@ class Loop:
         ]
         self.recheck.restore(state.get("recheck"))
         self._audit.restore(state.get("audit"))
+        self._declines.restore(state.get("declines"))
         self._examiner.restore(state)
         self.method.restore(state["method"].get(self.method.name, {}))
         self.rounds.restore(state)

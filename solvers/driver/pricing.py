@@ -90,11 +90,19 @@ class Pricing:
         self._declines += 1
 
     def state(self) -> dict[str, Any]:
-        return {"scales": list(self._scales), "dual": self._dual and self._dual.state()}
+        """A job that stalled for want of new members may try again when it resumes."""
+        counts = {
+            "fruitless": self._fruitless % MOST_FRUITLESS,
+            "declines": self._declines,
+            "enough": float(self._enough),
+        }
+        return counts | {"scales": list(self._scales), "dual": self._dual and self._dual.state()}
 
     def restore(self, state: Json) -> None:
         """A job that an earlier release began goes on at the restricted master's prices."""
-        self._scales = state.get("scales", self._scales)
+        if state:
+            self._fruitless, self._declines = state["fruitless"], state["declines"]
+            self._enough, self._scales = state["enough"], list(state["scales"])
         if self._dual and state.get("dual"):
             self._dual.restore(state["dual"])
         else:

@@ -22,11 +22,11 @@ Sort = tuple[int, bool]  # an oracle, and whether it rejected the point
 
 
 class Recheck:
-    def __init__(self, examiner: Examiner) -> None:
+    def __init__(self, examiner: Examiner, waived: bool) -> None:
         self._examiner, self._problem = examiner, examiner.problem
         self._candidates: defaultdict[Sort, deque[Call]] = defaultdict(lambda: deque(maxlen=MOST_CANDIDATES))
         self._settled: set[Sort] = set()
-        self._waived = False
+        self._waived = waived
         self.rounds = 0  # that are over
 
     @property
@@ -58,12 +58,14 @@ class Recheck:
                 self._settled.add(sort)
         self.rounds += 1
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> dict[str, Any] | None:
+        if self._waived:
+            return None
         return {"rounds": self.rounds, "settled": [list(sort) for sort in self._settled]}
 
     def restore(self, state: Json | None) -> None:
         """A job that an earlier release began has already used its inherited answers."""
-        self._waived = state is None
+        self._waived = self._waived or state is None
         if state is not None:
             self.rounds, self._settled = state["rounds"], {(oracle, rejected) for oracle, rejected in state["settled"]}
 

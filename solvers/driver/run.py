@@ -69,8 +69,8 @@ class Run:
                     self._advance()
         except Stopped as stop:
             self.outcome = stop.outcome
+            self._snapshot = self._snapshot | stop.changes
             if isinstance(stop, Contradicted):
-                self._snapshot = self._snapshot | {"contradicted": True}
                 self._result = self._result | {"certified": False}
         return []
 

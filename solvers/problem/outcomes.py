@@ -9,10 +9,10 @@ class Outcome(NamedTuple):
 
 
 class Stopped(Exception):
-    """Ends a run in the middle of a round."""
+    """Ends a run in the middle of a round. The snapshot stays as the round began, but for any `changes`."""
 
-    def __init__(self, status: str, message: str) -> None:
-        self.outcome = Outcome(status, message)
+    def __init__(self, status: str, message: str, **changes: object) -> None:
+        self.outcome, self.changes = Outcome(status, message), changes
 
 
 class Contradicted(Stopped):
@@ -20,4 +20,4 @@ class Contradicted(Stopped):
 
     def __init__(self, message: str) -> None:
         advice = "This job keeps the answers, so once the oracle is mended, submit a new job, without a `warm_start`."
-        super().__init__("failed", f"{message} {advice}")
+        super().__init__("failed", f"{message} {advice}", contradicted=True)

@@ -4,7 +4,7 @@
     level:     minimise  ‖(x − centre) / units‖²  subject to  model(x) ≤ level
 
 over the caller's bounds and constraints and the sets' cuts. Each component keeps its own θ, so one solve sees the whole
-model. The faces of an invented search box are left out: the quadratic already keeps the step finite.
+model. The quadratic keeps the step finite, so an invented search box counts only while mere noise points out of it.
 """
 
 from collections.abc import Iterable
@@ -58,7 +58,10 @@ def _step(
 ) -> Step | None:
     problem, model, cuts = relaxation.problem, relaxation.model, relaxation.cuts
     explicit, sides = problem.sides.inequalities, problem.sides
-    movable = problem.upper > problem.lower
+    lower, upper = (
+        (relaxation.box.lower, relaxation.box.upper) if relaxation.is_flat else (problem.lower, problem.upper)
+    )
+    movable = upper > lower
     columns = units * movable
 
     component = np.append(np.full(explicit.size, SET), cuts.component)
@@ -72,8 +75,8 @@ def _step(
     equations = scale_columns(sides.equations, columns)
     equation_factors = 1 / or_one(row_norms(equations))
     region = Region(
-        np.where(movable, (problem.lower - center) / units, -np.inf),
-        np.where(movable, (problem.upper - center) / units, np.inf),
+        np.where(movable, (lower - center) / units, -np.inf),
+        np.where(movable, (upper - center) / units, np.inf),
         scale_rows(a, factors),
         slack * factors,
         scale_rows(equations, equation_factors),
@@ -85,5 +88,5 @@ def _step(
 
     duals = gain * factors * solution.duals
     signed = problem.signed_duals(duals[: explicit.size], gain * equation_factors * solution.equation_duals)
-    x = np.clip(center + columns * solution.u, problem.lower, problem.upper)
+    x = np.clip(center + columns * solution.u, lower, upper)
     return Step(x, np.append(signed, duals[explicit.size :]))

@@ -120,10 +120,12 @@ class Relaxation:
         self.model.rebuild(self.cuts)
         self.reset()
 
-    def loosen(self, amounts: Vector) -> None:
+    def loosen(self, amounts: Vector, keep_proof: bool = False) -> None:
         """Move each cut outwards, and forget any bound that rested on where it was."""
         self.pool.loosen(amounts)
-        self.proof, self.box_bound = Proof(), -np.inf
+        self.lp_is_stale = True
+        if not keep_proof:
+            self.proof, self.box_bound = Proof(), -np.inf
         self.keep(np.arange(self.cuts.size))
 
     def offer(self, x: Vector, value: float) -> bool:

@@ -158,6 +158,13 @@ def test_an_unreachable_gap_stalls(case):
     assert run.outcome.status == "stalled" and run.progress.gap < 0.011
 
 
+def test_a_job_that_is_resumed_at_every_call_still_stalls():
+    case, record = free(inexact(lambda call: 0.01), 0).posed(**BOX), Record()
+    while not (run := drive(case, case.job(max_oracle_calls=400), record, calls=1)).outcome:
+        pass
+    assert run.outcome.status == "stalled" and "oracles' accuracy" in run.outcome.message
+
+
 def test_a_flipped_subgradient_fails_naming_both_calls():
     flipped = function(lambda x: ((x - POINT) @ (x - POINT), -2 * (x - POINT)), name="cost")
     case, record = free(flipped, "failed").posed(**BOX), Record()

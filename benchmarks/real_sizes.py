@@ -5,9 +5,11 @@ python -m benchmarks.real_sizes [WORD]      # only the problems whose names hold
 SCIP needs `pip install -e '.[peers]'`. Each solver has one thread, and all must agree on the optimum.
 """
 
+import multiprocessing
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from importlib.util import find_spec
 
 import numpy as np
@@ -53,12 +55,18 @@ def by_highs(family, method):
     return result.fun if result.success else None
 
 
+def by_scip(problem):
+    """In a process of its own, since SCIP's time limit does not cover reading the scenarios."""
+    with multiprocessing.Pool(1) as process, suppress(multiprocessing.TimeoutError):
+        return process.apply_async(problem.by_scip).get(MOST_SECONDS)
+
+
 def compared(service, problem):
     is_two_stage = isinstance(problem, CapacityPlan)
     family = problem.family() if is_two_stage else problem
     job, seconds = timed(lambda: by_service(service, family))
     peers = [timed(lambda method=method: by_highs(family, method)) for method in ("highs-ds", "highs-ipm")]
-    peers += [timed(lambda: problem.by_scip(MOST_SECONDS))] if is_two_stage and find_spec("pyscipopt") else []
+    peers += [timed(lambda: by_scip(problem))] if is_two_stage and find_spec("pyscipopt") else []
     for optimum, _ in peers:
         if optimum is not None and job["status"] == "optimal":
             slack = 2e-5 * abs(optimum)

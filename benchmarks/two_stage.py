@@ -59,14 +59,13 @@ class CapacityPlan:
         problem = {"dimension": plants, "objective": self.prices, "lower": 0}
         return Family(problem, [({"kind": "subgradient"}, recourse)], whole)
 
-    def by_scip(self, most_seconds):
-        """The optimum by SCIP's Benders decomposition, or None if that ran out of time."""
+    def by_scip(self):
+        """The optimum by SCIP's Benders decomposition."""
         from pyscipopt import Model
 
         model = Model()
         model.hideOutput()
         model.setParam("reading/storeader/usebenders", True)
-        model.setParam("limits/time", most_seconds)
         model.setParam("limits/gap", 1e-5)
         with tempfile.TemporaryDirectory() as folder:
             for suffix, lines in {"cor": self._core(), "tim": self._time(), "sto": self._scenarios()}.items():

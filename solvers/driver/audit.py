@@ -62,6 +62,7 @@ class Audit:
 
     def judge(self, calls: list[Call]) -> None:
         self._examiner.learn(calls)
+        self._examiner.consistency.loosen_distant_cuts()
 
     def state(self) -> dict[str, Any]:
         return {"rounds": self._rounds, "probes": list(self._probes)}

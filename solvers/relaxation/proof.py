@@ -39,6 +39,7 @@ class Proof:
     position: Vector = field(default_factory=lambda: np.zeros(0, int))
     multiplier: Vector = field(default_factory=lambda: np.zeros(0))
     tolerant: bool = False  # whether the slope that is charged out to `reach` is more than rounding
+    clash: float = 0.0  # for an infeasible problem, by how much the weighted inequalities contradict each other
 
     def multipliers_of(self, cuts: Cuts) -> Vector:
         """0 for a cut that it does not cite."""
@@ -140,9 +141,8 @@ class Lagrangian:
             bound = float(exact) if float(exact) <= exact else float(np.nextafter(float(exact), -np.inf))
         tolerant = bool((limited & (abs(slope) > ROUNDING * self.terms)).any())
         labels = rows.oracle, rows.call, rows.position
-        return Proof(
-            bound, np.where(limited, reach, INFINITY) if limited.any() else None, *labels, self._shares, tolerant
-        )
+        stated_reach = np.where(limited, reach, INFINITY) if limited.any() else None
+        return Proof(bound, stated_reach, *labels, self._shares, tolerant, float(exact) if bound == np.inf else 0.0)
 
     @property
     def greatest_slope(self) -> Vector:

@@ -18,6 +18,7 @@ from solvers.subproblems.interior import flattened
 from solvers.subproblems.region import Region
 
 SMALL_LP = 5000  # coefficients
+MOST_LOOKS = 5  # after which the oracles plainly mean their cuts, and the problem is infeasible
 IDLE_SHARE = 0.1  # of the pool, before idle cuts are worth dropping
 
 
@@ -35,6 +36,7 @@ class Relaxation:
         self.prices: Vector = np.zeros(0)  # the cuts' multipliers there
         self.lp_is_stale = True  # whether anything was learned since it was solved
         self.is_flat = False  # whether the latest multipliers leave only noise pointing out of the search box
+        self._looks = 0  # for a point between cuts that clash only within the tolerance
         self._noise = Noise(slope=0.0, seen=False)
         self._master: Master | None = None
         self._base: tuple[Region, int] | None = None  # a region, and how many cuts it accounts for
@@ -190,7 +192,8 @@ class Relaxation:
 
     def state(self) -> dict[str, Any]:
         upper = None if self.incumbent is None else self.upper_bound
-        return {"best": self.incumbent, "upper": upper, "proof": self.proof.state(), "reach": self.box.reach}
+        saved = {"best": self.incumbent, "upper": upper, "proof": self.proof.state()}
+        return saved | {"reach": self.box.reach, "looks": self._looks}
 
     def restore(self, state: Json) -> None:
         if state["best"] is not None:
@@ -198,6 +201,7 @@ class Relaxation:
         self.proof = Proof.restore(state["proof"])
         self.box_bound = self.proof.bound
         self.box.resize(state["reach"])
+        self._looks = state.get("looks", 0)
 
     def _solve(self) -> Optimum | None:
         while True:
@@ -209,10 +213,23 @@ class Relaxation:
             master, self._master = self._master, None
             proof, violation = master.refute(self.cuts, self.near)
             if self.incumbent is None and proof.bound == np.inf:
+                if self._loosen_marginal_cuts(proof):
+                    continue
                 self.proof = proof
                 return None
             if self.incumbent is not None or violation < 1e-11 or not self.widen():
                 return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
+
+    def _loosen_marginal_cuts(self, refutation: Proof) -> bool:
+        """Cuts that clash by less than their oracles' tolerance may be noise around a thin set, so look there first."""
+        cuts, y = self.cuts, refutation.multipliers_of(self.cuts)
+        errors = self.problem.tolerances[cuts.oracle] * abs(cuts.b) * (y > 0)
+        clash = refutation.clash
+        if self._looks >= MOST_LOOKS or not clash < y @ errors:
+            return False
+        self._looks += 1
+        self.loosen(errors * min(2 * clash / (y @ errors), 1.0))
+        return True
 
     def explicit_region(self) -> Region:
         inequalities, _, equations, targets = self.problem.sides

@@ -6,7 +6,9 @@ import pytest
 from benchmarks import paper
 from benchmarks.attempts import attempt
 from benchmarks.rivals import ellalgo, kelley_by_hand, rival_attempt
+from benchmarks.two_stage import CapacityPlan
 from cutplane.examples import matching, nonsmooth
+from tests.support.cases import solved
 
 PENTAGON = matching.from_edges([(k, (k + 1) % 5) for k in range(5)])
 
@@ -17,6 +19,10 @@ def test_every_solver_closes_in_on_the_optimum_from_both_sides(rival, example, o
     run = rival_attempt(example, rival) if rival else attempt(example, "auto")
     assert run.solved and run.values[-1] - run.bounds[-1] <= 2e-6
     assert run.bounds.max() - 1e-6 <= optimum <= run.values.min() + 1e-6
+
+
+def test_a_capacity_plan_is_the_same_problem_by_oracle_and_whole():
+    solved(CapacityPlan(6, 8, 5).family().case())
 
 
 def test_an_integral_counts_the_error_before_each_call():

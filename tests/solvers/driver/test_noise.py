@@ -7,7 +7,7 @@ import pytest
 
 from cutplane.verify import verify
 from solvers import certificate
-from tests.support.cases import Case, Record, distance_l1, drive, function, judged, plain, solved
+from tests.support.cases import Case, Record, distance_l1, drive, function, judged, plain, polyhedron, solved
 from tests.support.rough_cases import Solver, capacity_plan, priced_blocks, rough_case, transport_dual
 
 BOX = {"lower": -5, "upper": 5}
@@ -148,6 +148,20 @@ def test_a_noisy_job_resumes_from_any_call(family):
     while not drive(case, case.job(), record, calls=1).outcome:
         pass
     solved(case, record=record)
+
+
+def thin_set(clash, leniency):
+    """x₀ = π, by two cuts that miss each other."""
+    oracle = polyhedron([[1, 0], [-1, 0]], [np.pi - clash, -np.pi - clash], leniency)
+    return {"dimension": 2, "objective": [1, 1], **BOX}, [oracle]
+
+
+def test_rounded_cuts_around_a_thin_set_do_not_make_it_infeasible():
+    solved(Case(*thin_set(3e-8, leniency=1e-7), np.pi - 5, slack=1e-6))
+
+
+def test_an_oracle_that_insists_on_such_cuts_does():
+    solved(Case(*thin_set(3e-8, leniency=0), "infeasible"))
 
 
 K = np.array([2.0, 3, 50])

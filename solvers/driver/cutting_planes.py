@@ -51,6 +51,7 @@ class CuttingPlanes:
             return None
         if choice is None or self._stall_detector.stalled:
             self._stall_detector.reset()  # so that the job can be resumed
+            relaxation.stop_looking()
             return self._conclusion() or stall(relaxation, self._examiner.is_inexact, self.backtracking.any_declined)
         x, self._proposed = choice
         for estimator in self._examiner.estimators:

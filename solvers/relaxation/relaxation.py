@@ -37,6 +37,7 @@ class Relaxation:
         self.lp_is_stale = True  # whether anything was learned since it was solved
         self.is_flat = False  # whether the latest multipliers leave only noise pointing out of the search box
         self._looks = 0  # for a point between cuts that clash only within the tolerance
+        self._marginal_refutation = Proof()  # by those cuts
         self._noise = Noise(slope=0.0, seen=False)
         self._master: Master | None = None
         self._base: tuple[Region, int] | None = None  # a region, and how many cuts it accounts for
@@ -166,6 +167,11 @@ class Relaxation:
             self.proof = better(self.proof, proof)
             self.box_bound = max(self.box_bound, box_bound)
 
+    def stop_looking(self) -> None:
+        """No query is left. If none was accepted between cuts that barely clash, then they do prove infeasibility."""
+        if self.incumbent is None:
+            self.proof = better(self.proof, self._marginal_refutation)
+
     def drop_idle_cuts(self, most_idle_rounds: int) -> None:
         """In batches, since whatever was derived from the cuts must then be derived again."""
         idle = self.pool.idle_rounds > most_idle_rounds
@@ -228,6 +234,7 @@ class Relaxation:
         if self._looks >= MOST_LOOKS or not clash < y @ errors:
             return False
         self._looks += 1
+        self._marginal_refutation = refutation
         self.loosen(errors * min(2 * clash / (y @ errors), 1.0))
         return True
 

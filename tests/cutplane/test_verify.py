@@ -1,5 +1,7 @@
 import copy
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -160,3 +162,23 @@ def test_any_value_in_any_place_gets_a_verdict(document):
         assert not verify(junk)
         for path in paths(document):
             assert verify(changed(document, path, junk)).message.startswith(("Proved: ", "Refused: "))
+
+
+def stored(version):
+    """As a release wrote it. Never change these files: for a new format, add one beside them."""
+    return json.loads(Path(__file__).with_name(f"certificate-{version}.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("version", "cause"), [(1, "rounding in the multipliers"), (2, "the slope that the cuts leave")]
+)
+def test_a_certificate_of_every_format_holds_and_states_its_reach(version, cause):
+    verdict = verify(document := stored(version))
+    assert verdict.holds and document["format"] == version
+    assert f"beyond ±{min(document['reach'])!r}" in verdict.message and cause in verdict.message
+
+
+def test_only_format_2_forgives_more_than_rounding_and_only_within_its_reach():
+    document = stored(2)
+    assert "more than rounding" in verify(document | {"format": 1}).message
+    assert "weaker than the claimed" in verify(document | {"reach": [10 * each for each in document["reach"]]}).message

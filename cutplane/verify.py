@@ -316,7 +316,9 @@ def _assumptions(document: _Field) -> str:
     count, radius = len(document.get("cuts").value), document.get("problem").get("radius").value
     text = f" This takes as true the {count} listed cut{'s' * (count != 1)}." if count else ""
     if document.get("certified").value is not True:
-        text += " Some cuts are estimates, or their oracle contradicted itself, so the claim is only as good as they are."
+        text += (
+            " Some cuts are estimates, or their oracle contradicted itself, so the claim is only as good as they are."
+        )
     if radius is not None:
         text += f" It covers only the promised ball of radius {radius}."
     return text

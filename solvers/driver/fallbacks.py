@@ -37,7 +37,8 @@ def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterat
     relaxation = method.relaxation
     if stuck and relaxation.lp_is_stale:
         return
-    if stuck or relaxation.gap <= relaxation.problem.stop.gap_allowed(relaxation.upper_bound):
+    closed_in_box = relaxation.gap <= relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+    if stuck or (closed_in_box and not relaxation.lp_is_stale):
         # If the gap has closed in the search box alone, what lies at the box's edge decides.
         yield relaxation.vertex, False
     yield _proposal(method, rng), True

@@ -15,33 +15,40 @@ import numpy as np
 from scipy import linalg
 
 from solvers.methods.base import Method, Trial, memory, option
+from solvers.methods.scaling import step_units
 from solvers.methods.steps import AIM, drawn_inside, nearest, weighted_center
-from solvers.problem.arrays import Vector, column_sizes, scale_rows
+from solvers.problem.arrays import Vector
 from solvers.problem.cuts import SET
 from solvers.relaxation.proximal_master import Step, prove_by_long_steps, proximal_step
 from solvers.subproblems.proximal import EXACT
 
+# The first step
 FIRST_STEP = 0.02  # of the box
 FIRST_GAIN = 0.2  # of the first value, which sets that step instead where the box is invented
 MOST_STRETCH = 1e3  # how much longer that may make it: the value may be mostly a constant
-SPREAD = 1e4  # slopes that differ by more than this across the box show variables on different scales
-NEARBY = 100  # a cut that lies further below the centre's value, beside that value, counts for less in those scales
-GROWTH = 2.0  # of t, at least, after two serious steps in a row
+
+# How t follows the ratio of a step's gain to its promise
+GROWTH = 2.0  # at least, after two serious steps in a row
 MANY_COMPONENTS, GROWTH_WITH_MANY = 20, 3.0  # each call then teaches so much that the model holds further out
-SHRINKAGE, POOR = 0.7, -0.7  # of t, after a step whose gain is a smaller multiple of its promise than this
+MOST_GROWTH = 10.0
+SHRINKAGE, POOR = 0.7, -0.7  # after a step with a smaller ratio
 VERY_POOR = -3.5  # the same once steps promise less than the allowed gap, when a small t would slow the proof
-RAISE, MOST_RAISES = 2.0, 40  # of t, at least, while a step promises too little
-# A step that promised the whole gap would land far off. The cuts that close it are found near the centre.
-LEAST_SHARE = 0.003
-# Past a huge penalty's kink, t is far too small. So a step that the model predicted exactly is followed by a long one.
-EXACT_MODEL, GAP_SHARE = 0.999, 0.003
+# Past a huge penalty's kink, t is far too small. So after an exact prediction, a step must promise a share of the gap.
+EXACT_RATIO, GAP_SHARE = 0.999, 0.003
+
+# The end
+LEAST_SHARE = 0.003  # of the allowed gap. A step that promised it all would land too far off to help the proof
+RAISE, MOST_RAISES = 2.0, 40  # of t while a step promises less, doubling with every third raise
+MOST_RISE = 10  # least promises: a shortened step whose value is further above the centre's was still too long
 PROVING_STRETCHES = (1e5, 1e8)  # of t, for multipliers that prove nearly what the LP would
 CHECKING_STRETCHES = (1e2, *PROVING_STRETCHES)  # a shorter step is quicker, and often shows that the gap is open
 CHECKS_APART = 0.02  # of the rounds so far, when checking whether the gap is closed takes long
+
+# Large problems
 IDLE_ROUNDS, IDLE_ROUNDS_ALONE = 20, 50  # before a cut is dropped; with one component, each call gives only one
-IN_USE = 3.0  # a cut's multiplier, over its component's mean times the QP's accuracy
+IN_USE, LEAST_IN_USE = 3.0, 0.003  # a cut's multiplier over its component's mean: in accuracies of the QP, and at least
 SMALL_POOL = 100  # cuts, which cost too little to drop
-PATIENCE = 5  # rejections in a row, before a large problem pays for the analytic centre
+PATIENCE = 5  # rejections in a row, before it is worth paying for the analytic centre
 
 
 def descent_option() -> Any:
@@ -62,6 +69,7 @@ class ProximalBundle(Method):
     promise: float = memory(0.0)  # of the last step
     ratio: float = memory(0.0)  # of the last step's gain to its promise
     rejections: int = memory(0)  # in a row
+    radius: float = memory(0.0)  # of steps, from when t is raised until one is serious
     rounds: int = memory(0)
     next_check: int = memory(0)  # the round from which it is again worth checking whether the gap is closed
 
@@ -89,14 +97,16 @@ class ProximalBundle(Method):
         if not trial.proposed:
             if trial.value < self.value:
                 self.center, self.value = trial.x, trial.value
+                self.radius = 0.0
             return
         ratio = (self.value - trial.value) / promised
-        fitted = 0.5 / max(1 - ratio, 0.05)
         if ratio >= self.descent:
-            growth = GROWTH_WITH_MANY if len(relaxation.model.weights) >= MANY_COMPONENTS else GROWTH
-            self.t = min(self.t * max(fitted, growth if self.ratio >= self.descent else 1.0), 1e100)
-            self.center, self.value = trial.x, trial.value
-        elif ratio < POOR and (promised > self.closing_promise or ratio < VERY_POOR):
+            self._move_center(trial, ratio)
+        elif self.radius:
+            rise, least = trial.value - self.value, LEAST_SHARE * self.closing_promise
+            self.radius *= 0.5 if rise > MOST_RISE * least else 2.0 if rise < least else 1.0
+            return
+        elif ratio < (POOR if promised > self.closing_promise else VERY_POOR):
             self.t *= SHRINKAGE
         self.promise, self.ratio = promised, max(ratio, -1e9)
 
@@ -116,44 +126,64 @@ class ProximalBundle(Method):
         relaxation = self.relaxation
         return self.value - relaxation.upper_bound + AIM * relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
 
+    def _move_center(self, trial: Trial, ratio: float) -> None:
+        fitted = 0.5 / max(1 - ratio, 0.5 / MOST_GROWTH)
+        growth = GROWTH_WITH_MANY if len(self.relaxation.model.weights) >= MANY_COMPONENTS else GROWTH
+        self.t = min(self.t * max(fitted, growth if self.ratio >= self.descent else 1.0), 1e100)
+        self.center, self.value = trial.x, trial.value
+        self.radius = 0.0
+
     def _begin(self, center: Vector) -> None:
         relaxation = self.relaxation
-        steepness = float(linalg.norm(relaxation.model.tangent(center)[0] * self._units())) or 1.0
         self.center, self.value = center, relaxation.upper_bound
+        steepness = float(linalg.norm(relaxation.model.tangent(center)[0] * self._units())) or 1.0
         self.promise = FIRST_STEP * steepness
         if relaxation.box.is_invented:
             self.promise = float(np.clip(FIRST_GAIN * abs(self.value), self.promise, MOST_STRETCH * self.promise))
         self.t = self.promise / steepness / steepness
 
     def _promising_step(self) -> Vector | None:
-        """None if no step promises enough: the gap is closed, or only noise leads further."""
+        """None if the gap is closed, or no step promises enough."""
         relaxation, center, closing = self.relaxation, self.center, self.closing_promise
         assert center is not None
         least = LEAST_SHARE * closing
-        if self.ratio > EXACT_MODEL and relaxation.lp_is_small and relaxation.gap < np.inf:
+        if self.ratio > EXACT_RATIO and relaxation.lp_is_small and relaxation.gap < np.inf:
             least = max(least, GAP_SHARE * relaxation.gap)
         units, accuracy, gain, t = self._units(), self.accuracy(), max(self.promise, least), self.t
         for attempt in range(MOST_RAISES):
             if (step := proximal_step(relaxation, center, units, t, gain, accuracy)) is None:
                 return None
             promise = self.value - relaxation.model.value(step.x)
-            if attempt == 0 and promise < closing and self._gap_is_settled(must_check=promise <= 0):
+            if attempt == 0 and promise < closing and self._gap_is_closed(must_check=promise <= 0):
                 return None
             if promise >= least:
                 self.t = t
                 self._note_use(step, accuracy)
-                return relaxation.box.within_horizon(center, step.x)
+                return relaxation.box.within_horizon(
+                    center, self._shortened(step.x, units, was_raised=attempt > 0 and least < closing)
+                )
             t *= RAISE * 2 ** (attempt // 3)
             accuracy, gain = EXACT, least or gain
         return None
 
-    def _gap_is_settled(self, must_check: bool) -> bool:
+    def _shortened(self, x: Vector, units: Vector, was_raised: bool) -> Vector:
+        """Where t must be raised, the model is too low, and a cut from part of the way there shows that as well.
+
+        It is also nearer the centre's value, so it is of more use to the proof.
+        """
+        assert self.center is not None
+        length = float(linalg.norm((x - self.center) / units))
+        share = min(self.radius / length, 1.0) if self.radius and length else 1.0
+        if was_raised or self.radius:
+            self.radius = share * length
+        return np.asarray(self.center + share * (x - self.center)) if share < 1 else x
+
+    def _gap_is_closed(self, must_check: bool) -> bool:
         relaxation = self.relaxation
         if relaxation.lp_is_stale and (must_check or relaxation.lp_is_small or self.rounds >= self.next_check):
             self.next_check = self.rounds + int(CHECKS_APART * self.rounds)
             self._prove(CHECKING_STRETCHES)
-        allowed = relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
-        return relaxation.gap_is_closed or (relaxation.gap <= allowed and not relaxation.box_hides_bound)
+        return relaxation.gap_is_closed
 
     def _prove(self, stretches: tuple[float, ...]) -> None:
         if self.center is None or self.relaxation.lp_is_small:
@@ -167,22 +197,10 @@ class ProximalBundle(Method):
         duals = step.duals[len(relaxation.problem.row_lower) :]
         means = np.bincount(group, duals)[group] / np.bincount(group)[group]
         # A set's cuts stay: without one, a step could return to a point that was rejected.
-        relaxation.pool.note_use((duals > IN_USE * max(accuracy, 1e-3) * means) | (relaxation.cuts.component == SET))
+        relaxation.pool.note_use(
+            (duals > max(IN_USE * accuracy, LEAST_IN_USE) * means) | (relaxation.cuts.component == SET)
+        )
 
     def _units(self) -> Vector:
-        """The first box's widths; or, if the recent slopes across those differ hugely, units that even them out."""
-        relaxation, cuts = self.relaxation, self.relaxation.cuts
-        widths, weights = relaxation.box.first_widths, relaxation.model.weights
-        scales = np.append(weights, 0.0)[cuts.component]
-        if len(weights) and self.center is not None:
-            # A cut from far up a steep wall overstates the slopes here.
-            errors = scales * (cuts.b + relaxation.model.components(self.center)[cuts.component] - cuts.a @ self.center)
-            usual = NEARBY * max(abs(self.value), self.promise, float(np.quantile(errors, 0.25)))
-            scales = scales * usual / np.maximum(errors, usual)
-        recent = slice(-20 - 2 * len(widths) - len(weights), None)
-        slopes = column_sizes(scale_rows(cuts.a[recent], scales[recent]))
-        variations = (slopes + abs(relaxation.problem.cost)) * widths
-        if variations.max() <= SPREAD * variations[variations > 0].min(initial=np.inf):
-            return widths
-        usual = np.exp(np.log(variations[variations > 0]).mean())
-        return np.asarray(widths * np.where(variations > 0, usual / variations, 1.0))
+        assert self.center is not None
+        return step_units(self.relaxation, self.center, max(abs(self.value), self.promise))

@@ -39,10 +39,17 @@ def prove_by_long_steps(
         if (step := proximal_step(relaxation, center, units, t, gain)) is None:
             return
         value = relaxation.model.value(step.x)
-        relaxation.prove(step.duals, step.x, value)
-        gap_is_open = relaxation.upper_bound - value > relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
-        if gap_is_open or relaxation.gap_is_closed:
+        gap, allowed = relaxation.upper_bound - value, relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+        relaxation.prove(_without_slack_cuts(relaxation, step, max(gap, allowed)), step.x, value)
+        if gap > allowed or relaxation.gap_is_closed:
             return
+
+
+def _without_slack_cuts(relaxation: Relaxation, step: Step, most_slack: float) -> Vector:
+    """An interior point leaves a trace of a multiplier on every cut, but a proof should cite only those that bind."""
+    weights = np.append(relaxation.model.weights, 0.0)[relaxation.cuts.component]
+    binds = weights * relaxation.slacks(step.x) <= most_slack
+    return step.duals * np.append(np.ones(len(relaxation.problem.row_lower)), binds)
 
 
 def level_step(relaxation: Relaxation, center: Vector, units: Vector, level: float) -> Step | None:
@@ -66,8 +73,7 @@ def _step(
 
     component = np.append(np.full(explicit.size, SET), cuts.component)
     a = scale_columns(stack([explicit.a, cuts.a]), columns)
-    theta = np.append(model.components(center), 0.0)
-    slack = np.append(explicit.b - explicit.a @ center, cuts.b - cuts.a @ center) + theta[component]
+    slack = np.append(explicit.b - explicit.a @ center, relaxation.slacks(center))
     # A linearisation is measured in gains, and any other row by its own length.
     factors = np.append(model.weights / gain, 1.0)[component]
     of_sets = np.flatnonzero(component == SET)

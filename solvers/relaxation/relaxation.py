@@ -95,6 +95,11 @@ class Relaxation:
             return self.region
         return self.region.cut(self.model.slopes, level - self.model.offsets)
 
+    def slacks(self, x: Vector) -> Vector:
+        """How far each linearisation lies below its component's model at x, and x within each set's cut."""
+        theta = np.append(self.model.components(x), 0.0)[self.cuts.component]
+        return np.asarray(self.cuts.b + theta - self.cuts.a @ x)
+
     def add(self, cuts: Cuts) -> None:
         if not cuts.size:
             return
@@ -245,9 +250,7 @@ class Relaxation:
     def _prune(self, kept: int) -> None:
         """Keep the newest cuts, those that the bound rests on, and those that pass closest to the best point."""
         cuts = self.cuts
-        theta = np.append(self.model.components(self.near), 0.0)[cuts.component]
-        slack = cuts.b + theta - cuts.a @ self.near
-        distance = slack / or_one(row_norms(scale_columns(cuts.a, self.box.upper - self.box.lower)))
+        distance = self.slacks(self.near) / or_one(row_norms(scale_columns(cuts.a, self.box.upper - self.box.lower)))
         distance[-kept // 3 :] = 0.0
         distance[self.proof.multipliers_of(cuts) > 0] = -1.0
         self.keep(np.union1d(np.argsort(distance, kind="stable")[:kept], self.model.highest(self.near)))

@@ -66,6 +66,21 @@ def test_free_variables_need_neither_a_box_nor_the_lp(monkeypatch):
     assert max(sizes) < 10 and result["reach"] >= 10 * abs(result["x"]).max()
 
 
+def test_a_smooth_function_of_many_free_variables_is_proved_nearby():
+    rng = np.random.default_rng(0)
+    weights, center = rng.uniform(0.2, 5, 200), 5 * rng.normal(size=200)
+    oracle = function(lambda x: (10 + weights @ (x - center) ** 2, 2 * weights * (x - center)))
+    solved(Case({"dimension": 200}, [oracle], 10), max_oracle_calls=120)
+
+
+def test_a_gentle_slope_is_followed_in_many_variables_too():
+    def f(x):
+        value, slope = max((10 - x[0], -1), (10 - 1e-7 * x[0], -1e-7), (x[0] - 1e7 + 9, 1))
+        return value + abs(x[1:]).sum(), np.append(slope, np.sign(x[1:]))
+
+    solved(Case({"dimension": 6000, "start": -3 * np.eye(1, 6000)[0]}, [function(f)], 9), max_oracle_calls=60)
+
+
 def test_no_mixture_meets_the_linking_constraints():
     family = assignment_columns(3, 12)
     extra = {"a": np.ones(36), "lower": 12.5}

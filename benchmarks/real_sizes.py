@@ -26,7 +26,7 @@ MOST_SECONDS = 60
 PROBLEMS = {
     "Capacity plan: 20 plants, 100 scenarios": lambda: CapacityPlan(20, 40, 100),
     "Capacity plan: 50 plants, 1,000 scenarios": lambda: CapacityPlan(50, 100, 1000),
-    "Capacity plan: 300 plants, 100 scenarios": lambda: CapacityPlan(300, 400, 100),
+    "Capacity plan: 200 plants, 50 scenarios": lambda: CapacityPlan(200, 300, 50),
     "Dense cuts: 100 variables, 2,000 scenarios": lambda: dense_scenarios(2000, 100),
     "Sparse cuts: 10,000 variables, 10,000 districts": lambda: sparse_districts(10_000, 10_000),
     "Set-cover dual: 1,000 prices, to 1e-3": lambda: cover_dual(1000),

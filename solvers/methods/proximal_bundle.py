@@ -1,7 +1,7 @@
 """The proximal bundle method (Kiwiel): minimise the model plus ‖x − centre‖² / 2t.
 
 A step that gains a share of what the model promised is serious, and moves the centre; any other is null, and only adds
-its cut. t follows the parabola through the centre's value, the promised slope and the value found.
+its cut. `step_control.py` says how t follows them.
 
 The step's multipliers leave the slope (centre − x) / t, so with a huge t they prove what the LP would. That is tried
 once a step promises less than the allowed gap. If the gap is still open, t grows until the step promises a fixed share
@@ -16,6 +16,7 @@ from scipy import linalg
 
 from solvers.methods.base import Method, Trial, memory, option
 from solvers.methods.scaling import step_units
+from solvers.methods.step_control import step_control
 from solvers.methods.steps import AIM, drawn_inside, nearest, weighted_center
 from solvers.problem.arrays import Vector
 from solvers.problem.cuts import SET
@@ -27,12 +28,6 @@ FIRST_STEP = 0.02  # of the box
 FIRST_GAIN = 0.2  # of the first value, which sets that step instead where the box is invented
 MOST_STRETCH = 1e3  # how much longer that may make it: the value may be mostly a constant
 
-# How t follows the ratio of a step's gain to its promise
-GROWTH = 2.0  # at least, after two serious steps in a row
-MANY_COMPONENTS, GROWTH_WITH_MANY = 20, 3.0  # each call then teaches so much that the model holds further out
-MOST_GROWTH = 10.0
-SHRINKAGE, POOR = 0.7, -0.7  # after a step with a smaller ratio
-VERY_POOR = -3.5  # the same once steps promise less than the allowed gap, when a small t would slow the proof
 # Past a huge penalty's kink, t is far too small. So after an exact prediction, a step must promise a share of the gap.
 EXACT_RATIO, GAP_SHARE = 0.999, 0.003
 
@@ -96,18 +91,19 @@ class ProximalBundle(Method):
             return
         if not trial.proposed:
             if trial.value < self.value:
-                self.center, self.value = trial.x, trial.value
-                self.radius = 0.0
+                self._move_center(trial)
             return
         ratio = (self.value - trial.value) / promised
+        control = step_control(len(relaxation.model.weights), relaxation.problem.dimension)
         if ratio >= self.descent:
-            self._move_center(trial, ratio)
+            self.t = control.after_serious(self.t, ratio, self.ratio)
+            self._move_center(trial)
         elif self.radius:
             rise, least = trial.value - self.value, LEAST_SHARE * self.closing_promise
             self.radius *= 0.5 if rise > MOST_RISE * least else 2.0 if rise < least else 1.0
             return
-        elif ratio < (POOR if promised > self.closing_promise else VERY_POOR):
-            self.t *= SHRINKAGE
+        else:
+            self.t = control.after_null(self.t, ratio, near_the_end=promised <= self.closing_promise)
         self.promise, self.ratio = promised, max(ratio, -1e9)
 
     def wants_bound(self) -> bool:
@@ -126,10 +122,7 @@ class ProximalBundle(Method):
         relaxation = self.relaxation
         return self.value - relaxation.upper_bound + AIM * relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
 
-    def _move_center(self, trial: Trial, ratio: float) -> None:
-        fitted = 0.5 / max(1 - ratio, 0.5 / MOST_GROWTH)
-        growth = GROWTH_WITH_MANY if len(self.relaxation.model.weights) >= MANY_COMPONENTS else GROWTH
-        self.t = min(self.t * max(fitted, growth if self.ratio >= self.descent else 1.0), 1e100)
+    def _move_center(self, trial: Trial) -> None:
         self.center, self.value = trial.x, trial.value
         self.radius = 0.0
 

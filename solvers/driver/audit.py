@@ -28,7 +28,7 @@ SHORT = 0.01  # of the way to a random point
 CORNER = 0.1  # of the box, within which the long probe lies
 VISIBLE = 300  # a step should change the value by this many times the oracle's error and the allowed gap
 MOVED = 1e-2  # of a step's largest entry, for a variable's slope to have been tested by it
-FARTHEST = 10  # times the size of the answered points, lest a huge box lead to where the oracle's solver fails
+FARTHEST = 10  # times the size of the answered points, since a solver may fail in the corner of a huge box
 
 
 class Audit:
@@ -91,6 +91,8 @@ class Audit:
     def _probes_needed(self, oracle: Oracle, changes: Vector) -> str:
         """Each confirmed slope saves a short probe, while every variable is tested. Rising slopes save the long one."""
         witnesses = self._examiner.answers.witnesses(oracle)
+        if not witnesses:  # a sampling method came between, and its predecessor's answers were set aside
+            return ""
         points, slopes = np.array([each.point for each in witnesses]), np.array([each.slope for each in witnesses])
         products = slopes @ points.T
         predicted = products - products.diagonal()[:, None]  # by the row's slope, on the way to the column's point

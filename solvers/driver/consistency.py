@@ -100,7 +100,7 @@ class Consistency:
             self._note_noise(worst.oracle, worst.relative, worst.amount)
         elif worst and (worst.amount or crossing) > allowed:
             raise Contradicted(f"{worst.message} That is more than the allowed gap of {allowed:.3g}.")
-        if not self._noise or relaxation.incumbent is None:
+        if not self._noise or relaxation.incumbent is None or not relaxation.model.is_complete:
             return None
         cuts = relaxation.cuts
         cited = relaxation.proof.multipliers_of(cuts) * np.append(relaxation.model.weights, 0.0)[cuts.component]

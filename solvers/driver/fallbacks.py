@@ -11,6 +11,7 @@ from solvers.relaxation.answers import Answers
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_REFINEMENTS = 50
+MODEL_SLACK = 0.05  # of a point's promise, by which the listed pieces may fall short of the model there
 
 
 def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck: bool) -> tuple[Vector, bool] | None:
@@ -24,11 +25,9 @@ def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck
             x = _admitted(relaxation, point)
             if x is not None and answers.unsettled(x):
                 return x, proposed
-        if (
-            relaxation.lp_is_stale
-            or relaxation.gap_is_closed
-            or not (relaxation.box_hides_bound and relaxation.widen())
-        ):
+        if relaxation.lp_is_stale or relaxation.gap_is_closed:
+            return None
+        if not (relaxation.box_hides_bound and relaxation.widen()):
             return None
         relaxation.solve_lp()
 
@@ -43,7 +42,7 @@ def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterat
         yield relaxation.vertex, False
     yield _proposal(method, rng), True
     if relaxation.lp_is_stale or relaxation.gap_is_closed:
-        return  # the LP has yet to say whether the run is over
+        return  # the run is over, or the LP has yet to say whether it is
     if relaxation.flatten():
         yield _proposal(method, rng), True
     yield weighted_center(relaxation), False
@@ -65,7 +64,9 @@ def _proposal(method: Method, rng: np.random.Generator) -> Vector | None:
         x = method.propose(rng)
         if x is None or relaxation.incumbent is None or not np.isfinite(x).all():
             break
-        if not relaxation.model.refine(x, slack=0.05 * max(0.0, relaxation.upper_bound - relaxation.model.value(x))):
+        if not relaxation.model.refine(
+            x, slack=MODEL_SLACK * max(0.0, relaxation.upper_bound - relaxation.model.value(x))
+        ):
             break
     return x
 

@@ -129,7 +129,7 @@ class ProximalBundle(Method):
     def _begin(self, center: Vector) -> None:
         relaxation = self.relaxation
         self.center, self.value = center, relaxation.upper_bound
-        steepness = float(linalg.norm(relaxation.model.tangent(center)[0] * self._units())) or 1.0
+        steepness = float(linalg.norm(relaxation.model.tangent(center)[0] * self._units(), check_finite=False)) or 1.0
         self.promise = FIRST_STEP * steepness
         if relaxation.box.is_invented:
             self.promise = float(np.clip(FIRST_GAIN * abs(self.value), self.promise, MOST_STRETCH * self.promise))
@@ -152,9 +152,8 @@ class ProximalBundle(Method):
             if promise >= least:
                 self.t = t
                 self._note_use(step, accuracy)
-                return relaxation.box.within_horizon(
-                    center, self._shortened(step.x, units, was_raised=attempt > 0 and least < closing)
-                )
+                x = self._shortened(step.x, units, was_raised=attempt > 0 and least < closing)
+                return relaxation.box.within_horizon(center, x)
             t *= RAISE * 2 ** (attempt // 3)
             accuracy, gain = EXACT, least or gain
         return None
@@ -165,7 +164,7 @@ class ProximalBundle(Method):
         It is also nearer the centre's value, so it is of more use to the proof.
         """
         assert self.center is not None
-        length = float(linalg.norm((x - self.center) / units))
+        length = float(np.linalg.norm((x - self.center) / units))
         share = min(self.radius / length, 1.0) if self.radius and length else 1.0
         if was_raised or self.radius:
             self.radius = share * length
@@ -190,9 +189,8 @@ class ProximalBundle(Method):
         duals = step.duals[len(relaxation.problem.row_lower) :]
         means = np.bincount(group, duals)[group] / np.bincount(group)[group]
         # A set's cuts stay: without one, a step could return to a point that was rejected.
-        relaxation.pool.note_use(
-            (duals > max(IN_USE * accuracy, LEAST_IN_USE) * means) | (relaxation.cuts.component == SET)
-        )
+        in_use = duals > max(IN_USE * accuracy, LEAST_IN_USE) * means
+        relaxation.pool.note_use(in_use | (relaxation.cuts.component == SET))
 
     def _units(self) -> Vector:
         assert self.center is not None

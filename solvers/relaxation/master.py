@@ -14,6 +14,11 @@ from solvers.subproblems.interior import deepest
 from solvers.subproblems.linear_program import LinearProgram
 from solvers.subproblems.proximal.program import with_theta
 
+# HiGHS's tolerances are absolute, so the LP's units follow the gap: this many gaps, within these shares of the box.
+GAPS_A_UNIT, FINEST, COARSEST = 1e2, 1e-6, 1e-2
+STALE_SCALING, STALE_GROWTH = 1e3, 4  # how far the gap may fall, and the cuts multiply, before the LP is scaled afresh
+RECENT_CUTS = 10  # beyond one for each component, that set the scale of θ
+
 
 class Optimum(NamedTuple):
     vertex: Vector
@@ -32,7 +37,7 @@ class Master:
 
     def rescaled(self, cuts: Cuts, near: Vector, gap: float) -> "Master":
         """Itself while its scaling suits; then a successor that starts from its basis."""
-        if 1e3 * gap >= self._gap and cuts.size <= 4 * self._first_size + 4:
+        if STALE_SCALING * gap >= self._gap and cuts.size <= STALE_GROWTH * (self._first_size + 1):
             return self
         successor = Master(self._problem, self._box, cuts, self._weights, near, gap)
         successor._load(cuts, self._loaded)
@@ -84,12 +89,12 @@ class Master:
         units = units / np.maximum(or_one(row_sizes(scale_rows(rows, 1 / or_one(row_sizes(rows))).T)), 1e-8)
 
         lines = cuts.take(np.flatnonzero(cuts.component != SET))
-        variations = (weights[lines.component] * row_sizes(scale_columns(lines.a, units)))[-10 - len(weights) :]
-        variation = (
-            max(abs(problem.cost * units).max(), np.median(variations[variations > 0]) if variations.any() else 0.0)
-            or 1.0
-        )
-        zoom = float(np.clip(1e2 * self._gap / variation, 1e-6, 1e-2))
+        variations = (weights[lines.component] * row_sizes(scale_columns(lines.a, units)))[
+            -RECENT_CUTS - len(weights) :
+        ]
+        typical = np.median(variations[variations > 0]) if variations.any() else 0.0
+        variation = max(abs(problem.cost * units).max(), typical) or 1.0
+        zoom = float(np.clip(GAPS_A_UNIT * self._gap / variation, FINEST, COARSEST))
 
         theta, endless = np.full(len(weights), -np.inf), np.full(len(weights), np.inf)
         np.maximum.at(theta, lines.component, lines.a @ self._near - lines.b)

@@ -1,4 +1,4 @@
-"""All that is known about a problem: the working set of cuts, the best point, and the bound that they prove."""
+"""All that is known about a problem: the cut pool, the incumbent, and the bound that they prove."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from solvers.relaxation.model import Model
 from solvers.relaxation.pool import CutPool
 from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
-from solvers.subproblems.interior import flattened
+from solvers.subproblems.interior import THIN, flattened
 from solvers.subproblems.region import Region
 
 SMALL_LP = 5000  # coefficients
@@ -123,7 +123,7 @@ class Relaxation:
         self._noise = self._noise._replace(seen=True)
 
     def keep(self, chosen: Vector) -> None:
-        """Shrink the working set. The journal keeps the rest."""
+        """Shrink the pool. The journal keeps the rest."""
         self.pool.keep(chosen)
         self.model.rebuild(self.cuts)
         self.reset()
@@ -228,7 +228,7 @@ class Relaxation:
                     continue
                 self.proof = proof
                 return None
-            if self.incumbent is not None or violation < 1e-11 or not self.widen():
+            if self.incumbent is not None or violation < THIN or not self.widen():
                 return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
 
     def _loosen_marginal_cuts(self, refutation: Proof) -> bool:

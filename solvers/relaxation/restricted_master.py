@@ -15,6 +15,7 @@ from scipy import sparse
 
 from solvers.problem.arrays import Matrix, Vector, beside, or_one, row_sizes, scale_columns, stack, to_dense
 from solvers.problem.cuts import SET
+from solvers.relaxation.master import COARSEST, GAPS_A_UNIT
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems.barrier import analytic_center
 from solvers.subproblems.interior import deepest
@@ -23,6 +24,7 @@ from solvers.subproblems.projection import project
 from solvers.subproblems.region import Region
 
 DENSE_DIMENSION = 300
+FINEST = 1e-5  # share of the box that is the LP's unit; the mixtures' weights need no finer one
 
 
 class Mixture(NamedTuple):
@@ -73,10 +75,9 @@ class RestrictedMaster:
         relaxation, region = self._relaxation, self._region
         slopes, offsets = relaxation.model.slopes, relaxation.model.offsets
         near = np.append(relaxation.near, np.zeros(self._count))
-        variation = (
-            float(np.median(or_one(row_sizes(scale_columns(slopes, region.widths[: self._n]))))) if len(offsets) else 1
-        )
-        zoom = float(np.clip(1e2 * relaxation.gap / variation, 1e-5, 1e-2))
+        variations = or_one(row_sizes(scale_columns(slopes, region.widths[: self._n])))
+        variation = float(np.median(variations)) if len(offsets) else 1.0
+        zoom = float(np.clip(GAPS_A_UNIT * relaxation.gap / variation, FINEST, COARSEST))
         theta = (slopes @ relaxation.near + offsets).max() if len(offsets) else 0.0
         lp = LinearProgram(
             cost=np.append(np.zeros(len(near)), 1.0),
@@ -97,7 +98,7 @@ class RestrictedMaster:
         region, linked = self._region, np.concatenate(self._variables)
         rows = stack([region.equations, region.a])
         low, high = np.append(region.targets, region.b - np.inf), np.append(region.targets, region.b)
-        # Each variable follows the first hull that has it. Everything else may give.
+        # Each variable follows the first hull that has it. Everything else may be violated.
         push = or_one(abs(rows) @ region.widths)
         push[np.unique(linked, return_index=True)[1]] = push[len(linked) : len(linked) + len(self._members)] = 0.0
         found = deepest((region.lower, region.upper), rows, low, high, push, (region.lower + region.upper) / 2)

@@ -1,6 +1,8 @@
 """How a run's time divides between the oracles and the solver, as its driver reports it."""
 
 SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
+BOUND_IS_CHEAP, STEP_IS_COSTLY = 5, 10  # the oracles' time over the solver's, and the solver's over the oracles'
+LEAST_APART, MOST_APART = 5, 10  # rounds between bounds; the latter grows with the dimension
 
 
 class Pace:
@@ -15,12 +17,12 @@ class Pace:
 
     def bound_is_due(self, dimension: int) -> bool:
         """After every round while the oracles take most of the time; else ever more rarely, the larger the LP."""
-        if self.rounds < self._next_bound and self._oracle_seconds < 5 * self._solver_seconds:
+        if self.rounds < self._next_bound and self._oracle_seconds < BOUND_IS_CHEAP * self._solver_seconds:
             return False
-        self._next_bound = self.rounds + min(max(self.rounds // 2, 5), max(dimension // 2, 10))
+        self._next_bound = self.rounds + min(max(self.rounds // 2, LEAST_APART), max(dimension // 2, MOST_APART))
         return True
 
     @property
     def step_is_slow(self) -> bool:
         """Whether more calls would cost less than the best step does."""
-        return self._solver_seconds > max(SLOW_SECONDS * (self.rounds + 1), 10 * self._oracle_seconds)
+        return self._solver_seconds > max(SLOW_SECONDS * (self.rounds + 1), STEP_IS_COSTLY * self._oracle_seconds)

@@ -2,7 +2,7 @@
 
 the clash                          while the job runs                   when the gap closes, if it is the larger
 within the oracle's `tolerance`    noise: distant cuts are loosened     `stalled`
-beyond it                          a warning, unless it is negligible   `failed`
+beyond it                          a warning, unless it is negligible   `failed`; `stalled` if it is slight
 beyond it a thousandfold           `failed`, unless it is negligible    `failed`
 """
 
@@ -21,6 +21,7 @@ from solvers.relaxation.relaxation import Relaxation
 from solvers.relaxation.slips import describe, likely_cause
 
 NEGLIGIBLE = 0.1  # of the allowed gap, shared among the functions
+SLIGHT = 10  # allowed gaps, and its square in tolerances: a smaller clash is more likely a solver's than a slip
 DISTANT = 3  # a cut whose value, where it was made, was this many times that at the incumbent
 SAFETY = 100  # times the worst relative noise that was seen, for the noise that was not
 TYPICAL = 0.5  # of that worst noise, for the noise in the bound itself
@@ -99,6 +100,9 @@ class Consistency:
         if worst and worst.relative <= self._problem.oracles[worst.oracle].tolerance:  # which a resume may have raised
             self._note_noise(worst.oracle, worst.relative, worst.amount)
         elif worst and (worst.amount or crossing) > allowed:
+            oracle = self._problem.oracles[worst.oracle]
+            if 0 < worst.amount < SLIGHT * allowed and worst.relative < SLIGHT**2 * oracle.tolerance:
+                return _too_rough(oracle, worst.amount, allowed)
             raise Contradicted(f"{worst.message} That is more than the allowed gap of {allowed:.3g}.")
         if not self._noise or relaxation.incumbent is None or not relaxation.model.is_complete:
             return None
@@ -107,12 +111,7 @@ class Consistency:
         terms = np.bincount(cuts.oracle, cited * self._terms(relaxation.incumbent))
         for index, (relative, amount) in self._noise.items():
             if (doubt := min(amount, max(crossing, TYPICAL * relative * terms[index]))) > allowed:
-                return Outcome(
-                    "stalled",
-                    f"The bounds have met, but the answers of oracle {self._problem.oracles[index].name!r} are exact "
-                    f"only to about {doubt:.3g}, which is more than the allowed gap of {allowed:.3g}. Resume with a "
-                    "larger gap in `stop`, or solve the subproblems more exactly in a new job.",
-                )
+                return _too_rough(self._problem.oracles[index], doubt, allowed)
         return None
 
     @property
@@ -154,6 +153,15 @@ class Consistency:
         """The magnitude of each cut's terms at x."""
         cuts, theta = self._relaxation.cuts, self._relaxation.model.components(x)
         return np.asarray(abs(cuts.a) @ abs(x) + abs(np.append(theta, 0.0))[cuts.component])
+
+
+def _too_rough(oracle: Oracle, doubt: float, allowed: float) -> Outcome:
+    return Outcome(
+        "stalled",
+        f"The bounds have met, but the answers of oracle {oracle.name!r} are exact only to about {doubt:.3g}, which is "
+        f"more than the allowed gap of {allowed:.3g}. Resume with a larger gap in `stop`, or solve the subproblems "
+        "more exactly in a new job.",
+    )
 
 
 def _in_own_terms(oracle: Oracle, cuts: Cuts, first_component: int) -> Cuts:

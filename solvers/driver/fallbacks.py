@@ -44,6 +44,8 @@ def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterat
     if relaxation.lp_is_stale or relaxation.gap_is_closed:
         return  # the run is over, or the LP has yet to say whether it is
     if relaxation.flatten():
+        if relaxation.proof.bound == np.inf:
+            return
         yield _proposal(method, rng), True
     yield weighted_center(relaxation), False
     yield relaxation.vertex, False

@@ -195,6 +195,9 @@ class Relaxation:
         region = flattened(self.region, self.near)
         changed = region is not self.region
         self._base, self._region = (region, self.cuts.size), region
+        if changed and self.incumbent is None and self._master:
+            # No room may mean no point at all, by a margin that is too small beside the box for the LP to notice.
+            self._take_refutation(self._master.refute(self.cuts, self.near)[0])
         return changed
 
     def reset(self) -> None:
@@ -224,24 +227,25 @@ class Relaxation:
             master, self._master = self._master, None
             proof, violation = master.refute(self.cuts, self.near)
             if self.incumbent is None and proof.bound == np.inf:
-                if self._loosen_marginal_cuts(proof):
-                    continue
-                self.proof = proof
-                return None
+                if self._take_refutation(proof):
+                    return None
+                continue
             if self.incumbent is not None or violation < THIN or not self.widen():
                 return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
 
-    def _loosen_marginal_cuts(self, refutation: Proof) -> bool:
-        """Cuts that clash by less than their oracles' tolerance may be noise around a thin set, so look there first."""
+    def _take_refutation(self, refutation: Proof) -> bool:
+        """Cuts that clash by less than their oracles' tolerance may be noise around a thin set: look there first."""
+        if refutation.bound < np.inf:
+            return False
         cuts, y = self.cuts, refutation.multipliers_of(self.cuts)
         errors = self.problem.tolerances[cuts.oracle] * abs(cuts.b) * (y > 0)
-        clash = refutation.clash
-        if self._looks >= MOST_LOOKS or not clash < y @ errors:
-            return False
+        if self._looks >= MOST_LOOKS or refutation.clash >= y @ errors:
+            self.proof = refutation
+            return True
         self._looks += 1
         self._marginal_refutation = refutation
-        self.loosen(errors * min(2 * clash / (y @ errors), 1.0))
-        return True
+        self.loosen(errors * min(2 * refutation.clash / (y @ errors), 1.0))
+        return False
 
     def explicit_region(self) -> Region:
         inequalities, _, equations, targets = self.problem.sides

@@ -126,6 +126,11 @@ def test_noise_within_the_tolerance_but_larger_than_the_gap_stalls():
     assert status == "stalled" and "larger gap" in message
 
 
+def test_a_slight_clash_stalls_without_an_accusation():
+    run = judged(drifting(2e-5), absolute_gap=2e-5)
+    assert run.outcome.status == "stalled" and "exact only to about" in run.outcome.message
+
+
 def test_a_clash_far_from_the_optimum_counts_too():
     def f(x):
         return abs(x[0] - 1) - 54 * (abs(x[0]) > 1e5), np.sign(x - 1)

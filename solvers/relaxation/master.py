@@ -1,5 +1,6 @@
 """The relaxation's LP over (x, θ), with one θ for each component."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from solvers.problem.problem import Problem
 from solvers.relaxation.bounding import polished_proof
 from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
-from solvers.subproblems.interior import deepest
+from solvers.subproblems.interior import THIN, deepest
 from solvers.subproblems.linear_program import LinearProgram
 from solvers.subproblems.proximal.program import with_theta
 
@@ -24,6 +25,12 @@ class Optimum(NamedTuple):
     vertex: Vector
     value: float
     duals: Vector  # the constraints', signed by the side that binds, and then the cuts'
+
+
+class Refutation(NamedTuple):
+    proof: Proof  # that the caller's own box holds no feasible point, if that is so
+    violation: float  # how far the rows must move to admit one in the search box, as a share of its size
+    box_is_empty: bool  # whether the search box certainly holds none
 
 
 class Master:
@@ -48,17 +55,19 @@ class Master:
         self._load(cuts, cuts.size)
         return self._read(self._lp)
 
-    def refute(self, cuts: Cuts, near: Vector) -> tuple[Proof, float]:
-        """For an LP that seems infeasible: a proof of that if there is one, and how far its rows must move."""
+    def refute(self, cuts: Cuts, near: Vector) -> Refutation:
+        """For an LP that seems infeasible."""
         problem, box, sets = self._problem, self._box, cuts.take(cuts.component == SET)
         rows = stack([problem.rows, sets.a])
         low, high = np.append(problem.row_lower, sets.b - np.inf), np.append(problem.row_upper, sets.b)
         found = deepest((box.lower, box.upper), rows, low, high, self._push(rows), self._near)
         if found is None or found.room >= 0:
-            return Proof(), 0.0
+            return Refutation(Proof(), 0.0, box_is_empty=False)
         lagrangian = Lagrangian.of(problem, sets, found.duals, None)
         allowance = 1e-10 * float(abs(lagrangian.rows.b) @ lagrangian.y)
-        return polished_proof(lagrangian, found.x, box, near, allowance, wanted=np.inf), -found.room
+        proof = polished_proof(lagrangian, found.x, box, near, allowance, wanted=np.inf)
+        boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
+        return Refutation(proof, -found.room, -found.room >= THIN or boxed.prove(near, allowance).bound == np.inf)
 
     def solve_loosely(self, cuts: Cuts, violation: float) -> Optimum | None:
         """With each row moved outwards a little. The multipliers still prove a bound for the true rows."""

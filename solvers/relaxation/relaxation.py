@@ -14,7 +14,7 @@ from solvers.relaxation.model import Model
 from solvers.relaxation.pool import CutPool
 from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
-from solvers.subproblems.interior import THIN, flattened
+from solvers.subproblems.interior import flattened
 from solvers.subproblems.region import Region
 
 SMALL_LP = 5000  # coefficients
@@ -195,9 +195,13 @@ class Relaxation:
         region = flattened(self.region, self.near)
         changed = region is not self.region
         self._base, self._region = (region, self.cuts.size), region
-        if changed and self.incumbent is None and self._master:
+        if changed and self.incumbent is None:
             # No room may mean no point at all, by a margin that is too small beside the box for the LP to notice.
-            self._take_refutation(self._master.refute(self.cuts, self.near)[0])
+            proof, _, box_is_empty = self._new_master().refute(self.cuts, self.near)
+            if proof.bound == np.inf:
+                self._take_refutation(proof)
+            elif box_is_empty and self.widen():
+                self.solve_lp()
         return changed
 
     def reset(self) -> None:
@@ -220,23 +224,24 @@ class Relaxation:
     def _solve(self) -> Optimum | None:
         while True:
             if self._master is None:
-                self._master = Master(self.problem, self.box, self.cuts, self.model.weights, self.near, self.gap)
+                self._master = self._new_master()
             self._master = self._master.rescaled(self.cuts, self.near, self.gap)
             if optimum := self._master.solve(self.cuts):
                 return optimum
             master, self._master = self._master, None
-            proof, violation = master.refute(self.cuts, self.near)
+            proof, violation, box_is_empty = master.refute(self.cuts, self.near)
             if self.incumbent is None and proof.bound == np.inf:
                 if self._take_refutation(proof):
                     return None
                 continue
-            if self.incumbent is not None or violation < THIN or not self.widen():
+            if self.incumbent is not None or not (box_is_empty and self.widen()):
                 return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
+
+    def _new_master(self) -> Master:
+        return Master(self.problem, self.box, self.cuts, self.model.weights, self.near, self.gap)
 
     def _take_refutation(self, refutation: Proof) -> bool:
         """Cuts that clash by less than their oracles' tolerance may be noise around a thin set: look there first."""
-        if refutation.bound < np.inf:
-            return False
         cuts, y = self.cuts, refutation.multipliers_of(self.cuts)
         errors = self.problem.tolerances[cuts.oracle] * abs(cuts.b) * (y > 0)
         if self._looks >= MOST_LOOKS or refutation.clash >= y @ errors:

@@ -4,7 +4,7 @@ from tests.support.cases import METHODS, judged, solved
 from tests.support.random_cases import random_case
 
 
-@pytest.mark.parametrize("seed", [*range(48), 925, 11726])
+@pytest.mark.parametrize("seed", [*range(48), 925, 11690, 11726])
 def test_auto_agrees_with_the_reference(seed):
     solved(random_case(seed))
 

@@ -96,7 +96,7 @@ class Stream(httpcore.NetworkStream):
         try:
             while unsent:
                 unsent = unsent[self._when_ready(select.POLLOUT, self._socket.send, unsent) :]
-        except ConnectionError:
+        except (ConnectionError, ssl.SSLEOFError, ssl.SSLSyscallError, ssl.SSLZeroReturnError):
             pass  # A server may refuse a large body and hang up; its reason is still there to read.
 
     def _when_ready(self, event: int, operation: Callable[..., T], *arguments: Any) -> T:

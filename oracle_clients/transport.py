@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import httpcore
 import httpx
+import orjson
 
 from oracle_clients.errors import BadReply
 from oracle_clients.policy import AddressPolicy
@@ -19,6 +20,10 @@ MAX_REPLY_BYTES = 64 * 2**20
 SUCCESS = (200, 201)
 # The body of a refusal only adds detail to a message, so it gets little room and time.
 REFUSAL_BYTES, REFUSAL_SECONDS = 2**16, 2.0
+
+_CUT_SHORT = "the connection closed before the reply was complete"
+_GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_PIECE_BYTES = 4096  # zlib copies what follows a member, so it is given little at a time
 
 Headers = list[tuple[bytes, bytes]]
 CaFile = str | Path | None
@@ -91,13 +96,16 @@ class Transport:
                 response.close()
         except httpcore.RemoteProtocolError:
             if stream.ended:
-                raise ConnectionError("the connection closed before the reply was complete") from None
+                raise ConnectionError(_CUT_SHORT) from None
             raise BadReply("the reply is not HTTP; check the URL's scheme and port") from None
 
     def _read(self, response: httpcore.Response) -> Response:
         headers = {name.lower(): value for name, value in response.headers}
         if response.status in SUCCESS:
-            return Response(response.status, headers, _read_body(response, headers, self._max_reply_bytes))
+            body = _read_body(response, headers, self._max_reply_bytes)
+            if not headers.keys() & {b"content-length", b"transfer-encoding"} and _is_unfinished_json(body):
+                raise ConnectionError(_CUT_SHORT)
+            return Response(response.status, headers, body)
         self._deadline.shorten(REFUSAL_SECONDS)
         body = b""
         with suppress(BadReply, OSError, httpcore.RemoteProtocolError):
@@ -124,12 +132,30 @@ def _read_body(response: httpcore.Response, headers: dict[bytes, bytes], limit: 
     return body
 
 
-def _decompress(body: bytes, most: int) -> bytes:
-    gzip_or_zlib = zlib.decompressobj(zlib.MAX_WBITS | 32)
+def _is_unfinished_json(body: bytes) -> bool:
+    """When a reply ends by closing the connection, only its content can show that some of it is missing."""
     try:
-        return gzip_or_zlib.decompress(body, most)
-    except zlib.error:
-        raise BadReply("the reply has a Content-Encoding, but is not valid gzip") from None
+        orjson.loads(body.decode(errors="ignore"))  # the cut may be inside a character
+    except orjson.JSONDecodeError as error:
+        return not body.strip() or "unexpected end of data" in error.msg
+    return False
+
+
+def _decompress(body: bytes, most: int) -> bytes:
+    """Up to `most` bytes of a zlib stream, or of a gzip file, which may have several members."""
+    plain, position = bytearray(), 0
+    while position == 0 or body.startswith(_GZIP_MAGIC, position):
+        member = zlib.decompressobj(zlib.MAX_WBITS | 32)
+        while not member.eof:
+            piece = body[position : position + _GZIP_PIECE_BYTES]
+            if not piece or len(plain) >= most:
+                return bytes(plain)
+            try:
+                plain += member.decompress(piece, most - len(plain))
+            except zlib.error:
+                raise BadReply("the reply has a Content-Encoding, but is not valid gzip") from None
+            position += len(piece) - len(member.unused_data)
+    return bytes(plain)
 
 
 @cache

@@ -280,3 +280,61 @@ def test_every_spelling_of_infinity_is_a_decline(infinity, protocol):
         with closing(OracleClient(oracle, "log", 2, "job", LOCAL)) as client:
             reply = ask(client, 1)[1]
     assert reply["infinite"] is True and reply["declined"].startswith("`value` is infinite")
+
+
+def ending_by_closing(body, headers=b""):
+    def respond(connection):
+        connection.wfile.write(b"HTTP/1.0 200 OK\r\n" + headers + b"\r\n" + body)
+        connection.close_connection = True
+
+    return respond
+
+
+WHOLE = json.dumps(REJECTED | {"note": "é"}, ensure_ascii=False).encode()
+
+
+@pytest.mark.parametrize(
+    "cut_short",
+    [
+        *(ending_by_closing(WHOLE[:length]) for length in (0, 5, 16, 40, -3, -1)),
+        ending_by_closing(gzip.compress(WHOLE)[:-20], b"Content-Encoding: gzip\r\n"),
+    ],
+)
+def test_a_reply_cut_short_by_closing_is_retried(cut_short):
+    whole = ending_by_closing(json.dumps(REJECTED).encode())
+    with serving(failing(lambda query: whole, cut_short, call=1, times=1)) as server:
+        assert ask_once(server.url) == REJECTED
+    assert server.calls == [1, 1]
+
+
+@pytest.mark.parametrize("body", [b"<html>Sign in", b"{'feasible': True}"])
+def test_a_wrong_reply_that_ends_by_closing_is_not_retried(body):
+    assert "expected a JSON reply" in failure(BadReply, ending_by_closing(body))
+
+
+def test_every_member_of_a_gzip_reply_is_read_and_counts_towards_the_limit():
+    def zipped(*members):
+        return Http(body=b"".join(map(gzip.compress, members)), headers={"Content-Encoding": "gzip"})
+
+    text = json.dumps(REJECTED).encode()
+    with serving(lambda query: zipped(text[:9], b"", text[9:])) as server:
+        assert ask_once(server.url) == REJECTED
+    assert "larger than the limit" in failure(BadReply, zipped(text, *[b" " * 2**19] * 2))
+
+
+@pytest.mark.parametrize("status", [401, 413])
+def test_a_refusal_before_the_body_is_read_is_reported_over_tls(tmp_path, status):
+    def refuse_early():
+        with tls.wrap_socket(listener.accept()[0], server_side=True) as connection:
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # closing drops what is unsent
+            connection.recv(1024)
+            connection.sendall(b"HTTP/1.1 %d No\r\nContent-Length: 0\r\n\r\n" % status)
+
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=refuse_early, daemon=True).start()
+        url = f"https://127.0.0.1:{listener.getsockname()[1]}"
+        with pytest.raises(BadReply, match=f"HTTP {status}"):
+            ask_once(url, ca_file=ca, context="x" * 2**24, patience_seconds=0)

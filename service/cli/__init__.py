@@ -2,7 +2,7 @@
 
 import typer
 
-from service.cli import demo, jobs, oracle, serve
+from service.cli import backup, demo, jobs, oracle, serve
 
 app = typer.Typer(
     help="Solve convex problems that are known only through oracles.",
@@ -10,5 +10,5 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for module in (demo, serve, jobs, oracle):
+for module in (demo, serve, jobs, oracle, backup):
     app.add_typer(module.commands)

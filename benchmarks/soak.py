@@ -1,6 +1,7 @@
 """Many jobs through many random faults: none may be lost or wrong, and no journalled call may be asked again.
 
-A third of the jobs have a plain oracle, a third one that gives tickets, and a third a queue.
+A third of the jobs have a plain oracle, a third one that gives tickets, and a third a queue. The only calls that may be
+asked again are those that a failover lost, and the only jobs that may fail are the greedy ones.
 
 python -m benchmarks.soak [--jobs 200] [--faults 50] [--seed 0]
 """
@@ -24,11 +25,14 @@ import numpy as np
 from redis import Redis, RedisError
 
 import cutplane
+from tests.support.failover import ReplicatedRedis
+from tests.support.greedy import accept, long_lp, memory_hog
 from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job
 from tests.support.oracles import Http, Tickets, drip, endless, reset, serving
-from tests.support.service import RedisServer, Service, Workers, eventually
+from tests.support.service import Service, Workers, eventually
 
 LEASE = 3
+JOB_MEMORY_BYTES = 200 * 2**20
 WAYS = ("plain", "ticket", "queue")
 
 
@@ -40,6 +44,7 @@ class Witness:
         self._journalled = defaultdict(int)
         self.tricks, self.asked_again = [], []
         self.computed = Counter()  # by way, job and call
+        self.lost = set()  # the jobs and calls that failovers lost, journalled or in flight
 
     def __call__(self, query):
         self.note(query)
@@ -66,6 +71,26 @@ class Witness:
         self._journalled[job_id] = max(self._journalled[job_id], call - 1)
 
 
+class WatchedTickets(Tickets):
+    """Notes the calls that are asked again after their tickets were polled, and so were in the store."""
+
+    def __init__(self, handler):
+        super().__init__(handler)
+        self._calls_by_ticket, self._polled, self.polled_and_asked_again = {}, set(), set()
+
+    def __call__(self, query):
+        if (call := (query["job_id"], query["call"])) in self._polled:
+            self.polled_and_asked_again.add(call)
+        response = super().__call__(query)
+        if isinstance(response, Http) and response.status == 202:
+            self._calls_by_ticket[response.headers["Location"].removeprefix("?")] = call
+        return response
+
+    def poll(self, ticket):
+        self._polled.add(self._calls_by_ticket[ticket])
+        return super().poll(ticket)
+
+
 @contextmanager
 def taking(api, witness):
     """The kit's takers, at work on the soak's queue."""
@@ -90,9 +115,11 @@ def taking(api, witness):
 class Faults:
     """Each public method is one kind of fault, and returns when its cause is over."""
 
-    def __init__(self, chance, redis, api, team, witness, ids):
+    def __init__(self, chance, redis, api, team, witness, ids, greedy_url):
         self._chance, self._redis, self._api, self._team = chance, redis, api, team
-        self._witness, self._ids = witness, ids
+        self._witness, self._ids, self._greedy_url = witness, ids, greedy_url
+        self.greedy = {}  # what each greedy job's message must say
+        self.cancelled = set()
 
     def worker_killed(self):
         os.kill(self._worker(), signal.SIGKILL)
@@ -103,31 +130,67 @@ class Faults:
     def worker_frozen(self):
         self._freeze(self._worker(), 2 * LEASE)
 
+    def solver_killed(self):
+        with suppress(ProcessLookupError):
+            os.kill(self._chance.choice(eventually(self._team.solver_pids)), signal.SIGKILL)
+
+    def greedy_for_memory(self):
+        self._submit_greedy(memory_hog(self._greedy_url), "CUTPLANE_MAX_JOB_MEMORY_BYTES")
+
+    def greedy_for_time(self):
+        self._submit_greedy(long_lp(self._greedy_url, size=8000, stop={"max_seconds": 2}), "max_seconds")
+
+    def primary_demoted(self):
+        self._fail_over("demoted")
+
+    def primary_frozen(self):
+        self._fail_over("frozen")
+
     def api_killed(self):
         self._api.kill()
         self._api.start()
 
     def redis_restarted(self):
-        self._redis.kill()
+        self._redis.primary.kill()
         time.sleep(self._chance.uniform(0, 2 * LEASE))
-        self._redis.start()
+        self._redis.primary.start()
 
     def redis_unreachable(self):
-        self._freeze(self._redis.process.pid, self._chance.uniform(1, 2 * LEASE))
+        self._freeze(self._redis.primary.process.pid, self._chance.uniform(1, 2 * LEASE))
 
     def redis_full(self):
-        self._redis.client.config_set("maxmemory", 1)
+        self._redis.primary.client.config_set("maxmemory", 1)
         time.sleep(self._chance.uniform(1, LEASE))
-        self._redis.client.config_set("maxmemory", 0)
+        self._redis.primary.client.config_set("maxmemory", 0)
 
     def oracle_misbehaves(self):
         self._witness.tricks += [reset, Http(503), drip, endless, LEASE + 1]
 
     def controls_race(self):
         verbs = self._chance.choices(["pause", "cancel", "resume"], k=8) + ["resume"] * 2
+        self.cancelled.update(self._ids[-4:] if "cancel" in verbs else [])
         paths = [f"/v1/jobs/{job_id}/{verb}" for verb in verbs for job_id in self._ids[-4:]]
         with ThreadPoolExecutor(8) as threads:
             assert {reply.status_code for reply in threads.map(self._api.api.post, paths)} <= {200, 409, 503}
+
+    def _submit_greedy(self, job, cause):
+        self.greedy[submit(self._api, job, f"greedy {len(self.greedy)}")] = cause
+
+    def _fail_over(self, fate):
+        """To a replica that is up to a second behind."""
+        kept = self._journal_lengths(replica := self._redis.detached_replica())
+        time.sleep(self._chance.random())
+        with self._redis.failing_over(replica, fate) as old:
+            await_ready(self._api)  # while the old primary still has its connections
+            old.process.send_signal(signal.SIGCONT)
+            for job_id, length in self._journal_lengths(old).items():
+                self._witness.lost.update((job_id, call) for call in range(kept[job_id] + 1, length + 2))
+
+    def _journal_lengths(self, server):
+        with server.client.pipeline(transaction=False) as reads:
+            for job_id in self._ids:
+                reads.llen(f"cutplane:job:{job_id}:journal")
+            return dict(zip(self._ids, reads.execute(), strict=True))
 
     def _worker(self):
         return self._chance.choice(sorted(eventually(self._team.worker_pids)))
@@ -151,6 +214,10 @@ def submit(api, job, key):
     return eventually(attempt)
 
 
+def await_ready(api):
+    eventually(lambda: api.api.get("/readyz").is_success)
+
+
 def await_calls(witness, count):
     target = len(witness.computed) + count
     eventually(lambda: len(witness.computed) >= target)
@@ -171,20 +238,23 @@ def main():
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    if options.jobs < options.faults:
+        parser.error("each fault needs a new job to strike, so give at least as many --jobs as --faults")
     chance, ids, resumed, started = random.Random(options.seed), [], Counter(), time.monotonic()
     objectives = np.random.default_rng(options.seed).normal(size=(options.jobs, len(AXES)))
     kinds = list(islice(cycle(name for name in vars(Faults) if not name.startswith("_")), options.faults))
     chance.shuffle(kinds)
+    limits = {"max_reply_bytes": 2**20, "max_job_memory_bytes": JOB_MEMORY_BYTES}
     with (
         tempfile.TemporaryDirectory() as directory,
-        RedisServer(directory) as redis,
+        ReplicatedRedis(directory) as redis,
         Service(directory, workers=0, redis_url=redis.url) as api,
-        Workers(directory, redis.url, workers=2, lease_seconds=LEASE, max_reply_bytes=2**20, park_seconds=0.5) as team,
-        serving(witness := Witness(redis.url), Tickets(witness)) as oracle,
+        Workers(directory, redis.url, workers=2, lease_seconds=LEASE, park_seconds=0.5, **limits) as team,
+        serving(witness := Witness(redis.url), tickets := WatchedTickets(witness), accept) as oracle,
         taking(api, witness),
     ):
         addresses = {"plain": {"url": oracle.urls[0]}, "ticket": {"url": oracle.urls[1]}, "queue": {"queue": "soak"}}
-        faults = Faults(chance, redis, api, team, witness, ids)
+        faults = Faults(chance, redis, api, team, witness, ids, oracle.urls[2])
         for kind, share in zip(kinds, np.array_split(range(options.jobs), options.faults), strict=True):
             for number in share:
                 problem = PROBLEM | {"objective": objectives[number].tolist()}
@@ -203,16 +273,30 @@ def main():
             assert_solved(job := see_through(api, job_id, resumed), optimum)
             assert_sound(list(api.events(job_id)), optimum)
             journal = api.api.get(f"/v1/jobs/{job_id}/calls", params={"limit": 10_000}).json()["calls"]
-            assert [entry["call"] for entry in journal] == list(range(1, job["oracle_calls"] + 1))
+            numbers = {entry["call"] for entry in journal}
+            assert len(numbers) == len(journal) == job["oracle_calls"]
+            assert {(job_id, call) for call in range(1, max(numbers)) if call not in numbers} <= witness.lost
+            assert cutplane.verify(api.api.get(f"/v1/jobs/{job_id}/certificate").json())
             calls += job["oracle_calls"]
+        for job_id, cause in faults.greedy.items():
+            job = api.finish(job_id)
+            assert cause in job["message"], job
         assert "Traceback" not in team.log + api.log
     print(f"{len(ids)} jobs optimal, with sound streams, after {dict(Counter(kinds))}")
     print(f"resumed by hand: {dict(resumed)}")
-    print(f"{calls} calls; {len(witness.asked_again)} asked again once journalled")
+    print(f"{len(faults.greedy)} greedy jobs stopped by their limits")
+    lost = [call for call in witness.asked_again if call in witness.lost]
+    asked_again = [call for call in witness.asked_again if call not in witness.lost]
+    print(f"{calls} calls; asked again once journalled: {len(lost)} that failovers lost, and {len(asked_again)} others")
+    causes = Counter(
+        "a failover" if call in witness.lost else "a cancel" if call[0] in faults.cancelled else "something else"
+        for call in tickets.polled_and_asked_again
+    )
+    print(f"tickets that were polled and then given up, after: {dict(causes)}")
     for way in WAYS:
         counts = [count for (own, *_), count in witness.computed.items() if own == way]
         print(f"{way}: {len(counts)} calls, of which {sum(count > 1 for count in counts)} were computed again")
-    return bool(witness.asked_again)
+    return bool(asked_again)
 
 
 if __name__ == "__main__":

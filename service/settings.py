@@ -10,6 +10,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
 DAY = 86_400
+DEFAULT_PORT = 8000
 
 
 class StartupError(Exception):
@@ -29,7 +30,7 @@ class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="CUTPLANE_", env_ignore_empty=True, hide_input_in_errors=True)
 
     host: str = "127.0.0.1"
-    port: int = Field(default=8000, ge=0, le=65535)
+    port: int = Field(default=DEFAULT_PORT, ge=0, le=65535)
     data_dir: Path = Path("cutplane-data")
     redis_url: str = Field(default="", repr=False)
 
@@ -54,6 +55,7 @@ class Settings(BaseSettings):
     max_body_bytes: PositiveInt = 32 * MIB
     max_reply_bytes: PositiveInt = 64 * MIB
     max_journal_bytes: PositiveInt = 2048 * MIB
+    max_job_memory_bytes: PositiveInt = 4096 * MIB
     retention_seconds: float = Field(default=30 * DAY, ge=0)
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -63,6 +65,12 @@ class Settings(BaseSettings):
     @classmethod
     def _in_any_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_service_link(cls, value: Any) -> Any:
+        """Kubernetes sets CUTPLANE_PORT=tcp://ADDRESS:PORT in every pod beside a Service named cutplane."""
+        return DEFAULT_PORT if isinstance(value, str) and value.startswith(("tcp://", "udp://", "sctp://")) else value
 
     @field_validator("redis_url")
     @classmethod

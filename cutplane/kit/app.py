@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import logging
 import math
 import secrets
 import time
@@ -25,7 +26,9 @@ from cutplane.kit.functions import LocalOracle
 from cutplane.kit.results import Answered, Failed, Postponed, Result
 from cutplane.kit.tickets import TICKET_SECONDS, Entry, RecentCalls
 from cutplane.replies import ReplyChecker
-from cutplane.signing import signer
+from cutplane.signing import secret_warning, signer
+
+log = logging.getLogger(__name__)
 
 MAX_REQUEST_BYTES = 256 * 2**20
 
@@ -45,6 +48,8 @@ class OracleApp(Router):
     def __init__(self, oracles: Mapping[str, LocalOracle], secret: str | None) -> None:
         if secret == "":
             raise ValueError("the secret is empty; pass None to accept unsigned calls")
+        if secret and (warning := secret_warning(secret)):
+            log.warning("This oracle checks signatures, but %s", warning)
         self.calls = RecentCalls()
         routes = [
             Route(

@@ -34,9 +34,21 @@ async function compute(oracle, call) {
   return { answers: await Promise.all(call.queries.map((query) => oracle({ context: call.context, ...query }))) };
 }
 
+/** A secret of clean base64 needs only decoding. The rest is the protocol's rule for other text. */
+function signingKey(secret) {
+  const text = secret.replace(/^whsec_/, "").replace(/[^A-Za-z0-9+/=]/g, "");
+  let digits = "";
+  for (const [, run, padding] of text.matchAll(/([^=]*)(=*)/g)) {
+    digits += run;
+    if (digits.length % 4 >= 2 && (digits.length % 4) + padding.length >= 4) break;
+  }
+  const decodes = digits && digits.length % 4 !== 1 && !/[^\x00-\x7f]/.test(secret);
+  return decodes ? Buffer.from(digits, "base64") : Buffer.from(secret);
+}
+
 function isSigned(headers, body, secret) {
   const { "webhook-id": id, "webhook-timestamp": timestamp, "webhook-signature": signature = "" } = headers;
-  const key = Buffer.from(secret.replace(/^whsec_/, ""), "base64");
+  const key = signingKey(secret);
   const digest = createHmac("sha256", key).update(`${id}.${timestamp}.`).update(body).digest("base64");
   const [expected, given] = [Buffer.from(`v1,${digest}`), Buffer.from(signature)];
   const isRecent = Math.abs(Date.now() / 1000 - Number(timestamp)) < 300;

@@ -8,7 +8,7 @@ from redis.exceptions import RedisError
 
 from service.api import metrics
 from service.api.context import TheBackend
-from service.store import statistics
+from service.store import server, statistics
 from solvers import describe_methods
 
 router = APIRouter(tags=["service"])
@@ -39,8 +39,8 @@ async def health() -> dict[str, str]:
 
 @router.get("/readyz")
 async def readiness(backend: TheBackend) -> dict[str, str]:
-    """Redis answers."""
-    await backend.redis.ping()
+    """A job could be stored now."""
+    await server.check_writable(backend.redis)
     return {"status": "ok"}
 
 

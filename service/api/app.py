@@ -21,6 +21,7 @@ from service.api.door import Door
 from service.api.metrics import Meter
 from service.chores import repeat
 from service.settings import Settings
+from service.store.failover import follow_failovers
 from service.store.jobs import expire_oldest
 
 log = logging.getLogger(__name__)
@@ -82,7 +83,8 @@ async def _dashboard() -> Response:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     async with backend.redis, backend.docket:
-        chores = [asyncio.create_task(repeat(0.5, backend.bell.relay))]
+        failovers = follow_failovers(backend.settings.redis_url, backend.redis, backend.blocking_redis, backend.docket)
+        chores = [asyncio.create_task(repeat(0.5, backend.bell.relay)), asyncio.create_task(failovers)]
         if retention := backend.settings.retention_seconds:
             chores.append(asyncio.create_task(repeat(min(60, retention / 2), lambda: _expire(backend, retention))))
         yield

@@ -32,6 +32,8 @@ class Backend:
         self.policy = AddressPolicy(settings.private_oracles_allowed, settings.allowed_oracles)
         # Work that takes much memory (a large body, a certificate) goes one at a time.
         self.heavy_work = CapacityLimiter(1)
+        # Even a short body may take some vectors of a million entries to check.
+        self.light_work = CapacityLimiter(2)
         # Streams take turns at Redis, so that a burst of them leaves room for other requests.
         self.stream_reads = asyncio.Semaphore(2)
         self._stored_policy = orjson.dumps(

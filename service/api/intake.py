@@ -82,7 +82,7 @@ async def _admit(backend: Backend, size: int, parse: Callable[[], JobRequest]) -
             check_job(job := request.plain())
             return job
 
-    return await to_thread.run_sync(work, limiter=backend.heavy_work if size > LIGHT_BYTES else None)
+    return await to_thread.run_sync(work, limiter=backend.heavy_work if size > LIGHT_BYTES else backend.light_work)
 
 
 @contextmanager

@@ -66,7 +66,8 @@ class _Deployment:
         if self.statistics is None:
             return
         statuses, totals, workers, redis_bytes = self.statistics
-        yield GaugeMetricFamily("cutplane_redis_used_bytes", "Memory that Redis uses.", redis_bytes)
+        if redis_bytes is not None:
+            yield GaugeMetricFamily("cutplane_redis_used_bytes", "Memory that Redis uses.", redis_bytes)
 
         jobs = GaugeMetricFamily("cutplane_jobs", "Stored jobs.", labels=["status"])
         for status in Status:
@@ -84,7 +85,7 @@ class _Deployment:
         yield GaugeMetricFamily("cutplane_workers", "Worker processes alive.", len(workers))
         for name, family, meaning in (
             ("jobs", GaugeMetricFamily, "Jobs that a worker is running."),
-            ("cpu_seconds", CounterMetricFamily, "A worker's processor time."),
+            ("cpu_seconds", CounterMetricFamily, "A worker's processor time, with its solvers'."),
             ("peak_bytes", GaugeMetricFamily, "A worker's peak resident memory."),
         ):
             metric = family(f"cutplane_worker_{name}", meaning, labels=["worker"])

@@ -13,7 +13,15 @@ from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from service.store.errors import AlreadyAnswered, KeyReused, NoSuchCall, NoSuchJob, TooManyJobs, WrongStatus
+from service.store.errors import (
+    AlreadyAnswered,
+    CopyInterrupted,
+    KeyReused,
+    NoSuchCall,
+    NoSuchJob,
+    TooManyJobs,
+    WrongStatus,
+)
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +82,7 @@ def install(app: FastAPI) -> None:
     async def answer(_: Request, error: Exception) -> Response:
         return _as_refusal(error).response()
 
-    expected = (Refused, RequestValidationError, HTTPException, ClientDisconnect, RedisError)
+    expected = (Refused, RequestValidationError, HTTPException, ClientDisconnect, RedisError, CopyInterrupted)
     for kind in (*expected, NoSuchJob, NoSuchCall, AlreadyAnswered, WrongStatus, TooManyJobs, KeyReused, Exception):
         app.add_exception_handler(kind, answer)
 
@@ -107,6 +115,8 @@ def _as_refusal(error: Exception) -> Refused:
             return invalid_field("Idempotency-Key", "was already used for a different job; give each job its own")
         case OutOfMemoryError():
             return Refused(503, "Redis is out of memory: delete old jobs or give it more, then retry", headers=soon)
+        case CopyInterrupted():
+            return Refused(503, "copying the warm start was interrupted, and no job was made; retry", headers=soon)
         case RedisError():
             log.warning("Redis is unavailable: %s", error)
             return Refused(503, "Redis is unavailable; try again shortly", headers=soon)

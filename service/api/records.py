@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 import solvers
 from cutplane.models import JobRequest
+from cutplane.verify import verify
 from service.api.context import ReadableJobs, TheBackend, json_response
 from service.api.problems import Refused
 from service.store import journal
@@ -58,9 +59,21 @@ async def get_certificate(job_id: str, backend: TheBackend, jobs: ReadableJobs) 
         calls = journal.replay(backend.blocking_redis, jobs.owner, job_id, "journal", stored.journal_length)
         inherited = journal.replay(backend.blocking_redis, jobs.owner, job_id, "inherited", stored.inherited_length)
         proof = solvers.certificate(orjson.loads(stored.request), calls, orjson.loads(snapshot), inherited)
-        return journal.to_json(proof) if proof else None
+        return _checked(journal.to_json(proof)) if proof else None
 
     document = stored.snapshot and await to_thread.run_sync(prove, stored.snapshot, limiter=backend.heavy_work)
     if not document:
         raise Refused(409, "this job has proved no bound so far, so it has no certificate")
     return Response(document, media_type="application/json")
+
+
+def _checked(certificate: bytes) -> bytes:
+    """A store that has lost answers, as in a failover, may hold a proof that cites them."""
+    verdict = verify(orjson.loads(certificate))
+    if not verdict.holds:
+        raise Refused(
+            409,
+            f"this job's stored answers don't prove its bound, so it has no certificate ({verdict.message}); "
+            "submit it again with this job as its `warm_start`",
+        )
+    return certificate

@@ -21,6 +21,10 @@ class StaleRequest(Exception):
     """The job was resumed by someone else between reading its request and replacing it."""
 
 
+class CopyInterrupted(Exception):
+    """Part of a warm start's copy was lost, to a failover or a long outage, before its job could be created."""
+
+
 class Stopped(Exception):
     """The run may not go on: its job was stopped, deleted or claimed by another worker."""
 

@@ -3,20 +3,24 @@
 import hashlib
 import re
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import orjson
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
 from cutplane.models import WaitingCall
 from service.store import script
-from service.store.errors import KeyReused, NoSuchJob, StaleRequest, TooManyJobs, WrongStatus
+from service.store.errors import CopyInterrupted, KeyReused, NoSuchJob, StaleRequest, TooManyJobs, WrongStatus
 
 JOB_ID = re.compile("[0-9a-f]{32}")
 _PAGE_BYTES = 4 * 2**20
+_COPY_CALLS, _COPY_BYTES = 1000, 2**20  # in one script, during which Redis serves nobody else
 _REFUSALS = {
+    "interrupted": CopyInterrupted,
     "missing": NoSuchJob,
     "conflict": WrongStatus,
     "crowded": TooManyJobs,
@@ -74,15 +78,20 @@ class Jobs:
     policy: bytes  # which addresses these jobs may call; workers have no door of their own to judge by
 
     async def create(self, request: dict[str, Any], idempotency_key: str | None = None) -> View:
-        body, identity = orjson.dumps(request), ("", "")
-        if idempotency_key:
-            identity = _digest(idempotency_key.encode()), _fingerprint(request)
-        heading = (orjson.dumps(request.get("name")), _method_name(request))
-        source = request.get("warm_start") or ""
-        [fields] = await self._call(
-            "create", uuid.uuid4().hex, self.cap, *heading, body, self.policy, *identity, source
-        )
-        return _view(fields)
+        job_id = uuid.uuid4().hex
+        identity = (_digest(idempotency_key.encode()), _fingerprint(request)) if idempotency_key else ("", "")
+        admission = (self.cap, *identity)
+        contents = (orjson.dumps(request.get("name")), _method_name(request), orjson.dumps(request), self.policy)
+        if not (source := request.get("warm_start")):
+            return _view(*await self._call("create", job_id, *admission, *contents, 0, 0))
+        if earlier := await self._call("admit", job_id, *admission):
+            return _view(*earlier)
+        try:
+            copied = await self._copy_calls(source, job_id)
+            return _view(*await self._call("create", job_id, *admission, *contents, *copied))
+        finally:
+            with suppress(RedisError):  # it expires too
+                await self._call("discard_copy", job_id)
 
     async def view(self, job_id: str) -> View:
         [fields] = await self._call("view", job_id)
@@ -117,11 +126,25 @@ class Jobs:
     async def delete(self, job_id: str) -> None:
         await self._call("delete", job_id)
 
+    async def _copy_calls(self, source: str, heir: str) -> tuple[int, int]:
+        """Copy all that `source` knows now, a page at a time. Returns how many calls and bytes that was."""
+        stored = await self.contents(source)
+        calls = size = 0
+        for name, length in (("inherited", stored.inherited_length), ("journal", stored.journal_length)):
+            position = 0
+            while position < length:
+                page = (name, position, min(_COPY_CALLS, length - position), _COPY_BYTES)
+                page_calls, page_size = await self._call("copy_calls", source, heir, calls, *page)
+                position += page_calls
+                calls += page_calls
+                size += page_size
+        return calls, size
+
     async def _call(self, operation: str, job_id: str, *arguments: script.Argument) -> list[Any]:
         if not JOB_ID.fullmatch(job_id):
             raise NoSuchJob
         verdict, values = await script.call(self.redis, operation, job_id, self.owner, *arguments)
-        if verdict != "ok":
+        if verdict in _REFUSALS:
             raise _REFUSALS[verdict](*(value.decode() for value in values))
         return values
 

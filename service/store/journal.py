@@ -1,7 +1,7 @@
 """How an answered call is written down, and read back."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -44,7 +44,12 @@ def replay(redis: Redis, owner: str, job_id: str, name: str, length: int, positi
             yield Call(entry["call"], entry["oracle"], entry["query"], entry["reply"])
 
 
-def extent(redis: Redis, job_id: str) -> tuple[int, int]:
-    """How many calls and bytes the job's journal holds now."""
+class Extent(NamedTuple):
+    calls: int
+    size: int  # in bytes
+
+
+def extent(redis: Redis, job_id: str) -> Extent:
+    """What the job's journal holds now."""
     _, length, size = redis.eval(SOURCE, 0, "journal_extent", job_id)
-    return length, int(size or 0)
+    return Extent(length, int(size or 0))

@@ -88,9 +88,9 @@ def out_of_time(max_seconds: float) -> str:
     return f"Ran for {max_seconds:g} s. Resume with a larger `stop.max_seconds`."
 
 
-async def is_over(redis: Redis, lease: Lease) -> bool:
-    """Whether the lease's turn needs no more running."""
-    _, [over] = await script.call(redis, "is_over", lease.job_id, lease.turn)
+async def is_over(redis: Redis, job_id: str, turn: int) -> bool:
+    """Whether that turn of the job needs no more running."""
+    _, [over] = await script.call(redis, "is_over", job_id, turn)
     return bool(over)
 
 

@@ -1,18 +1,21 @@
 """Connecting to Redis, and checking that it is fit to hold jobs."""
 
 import logging
+import re
+from typing import Any
 from urllib.parse import urlsplit
 
 import redis
 import redis.asyncio
-from redis.exceptions import AuthenticationError, RedisError, ResponseError
+from redis.exceptions import AuthenticationError, NoPermissionError, RedisError, ResponseError
 
 from service.settings import StartupError
-from service.store.script import FORMAT, PREFIX
+from service.store.script import ANSWERS_CHANNEL, BOUNDS_CHANNEL, FORMAT, OFFERS_CHANNEL, PREFIX, STATUS_CHANNEL
 
 log = logging.getLogger(__name__)
 
 _TIMEOUT = 5.0
+_OLDEST_VERSION = (6, 2)  # the first with XAUTOCLAIM, which the task queue needs
 
 
 def connect(url: str) -> redis.Redis:
@@ -27,6 +30,12 @@ def connect_async(url: str) -> redis.asyncio.Redis:
     return redis.asyncio.Redis.from_pool(pool)
 
 
+async def check_writable(server: redis.asyncio.Redis) -> None:
+    """Raise as storing a job would, on a replica, out of memory or disk, or under a narrow ACL. It stores nothing."""
+    await server.set(f"{PREFIX}never", 1, xx=True)
+    await server.publish(STATUS_CHANNEL, "")
+
+
 def describe(url: str) -> str:
     """The address without its credentials."""
     parts = urlsplit(url)
@@ -36,12 +45,21 @@ def describe(url: str) -> str:
 def check(url: str) -> None:
     """Refuse a server that will never work, and warn of one that could lose data or is away for now."""
     try:
-        with connect(url) as server:
+        # The older protocol, which a server speaks however old it is.
+        with redis.Redis.from_url(url, protocol=2, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT) as server:
+            info = _info(server)
+            _check_kind(info or _greeting(server))
+            _check_permissions(server)
             check_format(server.get(f"{PREFIX}format"))
-            for risk in _risks(server):
+            for risk in _risks(server, info):
                 log.warning(risk)
     except AuthenticationError:
         raise StartupError(f"Redis at {describe(url)} refused the user name or password in the URL") from None
+    except NoPermissionError as error:
+        raise StartupError(
+            f"the ACL of Redis at {describe(url)} is too narrow ({error}): "
+            f"the user needs its keys, channels and commands, as in `~{PREFIX}* &* +@all -@dangerous`"
+        ) from None
     except (TypeError, ValueError):
         raise StartupError("the Redis URL is malformed; write it as redis://[user:password@]host[:port][/db]") from None
     except RedisError as error:
@@ -56,8 +74,47 @@ def check_format(stored: bytes | str | None) -> None:
         )
 
 
-def _risks(server: redis.Redis) -> list[str]:
-    info, risks = server.info(), []
+def _info(server: redis.Redis) -> dict[str, Any]:
+    try:
+        return dict(server.info())
+    except ResponseError:  # an ACL may deny it, and a hosted server hide it
+        return {}
+
+
+def _greeting(server: redis.Redis) -> dict[str, Any]:
+    """The version and the mode, under INFO's names, from a command that no ACL can deny."""
+    try:
+        words = server.execute_command("HELLO")  # type: ignore[no-untyped-call]
+    except ResponseError:
+        return {}
+    fields = words if isinstance(words, dict) else dict(zip(words[::2], words[1::2], strict=True))
+    return {"redis_version": fields[b"version"].decode(), "cluster_enabled": fields[b"mode"] == b"cluster"}
+
+
+def _check_kind(info: dict[str, Any]) -> None:
+    version = str(info.get("redis_version", ""))
+    if version and tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_VERSION:
+        oldest = ".".join(map(str, _OLDEST_VERSION))
+        raise StartupError(f"this Redis is version {version}, and Cutplane needs {oldest} or later: upgrade it")
+    if info.get("cluster_enabled"):
+        raise StartupError("this Redis is in cluster mode, and Cutplane needs one server: set cluster-enabled no")
+
+
+def _check_permissions(server: redis.Redis) -> None:
+    """Scripts, and the channels of the store and of the task queue. An ACL has one rule to publish and to hear."""
+    server.eval("return 1", 0)
+    with server.pubsub() as subscription:
+        subscription.subscribe(STATUS_CHANNEL, BOUNDS_CHANNEL, OFFERS_CHANNEL, ANSWERS_CHANNEL, f"{PREFIX}queue:state:")
+        subscription.psubscribe(f"{PREFIX}queue:cancel:*")
+        subscription.ping()
+        while (reply := subscription.get_message(timeout=_TIMEOUT)) and reply["type"] != "pong":
+            pass
+
+
+def _risks(server: redis.Redis, info: dict[str, Any]) -> list[str]:
+    if not info:
+        return ["Redis denies INFO, so check yourself that it has appendonly yes and maxmemory-policy noeviction"]
+    risks = []
     if info.get("maxmemory") and info.get("maxmemory_policy", "").startswith("allkeys"):
         risks.append(f"Redis may evict jobs (maxmemory-policy {info['maxmemory_policy']}): set it to noeviction")
     if not info.get("aof_enabled"):

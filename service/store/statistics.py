@@ -1,12 +1,15 @@
 """Figures about the whole deployment, kept in Redis so that any API process can show them."""
 
+import os
 import resource
 import sys
-import time
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import orjson
+import psutil
 from redis.asyncio import Redis
+from redis.exceptions import ResponseError
 
 from service.store.script import PREFIX
 
@@ -18,13 +21,13 @@ class Statistics(NamedTuple):
     statuses: dict[str, int]
     totals: dict[str, int]
     workers: dict[str, dict[str, Any]]
-    redis_bytes: int
+    redis_bytes: int | None  # unknown where INFO is denied
 
 
 async def report(redis: Redis, worker: str, jobs: int) -> None:
     now, _ = await redis.time()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    figures = {"at": now, "jobs": jobs, "cpu_seconds": time.process_time(), "peak_bytes": peak}
+    figures = {"at": now, "jobs": jobs, "cpu_seconds": _cpu_seconds(), "peak_bytes": peak}
     await redis.hset(_WORKERS, worker, orjson.dumps(figures))
 
 
@@ -33,13 +36,28 @@ async def read(redis: Redis) -> Statistics:
         for key in (f"{PREFIX}statuses", f"{PREFIX}totals", _WORKERS):
             reads.hgetall(key)
         reads.time()
-        reads.info("memory")
-        statuses, totals, reports, (now, _), memory = await reads.execute()
+        statuses, totals, reports, (now, _) = await reads.execute()
     workers = {name.decode(): orjson.loads(figures) for name, figures in reports.items()}
     for name in [name for name, figures in workers.items() if now - figures["at"] > _SILENT_SECONDS]:
         del workers[name]
         await redis.hdel(_WORKERS, name)
-    return Statistics(_counts(statuses), _counts(totals), workers, memory["used_memory"])
+    return Statistics(_counts(statuses), _counts(totals), workers, await _used_bytes(redis))
+
+
+async def _used_bytes(redis: Redis) -> int | None:
+    try:
+        return int((await redis.info("memory"))["used_memory"])
+    except ResponseError:
+        return None
+
+
+def _cpu_seconds() -> float:
+    """Of this process and of its solver processes, living or not."""
+    seconds = sum(os.times()[:4])
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            seconds += sum(child.cpu_times()[:4])
+    return seconds
 
 
 def _counts(stored: dict[bytes, bytes]) -> dict[str, int]:

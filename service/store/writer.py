@@ -28,7 +28,9 @@ class Writer:
     def __init__(self, redis: Redis, lease: Lease) -> None:
         pool, self._lease = redis.connection_pool, lease
         self._connection = pool.connection_class(**pool.connection_kwargs)  # it connects when first used
-        self._serial = 0
+        self._applied = 0  # the number of the last write that changed the store
+        self._found_gap = False
+        self.calls_relied_on = lease.journal_length  # how long the journal was when the run last read it
         self._unsettled: tuple[script.Argument, ...] | None = None
         self._sent = False
         self._sent_at = time.monotonic()
@@ -37,8 +39,8 @@ class Writer:
 
     def send(self, operation: str, *arguments: script.Argument) -> None:
         self._await_acknowledgement()
-        self._serial += 1
-        self._unsettled = (operation, self._lease.job_id, self._lease.epoch, self._serial, *arguments)
+        fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on)
+        self._unsettled = (operation, self._lease.job_id, *fence, *arguments)
         self.holds_answers = operation in ("journal", "ticket")
         self._sent, self._sent_at = False, time.monotonic()
         with suppress(RedisError):  # settling sends it again
@@ -63,6 +65,14 @@ class Writer:
         # redis-py's own packing, in Python, would be a good part of what the service adds to a call.
         self._connection.send_packed_command([hiredis.pack_command(command)])  # type: ignore[arg-type]
 
+    def _acknowledged(self, verdict: bytes, applied: int) -> None:
+        self._applied = max(self._applied, applied)
+        self._stopped |= verdict != b"ok"
+        if verdict == b"gap" and not self._found_gap:
+            self._found_gap = True
+            about = {"job_id": self._lease.job_id}
+            log.warning("Redis has lost writes that it acknowledged; going on from what it has", extra=about)
+
     def _await_acknowledgement(self) -> None:
         warned = False
         while self._unsettled:
@@ -70,7 +80,7 @@ class Writer:
                 if not self._sent:
                     self._transmit("EVAL", script.SOURCE, 0, *self._unsettled)
                 self._sent = False
-                self._stopped |= self._connection.read_response() != [b"ok"]
+                self._acknowledged(*self._connection.read_response())
                 self._unsettled, self.holds_answers = None, False
             except NoScriptError:
                 continue

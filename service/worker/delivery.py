@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from service.store.journal import Extent
 from service.store.script import Argument
 from solvers import Query
 
@@ -11,7 +12,7 @@ class Delivery(NamedTuple):
     answers: list[tuple[Query, dict[str, Any]]]
     last: bool = False  # are they known to be the round's last?
     ticketed: int | None = None  # the open call that they close
-    journal_bytes: int | None = None  # the journal's size, if a taker has put them there already
+    extent: Extent | None = None  # the journal's, if a taker has put them there already
     wanted: bool = True  # false if they answer an earlier run's questions, which this run's solver did not ask
 
 

@@ -1,4 +1,7 @@
-"""Where a run happens: in a thread of the worker or, once it is suspected of crashing workers, in its own process."""
+"""Where a run happens: in a thread of the worker or, once it is suspected of crashing workers, in its own process.
+
+Either way its solver's steps are taken elsewhere, so a crash here comes from handling an oracle's reply.
+"""
 
 import asyncio
 import multiprocessing
@@ -7,6 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import closing
 from ctypes import c_bool
 from multiprocessing.connection import Connection
 from typing import Protocol
@@ -17,7 +21,9 @@ from service import logs
 from service.settings import Settings
 from service.store import server
 from service.store.leases import Lease
+from service.worker.fork_server import ForkServer
 from service.worker.runner import Order, Runner
+from service.worker.solver_pool import SolverPool
 
 # A crash takes every job of a worker with it. Jobs that have been through this many, with no answer gained in
 # between, are kept apart, so that only the guilty one goes on crashing.
@@ -35,13 +41,15 @@ class Host(Protocol):
         """Whether an answer would be lost if the run ended now."""
 
 
-def host(redis: Redis, lease: Lease, settings: Settings) -> Host:
-    return _InQuarantine(lease, settings) if lease.crashes >= SUSPICIOUS_CRASHES else _InThread(redis, lease, settings)
+def host(redis: Redis, lease: Lease, settings: Settings, solvers: SolverPool) -> Host:
+    if lease.crashes >= SUSPICIOUS_CRASHES:
+        return _InQuarantine(lease, settings)
+    return _InThread(Runner(redis, lease, settings, solvers))
 
 
 class _InThread:
-    def __init__(self, redis: Redis, lease: Lease, settings: Settings) -> None:
-        self._runner = Runner(redis, lease, settings)
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
 
     async def run(self) -> bool:
         return await _in_new_thread(self._runner.run)
@@ -84,7 +92,9 @@ def _run_alone(lease: Lease, settings: Settings, orders: Connection, is_owed_ans
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the worker hears these too, and passes them on
     logs.configure(settings)
-    runner = Runner(server.connect(settings.redis_url), lease, settings)
+    forks = ForkServer(settings.redis_url)
+    solvers = SolverPool(forks, settings.max_job_memory_bytes)
+    runner = Runner(server.connect(settings.redis_url), lease, settings, solvers)
 
     def obey() -> None:
         try:
@@ -99,7 +109,8 @@ def _run_alone(lease: Lease, settings: Settings, orders: Connection, is_owed_ans
             os._exit(0)
 
     threading.Thread(target=obey, daemon=True).start()
-    runner.run()
+    with closing(forks):
+        runner.run()
 
 
 async def _in_new_thread(work: Callable[[], None]) -> bool:

@@ -2,7 +2,6 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
@@ -21,7 +20,7 @@ from service.store.leases import Lease
 from service.worker.callers import Callers
 from service.worker.delivery import Receiver, Write
 from service.worker.takers import Idle, Takers
-from solvers import Call, Query
+from solvers import Query
 
 _MOST_AT_ONCE = 32
 _CROWDED_PARK_SECONDS = 0.5  # in a full worker, a job whose takers answer faster than this keeps its place
@@ -37,10 +36,10 @@ class Panel:
 
     def __init__(self, request: JobRequest, lease: Lease, settings: Settings, redis: Redis, write: Write) -> None:
         self._oracles, self._names, self._write = request.oracles, request.oracle_names, write
-        self._components: dict[int, int] = {}
+        self.components: dict[int, int] = {}  # how many each function has always answered with
         queued = {index for index, oracle in enumerate(request.oracles) if oracle.queue}
-        self.callers = Callers(request.problem.dimension, lease, settings, self._components, write)
-        self._takers = Takers(redis, lease, queued, self._components, write)
+        self.callers = Callers(request.problem.dimension, lease, settings, self.components, write)
+        self._takers = Takers(redis, lease, queued, self.components, write)
         self._threads = ThreadPoolExecutor(_MOST_AT_ONCE)  # starts none until two oracles are asked at once
         stored = [OpenCall.read(orjson.loads(asked), orjson.loads(state)) for state, asked in lease.open_calls]
         self._left_open = {query.number: call for call in stored for query in call.queries}
@@ -48,15 +47,6 @@ class Panel:
         self._crowded = False
         self._closed_to_calls = False
         self.failure: Failure | None = None  # the first in a round that has several oracles
-
-    def recall(self, calls: Iterable[Call]) -> Iterator[Call]:
-        """Pass old calls through, noting how many components each function has always answered with."""
-        for call in calls:
-            if "components" in call.reply:
-                self._components[call.oracle] = len(call.reply["components"])
-            elif "value" in call.reply:
-                self._components[call.oracle] = 1
-            yield call
 
     def drop_moved_calls(self) -> None:
         """Give up the open calls that an oracle can't finish at its new address."""

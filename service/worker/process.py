@@ -7,6 +7,8 @@ import os
 import signal
 import sys
 import time
+from collections import deque
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, NoReturn
@@ -18,23 +20,28 @@ from service import logs, queue
 from service.chores import persist, repeat
 from service.settings import Settings
 from service.store import leases, script, server, statistics
+from service.store.failover import follow_failovers
 from service.store.leases import Lease
 from service.worker.discards import discard_tickets
+from service.worker.fork_server import ForkServer
 from service.worker.hosts import Host, host
 from service.worker.runner import Order
+from service.worker.solver_pool import SolverPool
 
 log = logging.getLogger(__name__)
 
-_STEP_PATIENCE_SECONDS = 1.5  # how long a hand-over waits for a solver's step, which the next worker can redo
+_RUN_PATIENCE_SECONDS = 1.5  # how long a hand-over waits for a run that is owed no answer
 _EXIT_PATIENCE_SECONDS = 4.0
 _POLL_SECONDS = 0.05
+_SECOND_LOOK_SECONDS = 3.0  # by when we have left a primary that has been demoted
 
 
 def main(settings: Settings) -> NoReturn:
     logs.configure(settings)
     gc.freeze()  # a full collection would otherwise walk every imported module between two calls
-    asyncio.new_event_loop().run_until_complete(WorkerProcess(settings).serve())
-    os._exit(0)  # without waiting for the threads of abandoned steps
+    with closing(ForkServer(settings.redis_url)) as forks:
+        asyncio.new_event_loop().run_until_complete(WorkerProcess(settings, forks).serve())
+    os._exit(0)  # without waiting for the threads of abandoned runs
 
 
 @dataclass
@@ -52,12 +59,14 @@ class _Running:
 
 
 class WorkerProcess:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, forks: ForkServer) -> None:
+        self._settings, self._forks = settings, forks
+        self._solvers = SolverPool(forks, settings.max_job_memory_bytes)
         self._redis = server.connect_async(settings.redis_url)
         self._blocking_redis = server.connect(settings.redis_url)
         self._tasks: set[str] = set()
         self._running: dict[str, _Running] = {}  # a run that is draining stays here after its task has ended
+        self._ended_turns: deque[tuple[float, str, int]] = deque()
         self._attending: set[asyncio.Task[str]] = set()
         self._leaving = asyncio.Event()
         self._out_of_patience = asyncio.Event()
@@ -67,6 +76,7 @@ class WorkerProcess:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGTERM, self._leaving.set)
         loop.add_reader(sys.stdin, self._leaving.set)
+        loop.add_reader(self._forks.sentinel, self._leaving.set)  # only a new worker can have another
 
         working = asyncio.create_task(self._work())
         await asyncio.wait([working, asyncio.create_task(self._leaving.wait())], return_when=asyncio.FIRST_COMPLETED)
@@ -74,12 +84,13 @@ class WorkerProcess:
             return working.result()
 
         loop.remove_reader(sys.stdin)
+        loop.remove_reader(self._forks.sentinel)
         log.info("worker stopping; handing over %d jobs", len(self._running))
         working.cancel()  # pydocket takes no more tasks, and waits for those it has
         self._order_all(Order.HAND_OVER)
         if any(running.host.is_owed_answers for running in self._running.values()):
             log.info("waiting up to %g s for the answers to calls in flight", self._settings.drain_seconds)
-        loop.call_later(_STEP_PATIENCE_SECONDS, self._out_of_patience.set)
+        loop.call_later(_RUN_PATIENCE_SECONDS, self._out_of_patience.set)
         loop.call_later(self._settings.drain_seconds, self._order_all, Order.ABANDON)
         deadline = time.monotonic() + self._settings.shutdown_seconds
         last_owed = time.monotonic()
@@ -96,12 +107,14 @@ class WorkerProcess:
 
     async def _work(self) -> None:
         server.check_format(await persist(lambda: self._redis.get(f"{script.PREFIX}format")))
-        async with queue.open_queue(self._settings.redis_url) as docket:
+        async with queue.open_queue(self._settings.redis_url) as docket, asyncio.TaskGroup() as watch:
+            watch.create_task(follow_failovers(self._settings.redis_url, self._redis, self._blocking_redis, docket))
             docket.register(self._run_job, names=[queue.TASK])
             await persist(lambda: queue.lapse_dead_leases(docket, self._redis))
             async with queue.Consumer(docket, self._settings) as consumer, asyncio.TaskGroup() as chores:
                 chores.create_task(repeat(0.2, self._stop_unwanted_runs))
                 chores.create_task(repeat(1, lambda: queue.mend(docket, self._redis)))
+                chores.create_task(repeat(1, lambda: self._requeue_revived_turns(docket)))
                 chores.create_task(repeat(1, lambda: self._make_room(docket)))
                 chores.create_task(repeat(0.5, lambda: discard_tickets(self._redis, self._settings)))
                 chores.create_task(repeat(2, lambda: statistics.report(self._redis, consumer.name, len(self._running))))
@@ -128,6 +141,8 @@ class WorkerProcess:
                 raise
             finally:
                 self._tasks.remove(task.key)
+        if verdict == "over":
+            self._ended_turns.append((time.monotonic(), job_id, turn))
         if verdict == "again":
             retry.after(timedelta(0))
         if verdict == "taken":
@@ -143,7 +158,7 @@ class WorkerProcess:
             return "again"
         if (lease := claiming.result()) is None:
             return "over"
-        running = self._running[key] = _Running(lease, host(self._blocking_redis, lease, self._settings))
+        running = self._running[key] = _Running(lease, host(self._blocking_redis, lease, self._settings, self._solvers))
         if self._leaving.is_set():
             running.order(Order.HAND_OVER)
         attending = asyncio.create_task(self._run_and_release(key, running))
@@ -151,7 +166,7 @@ class WorkerProcess:
         attending.add_done_callback(self._attending.discard)
         # A stopped job may drain for an hour, and must not keep another from its place all that time.
         if not await _ends_before(attending, running.unwanted) and await persist(
-            lambda: leases.is_over(self._redis, lease)
+            lambda: leases.is_over(self._redis, job_id, turn)
         ):
             return "over"
         return await attending
@@ -167,11 +182,11 @@ class WorkerProcess:
             del self._running[key]
 
     async def _attend(self, host: Host) -> bool:
-        """Wait for the run to end, or for a hand-over to give up on its solver's step; False if it crashed."""
+        """Wait for the run to end, or for a hand-over to give up on it; False if it crashed."""
         run = asyncio.create_task(host.run())
         await _ends_before(run, self._out_of_patience)
         while not run.done() and host.is_owed_answers:
-            await asyncio.wait([run], timeout=_STEP_PATIENCE_SECONDS)
+            await asyncio.wait([run], timeout=_RUN_PATIENCE_SECONDS)
         return run.result() if run.done() else True
 
     async def _stop_unwanted_runs(self) -> None:
@@ -179,6 +194,14 @@ class WorkerProcess:
             for position in await leases.stopped(self._redis, [running.lease for running in runs]):
                 runs[position].order(Order.DRAIN)
                 runs[position].unwanted.set()
+
+    async def _requeue_revived_turns(self, docket: Docket) -> None:
+        """In a failover, the old primary may call a turn over, and we then end its task on one that does not."""
+        while self._ended_turns and time.monotonic() - self._ended_turns[0][0] > _SECOND_LOOK_SECONDS:
+            _, job_id, turn = self._ended_turns[0]
+            if not await leases.is_over(self._redis, job_id, turn):
+                await queue.enqueue(docket, job_id, turn)
+            self._ended_turns.popleft()
 
     async def _make_room(self, docket: Docket) -> None:
         """When full, park the jobs that wait for takers, and send those that have had their slice to the back."""

@@ -9,7 +9,8 @@ from service.store.jobs import NO_PROGRESS
 from service.store.journal import to_json
 from service.store.leases import Lease
 from service.store.writer import Writer
-from solvers import Outcome, Run
+from service.worker.solver_process import Step
+from solvers import Outcome
 
 _HEARTBEAT_SECONDS = 0.4
 _LONGEST_MESSAGE = 4000
@@ -22,7 +23,9 @@ class Reporter:
         self._writer = writer
         self._written: dict[str, Any] = orjson.loads(lease.progress) if lease.progress else NO_PROGRESS
         self._written_iteration: int | None = None
-        self._written_result = b""
+        self._written_result = self._latest_result = self._latest_snapshot = b""
+        self.snapshot = lease.snapshot  # as in the store
+        self._earlier_solver_seconds = self._written["solver_seconds"]
         self._calls_at_event = self._written["oracle_calls"]
         self._lap_started = self._event_at = time.monotonic()
         unattended = lease.unattended_ms / 1000  # all of it spent waiting for oracles
@@ -35,24 +38,36 @@ class Reporter:
         return float(time.monotonic() - self._started)
 
     def lap(self, account: str | None = None) -> None:
-        """Add the time since the last lap to "oracle_seconds", "solver_seconds" or nothing."""
+        """Add the time since the last lap to "oracle_seconds" or to nothing."""
         now = time.monotonic()
         if account:
             self.progress[account] += now - self._lap_started
         self._lap_started = now
 
-    def stepped(self, run: Run, outcome: Outcome | None) -> None:
+    def count_solver_time(self, seconds: float) -> None:
+        """`seconds` is this run's total. During a step it is a slight overestimate, which is never taken back."""
+        self.progress["solver_seconds"] = max(self.progress["solver_seconds"], self._earlier_solver_seconds + seconds)
+
+    def during_step(self, solver_seconds: float) -> None:
+        """Keep the job's clocks moving through a long step, which may never end."""
+        if self.elapsed_seconds - self._written["elapsed_seconds"] >= _HEARTBEAT_SECONDS:
+            self.count_solver_time(solver_seconds)
+            self._write()
+
+    def stepped(self, step: Step, outcome: Outcome | None) -> None:
         """Make the solver's latest step durable. Steps inside one iteration need only the journal."""
-        step = run.progress
+        reached, iteration = step.progress, step.progress.iteration
         self.progress.update(
-            iterations=step.iteration, lower_bound=step.lower_bound, upper_bound=step.upper_bound, gap=step.gap
+            iterations=iteration, lower_bound=reached.lower_bound, upper_bound=reached.upper_bound, gap=reached.gap
         )
-        new_state = outcome is not None or step.iteration != self._written_iteration
+        self._latest_snapshot = step.snapshot or self._latest_snapshot
+        self._latest_result = result = step.result or self._latest_result
+        new_state = outcome is not None or iteration != self._written_iteration
         if new_state or self._bounds_moved() or self._heartbeat_due():
-            result = to_json(run.result())
-            snapshot = to_json(run.snapshot()) if new_state else b""
+            snapshot = self._latest_snapshot if new_state else b""
             self._write(outcome, snapshot, result if result != self._written_result else b"")
-            self._written_iteration, self._written_result = step.iteration, result
+            self._written_iteration, self._written_result = iteration, result
+            self.snapshot = snapshot or self.snapshot
         self._writer.settle()
 
     def heartbeat(self) -> None:

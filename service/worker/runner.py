@@ -3,23 +3,23 @@
 A round is: the solver steps, its state is made durable, the oracles answer, their answers are journalled. The
 journal's write overlaps the next step, but nothing that the step derives leaves before the write is acknowledged.
 
-A run that is stopped drains: it makes no new call, but waits for those in flight and journals their answers.
+A run that is stopped drains: it makes no new call, but waits for those in flight and journals their answers. A solver's
+step is killed instead, since it can be taken again.
 """
 
 import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from enum import Enum, auto
-from typing import Any
 
 import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
 from cutplane.models import JobRequest
+from cutplane.signing import secret_warning
 from oracle_clients import BadReply, Forbidden, Interrupted, Unavailable
 from service.settings import DAY, Settings
 from service.store import journal
@@ -32,12 +32,15 @@ from service.worker.delivery import Delivery
 from service.worker.monitor import Monitor
 from service.worker.panel import Panel
 from service.worker.reporter import Reporter
+from service.worker.solver import Solver, SolverFailed
+from service.worker.solver_pool import NoProcess, SolverPool
+from service.worker.solver_process import Step, StoredRun
 from service.worker.takers import Idle
-from solvers import Call, Outcome, Query, Run
+from solvers import Outcome, Query
 
 log = logging.getLogger(__name__)
 
-# How long a job that must end waits for its calls in flight, so that its result can count them.
+# How long a job that must end waits for its calls in flight or its solver's step, so that its result can count them.
 _LIMIT_GRACE_SECONDS = 0.4
 _FAILURE_GRACE_SECONDS = 1.0
 
@@ -52,48 +55,27 @@ class Order(Enum):
     ABANDON = auto()  # hang up
 
 
-class _Turnstile:
-    """Lets one solver step run at a time in this process, unless the one inside has had a second already.
-
-    Steps that run together only fight over the interpreter, and a hundred of them would keep the event loop from
-    renewing their leases.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._last_entry = 0.0
-
-    @contextmanager
-    def turn(self) -> Iterator[None]:
-        while not (locked := self._lock.acquire(timeout=0.25)) and time.monotonic() - self._last_entry < 1:
-            pass
-        self._last_entry = time.monotonic()
-        try:
-            yield
-        finally:
-            if locked:
-                self._lock.release()
-
-
-_solving = _Turnstile()
+_STOPPING = frozenset({Order.DRAIN, Order.HAND_OVER, Order.ABANDON})
 
 
 class Runner:
     """`run` blocks its thread; `order` and `is_owed_answers` are for any other."""
 
     _reporter: Reporter
-    _solver: Run
     _on_exit: ExitStack
 
-    def __init__(self, redis: Redis, lease: Lease, settings: Settings) -> None:
+    def __init__(self, redis: Redis, lease: Lease, settings: Settings, solvers: SolverPool) -> None:
         self._redis, self._lease, self._settings = redis, lease, settings
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
         self._writer = Writer(redis, lease)
+        self._solver = Solver(solvers, lease.job_id, self._stored_run, self._check_step)
         self._panel: Panel | None = None
-        self._writing = threading.Lock()  # during a round, for the writer, the reporter and the solver
+        self._warnings: list[str] = []
+        self._writing = threading.Lock()  # during a step or a round, for the writer, the reporter and the solver
         self._journal_bytes = lease.journal_bytes
         self._max_seconds = math.inf
         self._orders: set[Order] = set()
+        self._stepping = False
         self._asking = False
         self._ended = False
 
@@ -128,23 +110,26 @@ class Runner:
 
     def _solve(self) -> Outcome:
         job = orjson.loads(self._lease.request)
+        # The rest of the problem is the solver's. Checking a large one again would hold up every thread of the worker.
+        job["problem"] = {"dimension": job["problem"]["dimension"]}
         request = JobRequest.model_validate(job)
+        self._warnings = _secret_warnings(request)
         self._max_seconds = request.stop.max_seconds or math.inf
         self._panel = panel = Panel(request, self._lease, self._settings, self._redis, self._write)
         for order in list(self._orders):  # those that came before there was a panel
             self.order(order)
-        monitor = Monitor(self._redis, self._lease, panel, self._end_if_due, self._is_draining)
+        monitor = Monitor(self._redis, self._lease, panel, self._on_tick, self._is_draining)
         self._on_exit.enter_context(monitor)  # it must outlast the writer, which may be holding an answer
-        with closing(panel):
+        with closing(panel), closing(self._solver):
             panel.drop_moved_calls()
-            self._solver = self._restore(job, panel)
             while not self._orders - {Order.PARK}:
-                queries = self._step()
-                outcome = self._limit() if queries else self._solver.outcome
-                self._reporter.stepped(self._solver, outcome)
+                step = self._step()
+                panel.components.update(step.components)
+                outcome = self._limit() if step.queries else step.outcome
+                self._reporter.stepped(step, outcome)
                 if outcome:
                     return outcome
-                self._ask(panel, queries)
+                self._ask(panel, step.queries)
         raise Stopped
 
     def _ask(self, panel: Panel, queries: list[Query]) -> None:
@@ -160,31 +145,45 @@ class Runner:
                 self._asking = False
             self._reporter.lap("oracle_seconds")
 
-    def _restore(self, job: dict[str, Any], panel: Panel) -> Run:
+    def _step(self) -> Step:
+        progress = self._reporter.progress
+        self._stepping = True
+        try:
+            return self._solver.step(progress["oracle_seconds"], progress["solver_seconds"])
+        finally:
+            with self._writing:
+                self._stepping = False
+            self._reporter.count_solver_time(self._solver.seconds)
+
+    def _check_step(self) -> None:
+        """Raise if the step under way should be killed."""
+        if self._orders & _STOPPING:
+            raise Stopped
+        if self._reporter.elapsed_seconds >= self._max_seconds + _LIMIT_GRACE_SECONDS:
+            raise Interrupted("out of time")
+
+    def _stored_run(self) -> StoredRun:
         lease = self._lease
-
-        def calls(name: str, length: int) -> Iterator[Call]:
-            return panel.recall(journal.replay(self._redis, lease.owner.decode(), lease.job_id, name, length))
-
-        snapshot = orjson.loads(lease.snapshot) if lease.snapshot else None
-        with self._solver_time():
-            return Run(
-                job, calls("journal", lease.journal_length), snapshot, calls("inherited", lease.inherited_length)
-            )
-
-    def _step(self) -> list[Query]:
-        self._solver.pace(self._reporter.progress["oracle_seconds"], self._reporter.progress["solver_seconds"])
-        with self._solver_time():
-            return self._solver.ask()
+        with self._writing:
+            self._writer.settle()
+            length, _ = journal.extent(self._redis, lease.job_id)
+            if length < self._reporter.progress["oracle_calls"]:  # the job is deleted, or a failover lost some
+                raise Stopped
+            self._reporter.progress["oracle_calls"] = self._writer.calls_relied_on = length
+        snapshot = self._reporter.snapshot
+        return StoredRun(
+            lease.owner.decode(), lease.job_id, lease.request, snapshot, length, lease.inherited_length, self._warnings
+        )
 
     def _receive(self, delivery: Delivery) -> None:
         with self._writing:
-            if delivery.journal_bytes is None:
+            if delivery.extent is None:
                 lines = b"\n".join(journal.encode(query, reply) for query, reply in delivery.answers)
                 self._writer.send("journal", lines, *([delivery.ticketed] if delivery.ticketed else []))
                 self._journal_bytes += len(lines)
             else:
-                self._journal_bytes = max(self._journal_bytes, delivery.journal_bytes)
+                self._writer.calls_relied_on = delivery.extent.calls
+                self._journal_bytes = max(self._journal_bytes, delivery.extent.size)
             self._reporter.progress["oracle_calls"] += len(delivery.answers)
             if delivery.wanted:
                 for query, reply in delivery.answers:
@@ -208,11 +207,19 @@ class Runner:
         log.info("job parked until takers answer %d calls", awaited, extra=self._about)
 
     def _is_draining(self) -> bool:
-        stopped = self._ended or bool(self._orders - {Order.PARK, Order.YIELD})
+        stopped = self._ended or bool(self._orders & _STOPPING)
         return stopped and self.is_owed_answers
 
+    def _on_tick(self, panel: Panel) -> None:
+        """From the monitor's thread."""
+        self._end_if_due(panel)
+        if self._stepping:
+            with self._writing:
+                if self._stepping:
+                    self._reporter.during_step(self._solver.seconds)
+
     def _end_if_due(self, panel: Panel) -> None:
-        """From the monitor's thread: end a job that has failed or run out of time, while its other calls drain."""
+        """End a job that has failed or run out of time, while its other calls drain."""
         overtime = self._reporter.elapsed_seconds - self._max_seconds
         if overtime >= 0:
             panel.stop_asking()
@@ -249,22 +256,24 @@ class Runner:
                 return None
             case Interrupted():
                 return self._limit()
-            case RedisError():  # writes outlast an outage, so this was a read, and nothing is lost by starting over
-                log.warning("could not read the journal: %s", error, extra=self._about)
+            case RedisError() | NoProcess():  # writes outlast an outage, so nothing is lost by starting over
+                failed = "start a solver process" if isinstance(error, NoProcess) else "read the journal"
+                log.warning("could not %s: %s", failed, error, extra=self._about)
                 time.sleep(1)
                 return None
             case Unavailable():
                 return Outcome("paused", str(error))
-            case BadReply() | Forbidden():
+            case BadReply() | Forbidden() | SolverFailed():
                 return Outcome("failed", str(error))
         log.error("job failed unexpectedly", exc_info=error, extra=self._about)
         return Outcome(
             "failed", f"An internal error ({type(error).__name__}), logged by the service. All answers are kept."
         )
 
-    @contextmanager
-    def _solver_time(self) -> Iterator[None]:
-        with _solving.turn():
-            self._reporter.lap()
-            yield
-            self._reporter.lap("solver_seconds")
+
+def _secret_warnings(request: JobRequest) -> list[str]:
+    return [
+        f"Oracle {name!r}: {warning}"
+        for name, oracle in zip(request.oracle_names, request.oracles, strict=True)
+        if oracle.secret and (warning := secret_warning(oracle.secret))
+    ]

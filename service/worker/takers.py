@@ -7,6 +7,7 @@ from redis import Redis
 
 from service.store import journal
 from service.store.calls import OpenCall, milliseconds
+from service.store.errors import Stopped
 from service.store.leases import Lease
 from service.store.script import ANSWERS_CHANNEL
 from service.worker.delivery import Delivery, Receiver, Write
@@ -30,8 +31,8 @@ class Takers:
         self._redis, self._lease, self._queued = redis, lease, queued
         self._components, self._write = components, write
         self._announcements = redis.pubsub()
-        self._position = lease.journal_length
-        self._journal_bytes = lease.journal_bytes
+        self._extent = journal.Extent(lease.journal_length, lease.journal_bytes)  # as last read
+        self._last_read: Call | None = None
         self._read_at = time.monotonic()
         self._arrived: dict[int, Call] = {}
 
@@ -48,12 +49,15 @@ class Takers:
         while True:
             if numbers := [number for number in self._arrived if number in awaited]:
                 answers = [(awaited.pop(number), dict(self._arrived.pop(number).reply)) for number in numbers]
-                receive(Delivery(answers, journal_bytes=self._journal_bytes))
+                receive(Delivery(answers, extent=self._extent))
                 last_answer = time.monotonic()
             if not awaited:
                 return
             check(len(awaited), time.monotonic() - last_answer)
-            if self._is_announced() or time.monotonic() - self._read_at > _RECHECK_SECONDS:
+            if self._is_announced():
+                self._read_journal()
+            elif time.monotonic() - self._read_at > _RECHECK_SECONDS:
+                self._write()  # which stops the run if a failover has lost its offers
                 self._read_journal()
 
     def close(self) -> None:
@@ -76,8 +80,13 @@ class Takers:
 
     def _read_journal(self) -> None:
         owner, job_id = self._lease.owner.decode(), self._lease.job_id
-        length, self._journal_bytes = journal.extent(self._redis, job_id)
-        for call in journal.replay(self._redis, owner, job_id, "journal", length, self._position):
+        extent = journal.extent(self._redis, job_id)
+        first = self._extent.calls - bool(self._last_read)
+        calls = journal.replay(self._redis, owner, job_id, "journal", extent.calls, first)
+        if self._last_read and next(calls, None) != self._last_read:  # a failover has lost answers that we have used
+            raise Stopped
+        for call in calls:
+            self._last_read = call
             if call.oracle in self._queued:
                 self._arrived[call.number] = call
-        self._position, self._read_at = length, time.monotonic()
+        self._extent, self._read_at = extent, time.monotonic()

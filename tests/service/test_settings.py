@@ -47,3 +47,8 @@ def test_a_bad_value_is_refused_without_quoting_secrets(fields):
 def test_every_setting_is_documented():
     page = (Path(__file__).parents[2] / "docs/reference/settings.md").read_text()
     assert [name for name in Settings.model_fields if f"`CUTPLANE_{name.upper()}`" not in page] == []
+
+
+def test_the_port_that_kubernetes_sets_for_a_service_is_ignored(monkeypatch):
+    monkeypatch.setenv("CUTPLANE_PORT", "tcp://10.96.0.7:80")
+    assert (Settings().port, Settings(port=81).port) == (8000, 81)

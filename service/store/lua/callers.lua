@@ -1,6 +1,7 @@
 -- What callers do through the API. Each operation replies with a verdict, then its values.
 
 local WAITING = 'waiting for a worker'
+local COPY_LIFE_MS = 60000 -- of a warm start's copy, if the API that is making it dies
 local OPEN_CALL_BYTES = 150 -- about what one adds to a job's view
 
 -- The job's fields, then its open calls and those that its run has in flight. A job that is done never changes, so it
@@ -26,12 +27,30 @@ local function at_cap(owner, cap)
   return active >= tonumber(cap)
 end
 
--- Add a list to the inherited calls. COPY is far quicker, but cannot append.
-local function inherit(list)
-  if redis.call('COPY', list, inherited) == 1 then return end
-  for first = 0, redis.call('LLEN', list) - 1, 64 do
-    redis.call('RPUSH', inherited, unpack(redis.call('LRANGE', list, first, first + 63)))
+-- Entries of the selected job's list from position `first`, up to a count and about a number of bytes; and its length.
+local function page(list, first, count, budget)
+  local key, entries = job .. ':' .. list, {}
+  local total, bytes = redis.call('LLEN', key), 0
+  local last, step = math.min(total, first + count), 256
+  if list ~= 'events' and total > 0 then -- a call may be huge, so fetch about a quarter of the budget at a time
+    local calls = redis.call('LLEN', journal) + redis.call('LLEN', inherited)
+    step = math.min(step, math.ceil(budget / 4 * calls / get('journal_bytes')))
   end
+  for start = tonumber(first), last - 1, step do
+    for _, entry in ipairs(redis.call('LRANGE', key, start, math.min(start + step, last) - 1)) do
+      entries[#entries + 1], bytes = entry, bytes + #entry
+    end
+    if bytes > tonumber(budget) then break end
+  end
+  return entries, total, bytes
+end
+
+-- Each owner has its own count, so that a list's cursor says nothing of other owners.
+local function next_order(owner)
+  local highest = redis.call('ZRANGE', index(owner), -1, -1, 'WITHSCORES')[2] or 0
+  local order = math.max(highest, redis.call('HGET', PREFIX .. 'orders', owner) or 0) + 1
+  redis.call('HSET', PREFIX .. 'orders', owner, order)
+  return order
 end
 
 local function remove()
@@ -45,32 +64,55 @@ local function remove()
   redis.call('PUBLISH', PREFIX .. 'status', id)
 end
 
-function operations.create(owner, cap, name, method, body, policy, digest, fingerprint, warm_start)
-  local idempotency = digest ~= '' and PREFIX .. 'idempotency:' .. owner .. ':' .. digest
+local function idempotency_key(owner, digest)
+  return digest ~= '' and PREFIX .. 'idempotency:' .. owner .. ':' .. digest
+end
+
+-- 'new' if a job may be created. Otherwise the job that this request has made already, or a refusal.
+function operations.admit(owner, cap, digest, fingerprint)
+  local idempotency = idempotency_key(owner, digest)
   local earlier = PREFIX .. 'job:' .. (idempotency and redis.call('GET', idempotency) or id)
   if redis.call('EXISTS', earlier) == 1 then
     if redis.call('HGET', earlier, 'fingerprint') ~= fingerprint then return {'reused'} end
     return {'ok', view(earlier)}
   end
-  if at_cap(owner, cap) then return {'crowded'} end
-  local source = PREFIX .. 'job:' .. warm_start
-  if warm_start ~= '' and redis.call('HGET', source, 'owner') ~= owner then return {'missing'} end
+  return {at_cap(owner, cap) and 'crowded' or 'new'}
+end
 
-  local order = redis.call('INCR', PREFIX .. 'submissions')
+-- Copy a page of this job's list to the inherited calls of a job that is yet to be created, and has `copied` of them.
+operations.copy_calls = owned(function(_, heir, copied, list, first, count, budget)
+  local copy = PREFIX .. 'job:' .. heir .. ':inherited'
+  if redis.call('LLEN', copy) ~= tonumber(copied) then return {'interrupted'} end
+  local entries, _, bytes = page(list, first, count, budget)
+  if #entries == 0 then return {'interrupted'} end
+  redis.call('RPUSH', copy, unpack(entries))
+  redis.call('PEXPIRE', copy, COPY_LIFE_MS)
+  return {'ok', #entries, bytes}
+end)
+
+function operations.discard_copy()
+  if redis.call('EXISTS', job) == 0 then redis.call('UNLINK', inherited) end
+  return {'ok'}
+end
+
+function operations.create(owner, cap, digest, fingerprint, name, method, body, policy, copied, copied_bytes)
+  local admission = operations.admit(owner, cap, digest, fingerprint)
+  if admission[1] ~= 'new' then return admission end
+  if redis.call('LLEN', inherited) ~= tonumber(copied) then return {'interrupted'} end
+  redis.call('PUBLISH', PREFIX .. 'status', id) -- if an ACL forbids this, fail before anything is stored
+
+  local idempotency, order = idempotency_key(owner, digest), next_order(owner)
+  redis.call('INCR', PREFIX .. 'submissions')
   redis.call('SETNX', PREFIX .. 'format', 1)
   redis.call('HSET', job, 'id', id, 'owner', owner, 'order', order, 'name', name, 'method', method, 'policy', policy,
-    'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', 0)
+    'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', copied_bytes)
   redis.call('SET', request, body)
   redis.call('ZADD', index(owner), order, id)
   if idempotency then
     redis.call('SET', idempotency, id)
     redis.call('HSET', job, 'idempotency', idempotency)
   end
-  if warm_start ~= '' then
-    inherit(source .. ':inherited')
-    inherit(source .. ':journal')
-    redis.call('HSET', job, 'journal_bytes', redis.call('HGET', source, 'journal_bytes'))
-  end
+  redis.call('PERSIST', inherited)
   set_status('queued', WAITING)
   return {'ok', view(job)}
 end
@@ -85,21 +127,8 @@ operations.contents = owned(function(_, with_snapshot)
     redis.call('LLEN', journal), redis.call('LLEN', inherited)}
 end)
 
--- Entries of the events or the journal from position `first`, up to a count and about a number of bytes.
-operations.read = owned(function(_, list, first, count, budget)
-  local key, entries = job .. ':' .. list, {}
-  local total, bytes = redis.call('LLEN', key), 0
-  local last, step = math.min(total, first + count), 256
-  if list ~= 'events' and total > 0 then -- a call may be huge, so fetch about a quarter of the budget at a time
-    local calls = redis.call('LLEN', journal) + redis.call('LLEN', inherited)
-    step = math.min(step, math.ceil(budget / 4 * calls / get('journal_bytes')))
-  end
-  for start = tonumber(first), last - 1, step do
-    for _, entry in ipairs(redis.call('LRANGE', key, start, math.min(start + step, last) - 1)) do
-      entries[#entries + 1], bytes = entry, bytes + #entry
-    end
-    if bytes > tonumber(budget) then break end
-  end
+operations.read = owned(function(_, ...)
+  local entries, total = page(...)
   return {'ok', entries, total, get('status')}
 end)
 

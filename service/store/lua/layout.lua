@@ -5,7 +5,8 @@
 --   job:ID                     hash: status, message, progress, result, the solver's snapshot, and who runs it
 --   job:ID:request             the request as JSON, with its credentials
 --   job:ID:journal             list of answered calls, each {"call", "oracle", "query", "reply"}
---   job:ID:inherited           the same, copied from the job named by warm_start
+--   job:ID:inherited           the same, copied from the job named by warm_start before this one is created.
+--                              Until then it expires
 --   job:ID:events              list of "KIND JSON"; an event's id is its position, from 1
 --   job:ID:calls               hash of open calls, which outlive a run: those on a queue, and those with a ticket. From a
 --                              request's first call number to {"oracle", "call", "since", "attempts", "last_error"},
@@ -22,15 +23,17 @@
 --   finished                   ids that may expire, by when they finished
 --   idempotency:OWNER:DIGEST   the id that an Idempotency-Key made
 --   submissions                how many jobs there have been
+--   orders                     hash from an owner to its last job's score in jobs:OWNER, which list cursors show
 --   statuses, totals, workers  hashes behind /metrics
 --
--- A job's `turn` counts the tasks that it has needed, one more for each resumption or parking, and its `epoch` the
--- times that a worker has claimed it. Times are milliseconds on the server's clock.
+-- A job's `turn` counts the tasks that it has needed, one more for each resumption or parking, and its `epoch` grows
+-- each time that a worker claims it. Times are milliseconds on the server's clock.
 --
 -- A job that only waits for takers is parked: it is still running, but on no worker. It is woken when its journal has
 -- `wake_at_length` entries. `unattended_since` and `unattended_ms` time a running job that has no run to do so.
 --
 -- The keys and fields for open calls came after the first release. Where they are absent, there is no open call.
+-- So did `orders`: the first release took scores from `submissions`, and an owner's go on from its highest.
 --
 -- A Redis that is out of memory refuses a script only if its first write could grow the data. So operations that
 -- must work even then (stop, release, delete) begin by removing something, and the others by adding.

@@ -23,7 +23,9 @@ function operations.claim(turn, most_crashes, crash_message)
   local notice = redis.call('EXISTS', waiting) == 1 and DRAINING_MS or NOTICE_MS
   if held and status == 'queued' and math.abs(now - updated_at) < notice then return {'early'} end
 
-  local epoch, calls = redis.call('HINCRBY', job, 'epoch', 1), redis.call('LLEN', journal)
+  -- Not a plain count: after a failover that lost a claim, the next would be given the same epoch.
+  local epoch, calls = math.max(get('epoch') + 1, now), redis.call('LLEN', journal)
+  redis.call('HSET', job, 'epoch', epoch)
   crashes = (calls > tonumber(calls_at_claim or 0) and 0 or crashes) + (held and 1 or 0)
   if crashes >= tonumber(most_crashes) then
     redis.call('HDEL', job, 'held')
@@ -70,15 +72,25 @@ local function is_running()
   return status == 'running' and turn == held_turn
 end
 
--- A run numbers its writes, so one that is sent again after a lost acknowledgement is applied once.
+-- A run numbers the writes that change something, so one that is sent again after a lost acknowledgement is applied
+-- once. The reply has the number of the last one applied.
+--
+-- If an earlier write is missing, or some of the `calls` that the run has read from the journal, a failover has lost
+-- them. The run is then treated as stopped: its answers are kept, but nothing that it derived, and the job runs again.
 local function fenced(write)
-  return function(epoch, serial, ...)
+  return function(epoch, serial, calls, ...)
     local current, written = get('epoch', 'serial')
-    if current ~= epoch then return {'stop'} end
-    if tonumber(serial) <= tonumber(written) then return {'ok'} end
+    if current ~= epoch then return {'stop', 0} end
+    serial, written = tonumber(serial), tonumber(written)
+    local gap = serial > written + 1 or redis.call('LLEN', journal) < tonumber(calls)
+    if gap then redis.call('HDEL', job, 'held_turn') end
+    if serial <= written and not gap then return {'ok', serial} end
     local running = is_running()
-    if write(running, ...) then redis.call('HSET', job, 'serial', serial) end
-    return {running and 'ok' or 'stop'}
+    if serial > written and write(running, ...) then
+      redis.call('HSET', job, 'serial', serial)
+      written = serial
+    end
+    return {gap and 'gap' or running and 'ok' or 'stop', written}
   end
 end
 

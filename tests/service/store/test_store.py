@@ -7,6 +7,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from redis import OutOfMemoryError
 
 from service.settings import StartupError
 from service.store import journal, leases, server
@@ -183,7 +184,7 @@ def test_only_finished_jobs_expire_and_they_leave_nothing_behind(store):
     with pytest.raises(NoSuchJob):
         store.run(store.jobs.view(store.id))
     assert {key.decode().removeprefix("cutplane:") for key in store.blocking.scan_iter()} == {
-        *("format", "submissions", "statuses", "totals")
+        *("format", "submissions", "orders", "statuses", "totals")
     }
 
 
@@ -207,3 +208,65 @@ def test_a_redis_that_could_lose_jobs_gets_a_warning(tmp_path, caplog, configura
     with RedisServer(tmp_path, **configuration) as risky:
         server.check(risky.url)
     assert len(caplog.messages) == bool(warning) and warning in caplog.text
+
+
+def test_only_answers_are_kept_once_the_store_has_lost_a_write(store):
+    with closing(Writer(store.blocking, store.claim())) as writer:
+        writer.send("journal", "kept")
+        writer.settle()
+        writer.send("journal", "lost")
+        writer.settle()
+        store.blocking.rpop(f"cutplane:job:{store.id}:journal")
+        store.blocking.hincrby(f"cutplane:job:{store.id}", "serial", -1)
+        writer.send("journal", "in flight")
+        writer.send(*advance(3, "optimal"))
+        with pytest.raises(Stopped):
+            writer.settle()
+    assert (store.journal, store.job["status"]) == ([b"kept", b"in flight"], "running")
+
+
+def test_a_write_is_refused_if_the_store_has_lost_a_takers_answer(store):
+    with closing(Writer(store.blocking, store.claim())) as writer:
+        writer.calls_relied_on = 1
+        writer.send(*advance(1, "optimal"))
+        with pytest.raises(Stopped):
+            writer.settle()
+    assert store.job["status"] == "running"
+
+
+def test_a_claim_that_the_store_has_lost_shares_no_epoch_with_the_next(store):
+    lost = store.claim()
+    store.blocking.hset(f"cutplane:job:{store.id}", "epoch", 0)
+    time.sleep(0.002)
+    store.claim()
+    with pytest.raises(Stopped):
+        store.write(lost, ("journal", "answer"))
+
+
+def test_a_warm_start_is_copied_whole_or_leaves_nothing(store):
+    entries = [b"%d %s" % (number, b"x" * 20_000) for number in range(600)]
+    store.write(store.claim(), ("journal", b"\n".join(entries)))
+    warm, keys = {"warm_start": store.id}, set(store.blocking.keys())
+    store.blocking.config_set("maxmemory", store.blocking.info()["used_memory"] + 6 * 2**20)
+    try:
+        with pytest.raises(OutOfMemoryError):  # which a single script would not have noticed
+            store.run(store.jobs.create(warm, "warm"))
+    finally:
+        store.blocking.config_set("maxmemory", 0)
+    assert set(store.blocking.keys()) == keys
+
+    [heir] = {store.run(store.jobs.create(warm, "warm")).job["id"] for _ in range(2)}
+    [copy] = store.blocking.keys("*:inherited")
+    assert heir.encode() in copy and store.blocking.lrange(copy, 0, -1) == entries and store.blocking.ttl(copy) == -1
+
+
+def test_cursors_count_only_their_owners_jobs_and_go_on_from_released_ones(store):
+    def cursor_after_another_job(jobs):
+        store.run(jobs.create({}))
+        return store.run(jobs.newest(None, None, 1))[1]
+
+    other = Jobs(store.redis, "other", 10, b"{}")
+    assert [cursor_after_another_job(jobs) for jobs in (other, other, other, store.jobs)] == [None, "2", "3", "2"]
+    store.blocking.zadd("cutplane:jobs:owner", {store.id: 70})  # as the shared counter left it
+    assert cursor_after_another_job(store.jobs) == "71"
+    assert store.run(store.jobs.newest(None, 71, 1))[0][0].job["id"] == store.id

@@ -1,0 +1,148 @@
+"""A worker's solver processes, as its runs' threads see them.
+
+New runs share one process, so that a job which mostly waits costs only its own data. A process is closed to new runs
+once it has had a long step or has grown large, and is killed when its last run leaves.
+"""
+
+import select
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import count
+
+import psutil
+
+from service.worker.fork_server import ForkServer
+from service.worker.solver_process import Step, StepRequest
+
+LONG_STEP_SECONDS = 0.2  # past this, a step is worth killing to stop its job, and not worth waiting behind
+_POLL_SECONDS = 0.05
+_LARGE_BYTES = 128 * 2**20
+
+
+class NoProcess(Exception):
+    """A solver process could not be started, which is no job's fault."""
+
+
+class ProcessDied(Exception):
+    """The solver process ended during this run's step."""
+
+
+class SolverProcess:
+    def __init__(self, forks: ForkServer, max_bytes: int) -> None:
+        try:
+            pid, self._connection = forks.fork()
+            self._process = psutil.Process(pid)
+            self._bytes_at_start = self._process.memory_info().rss
+        except (OSError, EOFError, psutil.Error) as error:
+            raise NoProcess(repr(error)) from error
+        self._replies = select.poll()
+        self._replies.register(self._connection, select.POLLIN)
+        self._max_bytes = max_bytes
+        self._turn = threading.Lock()
+        self._step_started: float | None = None
+        self._measured_at = 0.0
+        self._forgotten: list[int] = []
+        self._killed = False
+        self.runs: set[int] = set()
+        self.takes_new_runs = True
+
+    def acquire(self) -> bool:
+        """Wait for a turn. False if the run had better move, because the process is dead or in a long step."""
+        while not self._is_in_long_step():
+            if self._turn.acquire(timeout=_POLL_SECONDS):
+                if not self._killed and not self._replies.poll(0):  # between steps, only its death makes it readable
+                    return True
+                self._turn.release()
+                break
+        self.takes_new_runs = False
+        return False
+
+    def release(self) -> None:
+        self._turn.release()
+
+    def step(self, key: int, request: StepRequest, check: Callable[[], None]) -> Step:
+        """Take a step in an acquired turn. During a long one, `check` may raise to have the process killed.
+
+        Raises MemoryError if the process passes its cap.
+        """
+        self._step_started = time.monotonic()
+        try:
+            reply = self._exchange(key, request, check)
+        except BaseException:
+            self.kill()
+            raise
+        finally:
+            self._step_started = None
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+    def forget(self, key: int) -> None:
+        self.runs.remove(key)
+        self._forgotten.append(key)
+
+    def kill(self) -> None:
+        self._killed, self.takes_new_runs = True, False
+        with suppress(psutil.NoSuchProcess):
+            self._process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self._connection.close()
+
+    def _exchange(self, key: int, request: StepRequest, check: Callable[[], None]) -> Step | Exception:
+        forgotten = [self._forgotten.pop() for _ in range(len(self._forgotten))]  # other threads may be adding
+        try:
+            self._connection.send((key, request, forgotten))
+            while not self._replies.poll(1000 * _POLL_SECONDS):
+                self._check_memory()
+                if self._is_in_long_step():
+                    check()
+            reply: Step | Exception = self._connection.recv()
+            self._check_memory()
+        except (OSError, EOFError, psutil.NoSuchProcess) as error:
+            raise ProcessDied from error
+        return reply
+
+    def _is_in_long_step(self) -> bool:
+        started = self._step_started
+        return started is not None and time.monotonic() - started > LONG_STEP_SECONDS
+
+    def _check_memory(self) -> None:
+        if time.monotonic() - self._measured_at < _POLL_SECONDS / 2:
+            return
+        self._measured_at = time.monotonic()
+        grown = self._process.memory_info().rss - self._bytes_at_start
+        if grown > _LARGE_BYTES:
+            self.takes_new_runs = False
+        if grown > self._max_bytes:
+            raise MemoryError
+
+
+class SolverPool:
+    def __init__(self, forks: ForkServer, max_bytes: int) -> None:
+        self._forks, self.max_bytes = forks, max_bytes
+        self._shared: SolverProcess | None = None
+        self._keys = count()
+        self._lock = threading.Lock()
+
+    def join(self, *, alone: bool) -> tuple[SolverProcess, int]:
+        """A process for a run, and the run's key in it."""
+        with self._lock:
+            if alone:
+                process = SolverProcess(self._forks, self.max_bytes)
+                process.takes_new_runs = False
+            elif self._shared and self._shared.takes_new_runs:
+                process = self._shared
+            else:
+                process = self._shared = SolverProcess(self._forks, self.max_bytes)
+            process.runs.add(key := next(self._keys))
+            return process, key
+
+    def leave(self, process: SolverProcess, key: int) -> None:
+        with self._lock:
+            process.forget(key)
+            if not process.runs and not process.takes_new_runs:
+                process.close()

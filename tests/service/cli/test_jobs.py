@@ -140,3 +140,7 @@ def test_watch_and_status_say_what_the_job_waits_for(cutplane, service):
     cutplane("resume", job_id, "-", input="oracles: [{queue: nobody}, {}]")
     eventually(lambda: "no taker yet on the queue nobody" in cutplane("status", job_id).stdout)
     assert "waiting " not in cutplane("cancel", job_id).stdout
+
+
+def test_a_missing_argument_is_named(cutplane):
+    assert "Missing argument" in cutplane("submit").output

@@ -8,7 +8,7 @@ import pytest
 
 from tests.support.greedy import accept, long_lp, memory_hog
 from tests.support.jobs import Gate, assert_solved, assert_sound, egg, egg_job, repeats, statuses
-from tests.support.oracles import serving
+from tests.support.oracles import bowl, serving
 from tests.support.service import Service, eventually, processes
 
 CAP = 200 * 2**20
@@ -72,6 +72,23 @@ def test_old_and_new_jobs_finish_beside_a_long_step(service, lp):
             assert_undisturbed(service, small)
         assert service.busy_solver() == solver and service.job(job_id)["oracle_calls"] == 0
         service.control(job_id, "cancel")
+        eventually(lambda: solver not in service.members())
+    assert repeats(oracle) == []
+
+
+def test_a_job_with_slow_steps_leaves_the_process_that_it_shared(service):
+    with serving(gate := Gate(2), held := Gate(6, handler=bowl)) as oracle:
+        neighbour = service.submit(egg_job(oracle.url))
+        oracle.wait_for_call(2)
+        [shared] = service.solver_pids()
+        problem = {"dimension": 10_000, "lower": -1, "upper": 1}
+        job_id = service.submit(egg_job(oracle.urls[1], {"kind": "subgradient"}, problem=problem, method="kelley"))
+        oracle.wait_for_call(6)
+        assert len(service.solver_pids()) == 2 and shared in service.solver_pids()
+        service.control(job_id, "cancel")
+        held.open()
+        gate.open()
+        assert_undisturbed(service, neighbour)
     assert repeats(oracle) == []
 
 

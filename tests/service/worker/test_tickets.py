@@ -73,6 +73,8 @@ def test_a_paused_job_collects_its_ticket(service):
         for verb in ("pause", "resume"):
             service.control(job_id, verb)
         eventually(lambda: service.log.count(f'after 2 calls", "job_id": "{job_id}'))
+        polls = len(requests(oracle, "GET"))
+        eventually(lambda: len(requests(oracle, "GET")) > polls)  # a run that is paused sooner has no call to drain
         service.control(job_id, "pause")
         time.sleep(0.5)
         tickets.held = False

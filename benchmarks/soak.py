@@ -288,6 +288,8 @@ def main():
     lost = [call for call in witness.asked_again if call in witness.lost]
     asked_again = [call for call in witness.asked_again if call not in witness.lost]
     print(f"{calls} calls; asked again once journalled: {len(lost)} that failovers lost, and {len(asked_again)} others")
+    for job_id, call in asked_again:
+        print(f"  call {call} of {job_id}, with {sorted(lost for own, lost in witness.lost if own == job_id)} lost")
     causes = Counter(
         "a failover" if call in witness.lost else "a cancel" if call[0] in faults.cancelled else "something else"
         for call in tickets.polled_and_asked_again

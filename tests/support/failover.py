@@ -41,7 +41,7 @@ class ReplicatedRedis:
         if fate == "frozen":
             old.process.send_signal(signal.SIGSTOP)
         else:
-            old.client.replicaof("127.0.0.1", replica.port)  # which the replica now leaves, so the old data stays
+            old.client.replicaof("127.0.0.1", old.port)  # of itself, so that it never syncs and its data stays
         replica.move_to(port)
         self.primary = replica
         try:

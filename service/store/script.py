@@ -7,7 +7,7 @@ from typing import Any
 from redis.asyncio import Redis
 from redis.exceptions import NoScriptError
 
-FORMAT = 1
+FORMAT = 2  # as in lua/layout.lua
 PREFIX = "cutplane:"
 STATUS_CHANNEL = f"{PREFIX}status"
 BOUNDS_CHANNEL = f"{PREFIX}bounds"

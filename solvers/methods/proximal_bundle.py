@@ -139,7 +139,8 @@ class ProximalBundle(Method):
         """None if the gap is closed, or no step promises enough."""
         relaxation, center, closing = self.relaxation, self.center, self.closing_promise
         assert center is not None
-        least = LEAST_SHARE * closing
+        # A linear objective gains what is promised, so there a point accepted at the closing promise is worth most.
+        least = LEAST_SHARE * closing if relaxation.problem.functions else closing
         if self.ratio > EXACT_RATIO and relaxation.lp_is_small and relaxation.gap < np.inf:
             least = max(least, GAP_SHARE * relaxation.gap)
         units, accuracy, gain, t = self._units(), self.accuracy(), max(self.promise, least), self.t

@@ -1,14 +1,15 @@
-"""Jobs that the first release left half run must be finished by every later one.
+"""Jobs that any release left half run must be finished by every later one.
 
-format-1.json is what Redis held, less the task queue, after a service was killed with a call of each job in flight, and
-with the oracles' address replaced and the `active` times zeroed.
-Never change it: for a new format, add a file beside it.
+Each format-N.json is what Redis held, less the task queue, after a service was killed with a call of each job in
+flight, and with the oracles' address replaced and the `active` times zeroed.
+Never change one: for a new format, add a file beside them.
 """
 
 import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.support.jobs import AXES, CENTER, OPTIMUM, assert_solved, assert_sound, egg, repeats
 from tests.support.oracles import serving
@@ -38,9 +39,10 @@ def restore(redis, keys):
                 redis.zadd(key, value)
 
 
-def test_half_run_jobs_of_format_1_are_finished(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_half_run_jobs_of_every_format_are_finished(version, tmp_path):
     with RedisServer(tmp_path) as redis, serving(egg, funnel) as oracle:
-        text = Path(__file__).with_name("format-1.json").read_text()
+        text = Path(__file__).with_name(f"format-{version}.json").read_text()
         restore(redis.client, keys := json.loads(text.replace(STORED_ADDRESS, oracle.url.removesuffix("/0"))))
         with Service(tmp_path, redis_url=redis.url) as service:
             ids = {job["name"]: job["id"] for job in service.api.get("/v1/jobs").json()["jobs"]}
@@ -50,4 +52,5 @@ def test_half_run_jobs_of_format_1_are_finished(tmp_path):
                 assert service.api.get(f"/v1/jobs/{job['id']}/certificate").json()["cuts"]
                 journalled = len(keys[f"cutplane:job:{job['id']}:journal"]["list"])
                 assert min(q["call"] for q in oracle.queries if q["job_id"] == job["id"]) == journalled + 1
+        assert redis.client.get("cutplane:format") == b"2"
     assert repeats(oracle) == []

@@ -103,7 +103,7 @@ function operations.create(owner, cap, digest, fingerprint, name, method, body, 
 
   local idempotency, order = idempotency_key(owner, digest), next_order(owner)
   redis.call('INCR', PREFIX .. 'submissions')
-  redis.call('SETNX', PREFIX .. 'format', 1)
+  mark_format()
   redis.call('HSET', job, 'id', id, 'owner', owner, 'order', order, 'name', name, 'method', method, 'policy', policy,
     'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', copied_bytes)
   redis.call('SET', request, body)

@@ -1,4 +1,4 @@
--- Storage format 1. This file and its neighbours are loaded as one script, called as
+-- Storage format 2. This file and its neighbours are loaded as one script, called as
 -- (operation, job id, arguments...). Every key starts with "cutplane:".
 --
 --   format                     the version of this layout
@@ -38,7 +38,7 @@
 -- A Redis that is out of memory refuses a script only if its first write could grow the data. So operations that
 -- must work even then (stop, release, delete) begin by removing something, and the others by adding.
 
-local PREFIX = 'cutplane:'
+local PREFIX, FORMAT = 'cutplane:', 2
 local ACTIVE, FINISHED = PREFIX .. 'active', PREFIX .. 'finished'
 local STATUSES, TOTALS = PREFIX .. 'statuses', PREFIX .. 'totals'
 local DISCARDS = PREFIX .. 'discards'
@@ -61,6 +61,11 @@ local operations = {}
 
 local function get(...)
   return unpack(redis.call('HMGET', job, ...))
+end
+
+-- Format 1 is read as it is. A release that knows only that could not read our snapshots, declines or open calls.
+local function mark_format()
+  if tonumber(redis.call('GET', PREFIX .. 'format') or 0) < FORMAT then redis.call('SET', PREFIX .. 'format', FORMAT) end
 end
 
 local function is_active(status)

@@ -26,6 +26,7 @@ function operations.claim(turn, most_crashes, crash_message)
   -- Not a plain count: after a failover that lost a claim, the next would be given the same epoch.
   local epoch, calls = math.max(get('epoch') + 1, now), redis.call('LLEN', journal)
   redis.call('HSET', job, 'epoch', epoch)
+  mark_format()
   crashes = (calls > tonumber(calls_at_claim or 0) and 0 or crashes) + (held and 1 or 0)
   if crashes >= tonumber(most_crashes) then
     redis.call('HDEL', job, 'held')

@@ -190,7 +190,7 @@ def test_only_finished_jobs_expire_and_they_leave_nothing_behind(store):
 
 def test_a_newer_format_is_left_alone(store, redis):
     server.check(redis.url)
-    redis.client.set("cutplane:format", 2)
+    redis.client.set("cutplane:format", 3)
     with pytest.raises(StartupError, match="upgrade"):
         server.check(redis.url)
 

@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 # How long a job that must end waits for its calls in flight or its solver's step, so that its result can count them.
 _LIMIT_GRACE_SECONDS = 0.4
 _FAILURE_GRACE_SECONDS = 1.0
+_TINY_DIMENSION, _TINY_REQUEST_BYTES, _TINY_JOURNAL_BYTES = 20, 2**13, 2**17
 
 
 class Order(Enum):
@@ -68,7 +69,7 @@ class Runner:
         self._redis, self._lease, self._settings = redis, lease, settings
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
         self._writer = Writer(redis, lease)
-        self._solver = Solver(solvers, lease.job_id, self._stored_run, self._check_step)
+        self._solver = Solver(solvers, redis, lease.job_id, self._stored_run, self._check_step)
         self._panel: Panel | None = None
         self._warnings: list[str] = []
         self._writing = threading.Lock()  # during a step or a round, for the writer, the reporter and the solver
@@ -114,6 +115,7 @@ class Runner:
         job["problem"] = {"dimension": job["problem"]["dimension"]}
         request = JobRequest.model_validate(job)
         self._warnings = _secret_warnings(request)
+        starts_tiny = _is_tiny(request, self._lease)
         self._max_seconds = request.stop.max_seconds or math.inf
         self._panel = panel = Panel(request, self._lease, self._settings, self._redis, self._write)
         for order in list(self._orders):  # those that came before there was a panel
@@ -123,7 +125,7 @@ class Runner:
         with closing(panel), closing(self._solver):
             panel.drop_moved_calls()
             while not self._orders - {Order.PARK}:
-                step = self._step()
+                step = self._step(is_tiny=starts_tiny and self._journal_bytes <= _TINY_JOURNAL_BYTES)
                 panel.components.update(step.components)
                 outcome = self._limit() if step.queries else step.outcome
                 self._reporter.stepped(step, outcome)
@@ -145,11 +147,11 @@ class Runner:
                 self._asking = False
             self._reporter.lap("oracle_seconds")
 
-    def _step(self) -> Step:
+    def _step(self, *, is_tiny: bool) -> Step:
         progress = self._reporter.progress
         self._stepping = True
         try:
-            return self._solver.step(progress["oracle_seconds"], progress["solver_seconds"])
+            return self._solver.step(progress["oracle_seconds"], progress["solver_seconds"], is_tiny=is_tiny)
         finally:
             with self._writing:
                 self._stepping = False
@@ -277,3 +279,9 @@ def _secret_warnings(request: JobRequest) -> list[str]:
         for name, oracle in zip(request.oracle_names, request.oracles, strict=True)
         if oracle.secret and (warning := secret_warning(oracle.secret))
     ]
+
+
+def _is_tiny(request: JobRequest, lease: Lease) -> bool:
+    """Other methods have options that make a step as long as the caller likes. A job that has crashed is suspect."""
+    is_small = request.problem.dimension <= _TINY_DIMENSION and len(lease.request) <= _TINY_REQUEST_BYTES
+    return is_small and request.method_name == "auto" and not lease.crashes

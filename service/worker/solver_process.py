@@ -59,14 +59,15 @@ def serve(connection: Connection, redis_url: str) -> None:
     with suppress(OSError):  # when the machine is out of memory, Linux should pick us and not the worker or Redis
         Path("/proc/self/oom_score_adj").write_text("1000")
     redis = server.connect(redis_url)
-    runs: dict[int, _HostedRun] = {}
+    runs: dict[int, HostedRun] = {}
 
     def step(key: int, request: StepRequest, forgotten: list[int]) -> Step | Exception:
         for other in forgotten:
             runs.pop(other, None)
         try:
             if request.stored:
-                runs[key] = _HostedRun(redis, request.stored)
+                runs[key] = HostedRun(redis, request.stored)
+                redis.connection_pool.disconnect()  # kept idle, a connection could outlast a failover
             return runs[key].step(request)
         except RedisError as error:
             redis.connection_pool.disconnect()
@@ -83,7 +84,7 @@ def serve(connection: Connection, redis_url: str) -> None:
             connection.send(step(*connection.recv()))
 
 
-class _HostedRun:
+class HostedRun:
     def __init__(self, redis: Redis, stored: StoredRun) -> None:
         started = time.monotonic()
         self._redis, self._warnings = redis, stored.warnings
@@ -95,17 +96,16 @@ class _HostedRun:
             orjson.loads(stored.snapshot) if stored.snapshot else None,
             self._replay(stored, "inherited", stored.inherited_length),
         )
-        redis.connection_pool.disconnect()  # kept idle, a connection could outlast a failover
         self._building_seconds = time.monotonic() - started
 
     def step(self, request: StepRequest) -> Step:
-        run, started, cpu_started = self._run, time.monotonic(), time.process_time()
+        run, started, cpu_started = self._run, time.monotonic(), time.thread_time()
         for number, reply in request.answers:
             run.tell(number, reply)
         run.pace(request.oracle_seconds, request.solver_seconds + self._building_seconds)
         queries = run.ask()
         seconds = time.monotonic() - started + self._building_seconds
-        cpu_seconds = time.process_time() - cpu_started
+        cpu_seconds = time.thread_time() - cpu_started
         components = self._components
         self._components, self._building_seconds = {}, 0.0
         return Step(queries, run.outcome, run.progress, *self._changed_state(), components, seconds, cpu_seconds)

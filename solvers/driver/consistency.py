@@ -80,12 +80,13 @@ class Consistency:
         On resuming, the saved proof already allows for that.
         """
         relaxation, cuts = self._relaxation, self._relaxation.cuts
-        errors = np.zeros(len(self._problem.oracles))
-        for oracle in self._problem.functions:
-            measured = SAFETY * self._noise.get(oracle.index, Noise()).relative
-            errors[oracle.index] = min(np.inf if self._answers.look_rounded(oracle) else measured, oracle.tolerance)
-        if not errors.any() or relaxation.incumbent is None or not relaxation.model.is_complete:
+        rounded = [oracle.index for oracle in self._problem.functions if self._answers.look_rounded(oracle)]
+        if not (self._noise or rounded) or relaxation.incumbent is None or not relaxation.model.is_complete:
             return
+        errors = np.zeros(len(self._problem.tolerances))
+        errors[list(self._noise)] = [SAFETY * noise.relative for noise in self._noise.values()]
+        errors[rounded] = np.inf
+        errors = np.minimum(errors, self._problem.tolerances)
         weights, theta = relaxation.model.weights, abs(relaxation.model.components(relaxation.incumbent))
         usual = np.append(theta + abs(relaxation.upper_bound) / (len(weights) * weights), np.inf)[cuts.component]
         margins = errors[cuts.oracle] * abs(cuts.value) * (abs(cuts.value) > DISTANT * usual)
@@ -165,5 +166,7 @@ def _too_rough(oracle: Oracle, doubt: float, allowed: float) -> Outcome:
 
 
 def _in_own_terms(oracle: Oracle, cuts: Cuts, first_component: int) -> Cuts:
+    if oracle.sees_all and first_component <= 0:
+        return cuts
     component = np.where(cuts.component == SET, SET, cuts.component - first_component)
     return cuts._replace(a=cuts.a if oracle.sees_all else cuts.a[:, oracle.variables], component=component)

@@ -80,7 +80,8 @@ class CuttingPlanes:
         trial = Trial(x, value, predicted, previous, self._proposed)
         for point in (x, *self._offered):
             examiner.offer(point)
-        examiner.consistency.loosen_distant_cuts()  # again, since the incumbent may have moved
+        if relaxation.upper_bound < previous:
+            examiner.consistency.loosen_distant_cuts()  # more cuts may be distant from the new incumbent
         if self._method.wants_bound():
             self._method.prove_bound()
         self._method.observe(trial)

@@ -152,7 +152,8 @@ class ProximalBundle(Method):
                 return None
             if promise >= least:
                 self.t = t
-                self._note_use(step, accuracy)
+                if not relaxation.lp_is_small:
+                    self._note_use(step, accuracy)
                 x = self._shortened(step.x, units, was_raised=attempt > 0 and least < closing)
                 return relaxation.box.within_horizon(center, x)
             t *= RAISE * 2 ** (attempt // 3)

@@ -14,15 +14,26 @@ def step_units(relaxation: Relaxation, center: Vector, usual_value: float) -> Ve
     """The first box's widths; or, if the recent slopes across those differ hugely, units that even them out."""
     cuts, widths, weights = relaxation.cuts, relaxation.box.first_widths, relaxation.model.weights
     factors = np.append(weights, 0.0)[cuts.component]
+    if _are_even(variations := _variations(relaxation, factors)):
+        return widths
     if len(weights):
         # A cut from far up a steep wall overstates the slopes here.
         errors = factors * relaxation.slacks(center)
-        usual = NEARBY * max(usual_value, float(np.quantile(errors, 0.25)))
-        factors = factors * usual / np.maximum(errors, usual) if usual else factors
-    recent = slice(-RECENT_CUTS - 2 * len(widths) - len(weights), None)
-    slopes = column_sizes(scale_rows(cuts.a[recent], factors[recent]))
-    variations = (slopes + abs(relaxation.problem.cost)) * widths
-    if variations.max() <= SPREAD * variations[variations > 0].min(initial=np.inf):
+        if usual := NEARBY * max(usual_value, float(np.quantile(errors, 0.25))):
+            variations = _variations(relaxation, factors * usual / np.maximum(errors, usual))
+    if _are_even(variations):
         return widths
     typical = np.exp(np.log(variations[variations > 0]).mean())
     return np.asarray(widths * np.where(variations > 0, typical / variations, 1.0))
+
+
+def _variations(relaxation: Relaxation, factors: Vector) -> Vector:
+    """How much the recent cuts, times their factors, vary along each variable across the box."""
+    widths = relaxation.box.first_widths
+    recent = slice(-RECENT_CUTS - 2 * len(widths) - len(relaxation.model.weights), None)
+    slopes = column_sizes(scale_rows(relaxation.cuts.a[recent], factors[recent]))
+    return np.asarray((slopes + abs(relaxation.problem.cost)) * widths)
+
+
+def _are_even(variations: Vector) -> bool:
+    return bool(variations.max() <= SPREAD * variations[variations > 0].min(initial=np.inf))

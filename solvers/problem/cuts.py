@@ -36,6 +36,8 @@ class Cuts(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Cuts"]) -> "Cuts":
+        if len(parts) == 1:
+            return parts[0]
         matrices, *columns = zip(*parts, strict=True)
         return cls(stack(matrices), *map(np.concatenate, columns))
 

@@ -40,8 +40,8 @@ class Subgradient(Reduction):
         values = self.problem.sign * np.array([part["value"] for part in parts], float)
         slopes = self.problem.sign * self._matrix([part["subgradient"] for part in parts])
         errors = np.array([part.get("error") or 0.0 for part in parts])
-        group = self._groups(len(parts))
-        if group[-1] + 1 < len(parts):
+        if len(parts) > self._most_groups:
+            group = np.arange(len(parts)) * self._most_groups // len(parts)
             total = sparse.csr_array((np.ones(len(parts), np.longdouble), (group, np.arange(len(parts)))))
             values, slopes, errors = ((total @ terms).astype(float) for terms in (values, slopes, errors))
         verdict = Verdict(call.number, x, values + errors, exact=not errors.any(), slope=np.ones(len(values)) @ slopes)
@@ -71,10 +71,6 @@ class Subgradient(Reduction):
             | {name: parts[k][name] for name in ("value", "subgradient")}
             for k in range(first, end)
         ]
-
-    def _groups(self, count: int) -> Vector:
-        groups = min(count, self._most_groups)
-        return np.arange(count) * groups // count
 
 
 def components(reply: Json) -> list[Json]:

@@ -24,6 +24,7 @@ class Answers:
         self._entries: dict[tuple[int, int], Entry] = {}
         recent = max(2, min(MOST_WITNESSES, MOST_WITNESS_ENTRIES // problem.dimension))
         self._witnesses = [deque[Verdict](maxlen=recent) for _ in problem.oracles]
+        self._digits = [deque[int](maxlen=2) for _ in problem.oracles]  # of each function's latest values
 
     def record(self, finding: Finding) -> None:
         for verdict in finding.verdicts:
@@ -33,6 +34,8 @@ class Answers:
             self._entries[key] = Entry(min(value, earlier.value), verdict.exact or value >= earlier.value)
             if verdict.values is not None:
                 self._witnesses[finding.oracle].append(verdict)
+            if verdict.values is not None and len(verdict.values):
+                self._digits[finding.oracle].append(_significant_digits(float(abs(verdict.values).max())))
 
     def accept(self, oracle: Oracle, x: Vector) -> None:
         """Note that x is a mixture of the members that a set oracle has named."""
@@ -68,8 +71,7 @@ class Answers:
 
     def look_rounded(self, oracle: Oracle) -> bool:
         """Whether a function's latest values were written with only some of their digits."""
-        latest = [verdict.values for verdict in self.witnesses(oracle)[-2:] if verdict.values is not None]
-        digits = [_significant_digits(float(abs(values).max())) for values in latest]
+        digits = self._digits[oracle.index]
         return len(digits) == 2 and max(digits) in ROUNDED_DIGITS
 
 

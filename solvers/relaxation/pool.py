@@ -58,6 +58,8 @@ class CutPool:
     def _repeats(self, new: Cuts, new_signatures: Vector) -> Vector:
         """Sorted by component and signature, a repeat stands next to the cut that it repeats."""
         old = self.cuts
+        if new.size == 1 and not (abs(self._signatures - new_signatures) <= SAME * abs(new_signatures)).any():
+            return np.zeros(1, bool)  # the usual case, without the sorting
         component, b = np.append(old.component, new.component), np.append(old.b, new.b)
         signatures = np.append(self._signatures, new_signatures)
         order = np.lexsort((signatures, component))

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.problem.arrays import Vector, or_one, row_norms, scale_columns, scale_rows, stack
+from solvers.problem.arrays import Matrix, Vector, or_one, row_norms, scale_columns, scale_rows, stack
 from solvers.problem.cuts import SET
+from solvers.problem.problem import Sides
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems import proximal
 from solvers.subproblems.region import Region
@@ -76,18 +77,12 @@ def _step(
     slack = np.append(explicit.b - explicit.a @ center, relaxation.slacks(center))
     # A linearisation is measured in gains, and any other row by its own length.
     factors = np.append(model.weights / gain, 1.0)[component]
-    of_sets = np.flatnonzero(component == SET)
-    factors[of_sets] = 1 / or_one(row_norms(a[of_sets]))
-    equations = scale_columns(sides.equations, columns)
-    equation_factors = 1 / or_one(row_norms(equations))
-    region = Region(
-        np.where(movable, (lower - center) / units, -np.inf),
-        np.where(movable, (upper - center) / units, np.inf),
-        scale_rows(a, factors),
-        slack * factors,
-        scale_rows(equations, equation_factors),
-        (sides.targets - sides.equations @ center) * equation_factors,
-    )
+    if len(of_sets := np.flatnonzero(component == SET)):
+        factors[of_sets] = 1 / or_one(row_norms(a[of_sets]))
+    equations, targets, equation_factors = _scaled_equations(sides, center, columns)
+    below = np.where(movable, (lower - center) / units, -np.inf)
+    above = np.where(movable, (upper - center) / units, np.inf)
+    region = Region(below, above, scale_rows(a, factors), slack * factors, equations, targets)
     program = proximal.Program(problem.cost * columns / gain, region, component, len(model.weights), level)
     if (solution := proximal.solve(program, accuracy)) is None:
         return None
@@ -96,3 +91,12 @@ def _step(
     signed = problem.signed_duals(duals[: explicit.size], gain * equation_factors * solution.equation_duals)
     x = np.clip(center + columns * solution.u, lower, upper)
     return Step(x, np.append(signed, duals[explicit.size :]))
+
+
+def _scaled_equations(sides: Sides, center: Vector, columns: Vector) -> tuple[Matrix, Vector, Vector]:
+    """As rows of unit length, with their targets, and the factors that made them so."""
+    if not len(sides.targets):
+        return sides.equations, sides.targets, sides.targets
+    equations = scale_columns(sides.equations, columns)
+    factors = 1 / or_one(row_norms(equations))
+    return scale_rows(equations, factors), (sides.targets - sides.equations @ center) * factors, factors

@@ -27,12 +27,13 @@ def solve(program: Program, accuracy: float = EXACT) -> Solution | None:
     """None if the program seems infeasible, or defeats the solvers. A larger `accuracy` asks for a smoothed step."""
     region, n = program.region, len(program.cost)
     rows = len(region.b) + len(region.targets)
+    is_small = n <= SMALL and program.components <= 1 and accuracy <= EXACT
+    if is_small and (solution := active_set.solve(program)):
+        return solution
     solution = None
-    if n <= SMALL and program.components <= 1 and accuracy <= EXACT:
-        solution = active_set.solve(program)
     is_sparse = nonzeros(region.a) + nonzeros(region.equations) < SPARSE_SHARE * n * rows
     suits_dense = n * rows * min(n, rows) <= QUICK_FLOPS or (not is_sparse and n * rows <= MOST_DENSE_ENTRIES)
-    if solution is None and suits_dense and program.level is None and len(region.b):
+    if suits_dense and program.level is None and len(region.b):
         solution = interior_point.solve(program, accuracy)
     if solution is None:
         solution = sparse.solve(program, accuracy)

@@ -52,6 +52,8 @@ class Solution(NamedTuple):
 
 def with_theta(a: Matrix, component: Vector, components: int) -> Matrix:
     """Rows over x, as rows over (x, θ)."""
+    if not len(component):
+        return np.zeros((0, a.shape[1] + components))
     if is_dense(a) and components <= 4 * a.shape[1]:
         return beside(a, -1.0 * (component[:, None] == np.arange(components)))
     row = np.flatnonzero(component != SET)

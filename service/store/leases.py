@@ -12,7 +12,7 @@ from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from service.chores import persist
-from service.store import script
+from service.store import script, server
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
         except RedisError:
             if deadline is None:
                 raise
-            await persist(lambda: redis.set(f"{script.PREFIX}writable", 1, ex=1))
+            await persist(lambda: server.check_writable(redis))
             await asyncio.sleep(_AFTER_OUTAGE_SECONDS)
             continue
         if verdict == "draining":

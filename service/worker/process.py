@@ -88,18 +88,21 @@ class WorkerProcess:
         log.info("worker stopping; handing over %d jobs", len(self._running))
         working.cancel()  # pydocket takes no more tasks, and waits for those it has
         self._order_all(Order.HAND_OVER)
-        if any(running.host.is_owed_answers for running in self._running.values()):
+        if self._is_owed_answers():
             log.info("waiting up to %g s for the answers to calls in flight", self._settings.drain_seconds)
         loop.call_later(_RUN_PATIENCE_SECONDS, self._out_of_patience.set)
         loop.call_later(self._settings.drain_seconds, self._order_all, Order.ABANDON)
         deadline = time.monotonic() + self._settings.shutdown_seconds
         last_owed = time.monotonic()
         while (self._running or not working.done()) and time.monotonic() < deadline:
-            if any(running.host.is_owed_answers for running in self._running.values()):
+            if self._is_owed_answers():
                 last_owed = time.monotonic()
             elif time.monotonic() - last_owed > _EXIT_PATIENCE_SECONDS:
                 break
             await asyncio.sleep(_POLL_SECONDS)
+
+    def _is_owed_answers(self) -> bool:
+        return any(running.host.is_owed_answers for running in self._running.values())
 
     def _order_all(self, order: Order) -> None:
         for running in self._running.values():

@@ -46,8 +46,9 @@ class Audit:
             self._probes_needed(oracle, pool.confirmed_over[pool.cuts.oracle == oracle.index])
             for oracle in self._oracles
         ]
-        incumbent, cited = self._relaxation.incumbent, self._cited_calls()
+        incumbent = self._relaxation.incumbent
         while incumbent is not None and self._rounds < max(map(len, self._probes), default=0):
+            cited = self._cited_calls()
             targets = {kind: self._target(incumbent, kind == "L", rng) for kind in "LS"} if self._anywhere else {}
             questions: list[Question] = []
             for oracle, probes in zip(self._oracles, self._probes, strict=True):

@@ -108,7 +108,7 @@ class Consistency:
         if not self._noise or relaxation.incumbent is None or not relaxation.model.is_complete:
             return None
         cuts = relaxation.cuts
-        cited = relaxation.proof.multipliers_of(cuts) * np.append(relaxation.model.weights, 0.0)[cuts.component]
+        cited = relaxation.proof.multipliers_of(cuts) * relaxation.model.weights_of(cuts)
         terms = np.bincount(cuts.oracle, cited * self._terms(relaxation.incumbent))
         for index, (relative, amount) in self._noise.items():
             if (doubt := min(amount, max(crossing, TYPICAL * relative * terms[index]))) > allowed:

@@ -4,7 +4,7 @@ Run          numbers the calls, and replays them from the journal           driv
 Loop         counts rounds, and holds the point of the one under way        driver/loop.py
 Rounds       say what each round asks                                       below
 Check        spends a round on testing the oracles themselves               below
-    Method       proposes a point, from the relaxation alone                    methods/base.py
+Method       proposes a point, from the relaxation alone                    methods/base.py
 Examiner     puts questions, checks the answers and keeps them              driver/examiner.py
 Reduction    turns one oracle's answers into cuts and verdicts              reductions/base.py
 Relaxation   holds the cuts, the incumbent and the proved bound             relaxation/relaxation.py

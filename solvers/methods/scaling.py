@@ -12,11 +12,11 @@ RECENT_CUTS = 20  # beyond two for each variable and one for each component
 
 def step_units(relaxation: Relaxation, center: Vector, usual_value: float) -> Vector:
     """The first box's widths; or, if the recent slopes across those differ hugely, units that even them out."""
-    cuts, widths, weights = relaxation.cuts, relaxation.box.first_widths, relaxation.model.weights
-    factors = np.append(weights, 0.0)[cuts.component]
+    widths = relaxation.box.first_widths
+    factors = relaxation.model.weights_of(relaxation.cuts)
     if _are_even(variations := _variations(relaxation, factors)):
         return widths
-    if len(weights):
+    if len(relaxation.model.weights):
         # A cut from far up a steep wall overstates the slopes here.
         errors = factors * relaxation.slacks(center)
         if usual := NEARBY * max(usual_value, float(np.quantile(errors, 0.25))):

@@ -105,9 +105,8 @@ def row_sizes(matrix: Matrix) -> Vector:
 
 def row_norms(matrix: Matrix) -> Vector:
     norms = np.asarray(np.sqrt((matrix * matrix).sum(axis=1)))
-    return (
-        norms if np.isfinite(norms).all() else np.where(np.isinf(norms), row_sizes(matrix), norms)
-    )  # squares overflow
+    overflowed = np.isinf(norms)
+    return np.where(overflowed, row_sizes(matrix), norms) if overflowed.any() else norms
 
 
 def or_one(sizes: Vector) -> Vector:

@@ -38,6 +38,10 @@ class Model:
             self._meet_components(cuts.oracle[lines], cuts.component[lines])
         return cuts._replace(component=np.where(lines, cuts.component + self.first_component[cuts.oracle], SET))
 
+    def weights_of(self, cuts: Cuts) -> Vector:
+        """Each cut's weight in the objective: its component's, or 0 for a set's cut."""
+        return np.asarray(np.append(self.weights, 0.0)[cuts.component])
+
     def rebuild(self, cuts: Cuts) -> None:
         self._cuts = cuts
         if len(self.weights) == 1 and self.is_complete:

@@ -44,16 +44,10 @@ class Proof:
     def multipliers_of(self, cuts: Cuts) -> Vector:
         """0 for a cut that it does not cite."""
         own = self.oracle != CONSTRAINT
-        cited = dict(
-            zip(
-                zip(self.call[own].tolist(), self.position[own].tolist(), strict=True),
-                self.multiplier[own],
-                strict=True,
-            )
-        )
-        return np.array(
-            [cited.get(label, 0.0) for label in zip(cuts.call.tolist(), cuts.position.tolist(), strict=True)]
-        )
+        labels = zip(self.call[own].tolist(), self.position[own].tolist(), strict=True)
+        cited = dict(zip(labels, self.multiplier[own], strict=True))
+        wanted = zip(cuts.call.tolist(), cuts.position.tolist(), strict=True)
+        return np.array([cited.get(label, 0.0) for label in wanted])
 
     def state(self) -> dict[str, Any]:
         return vars(self) | {"bound": repr(self.bound)}  # JSON has no infinity

@@ -48,7 +48,7 @@ def prove_by_long_steps(
 
 def _without_slack_cuts(relaxation: Relaxation, step: Step, most_slack: float) -> Vector:
     """An interior point leaves a trace of a multiplier on every cut, but a proof should cite only those that bind."""
-    weights = np.append(relaxation.model.weights, 0.0)[relaxation.cuts.component]
+    weights = relaxation.model.weights_of(relaxation.cuts)
     binds = weights * relaxation.slacks(step.x) <= most_slack
     return step.duals * np.append(np.ones(len(relaxation.problem.row_lower)), binds)
 

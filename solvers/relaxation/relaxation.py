@@ -108,7 +108,7 @@ class Relaxation:
         self.pool.add(cuts)
         self.lp_is_stale = True
         if self.box.is_invented:
-            errors = self.problem.tolerances[cuts.oracle] * np.append(self.model.weights, 0.0)[cuts.component]
+            errors = self.problem.tolerances[cuts.oracle] * self.model.weights_of(cuts)
             self._noise = self._noise._replace(slope=max(self._noise.slope, (errors * row_sizes(cuts.a)).max()))
         self.model.rebuild(self.cuts)
         if (cuts.component == SET).any():

@@ -13,11 +13,10 @@ import random
 import signal
 import sys
 import tempfile
-import threading
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import cycle, islice
 
 import httpx
@@ -30,6 +29,7 @@ from tests.support.greedy import accept, long_lp, memory_hog
 from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job
 from tests.support.oracles import Http, Tickets, drip, endless, reset, serving
 from tests.support.service import Service, Workers, eventually
+from tests.support.takers import working
 
 LEASE = 3
 JOB_MEMORY_BYTES = 200 * 2**20
@@ -91,7 +91,6 @@ class WatchedTickets(Tickets):
         return super().poll(ticket)
 
 
-@contextmanager
 def taking(api, witness):
     """The kit's takers, at work on the soak's queue."""
 
@@ -102,14 +101,7 @@ def taking(api, witness):
         return witness.compute(query, 0.15 if call % 10 else 1)  # now and then, long enough for the job to be parked
 
     logging.getLogger("cutplane.kit").setLevel(logging.ERROR)  # it would report every outage
-    until = threading.Event()
-    with cutplane.Client(api.url) as client, ThreadPoolExecutor() as threads:
-        work = threads.submit(client.work, taken, queue="soak", until=until)
-        try:
-            yield
-        finally:
-            until.set()
-            work.result()
+    return working(api, "soak", taken)
 
 
 class Faults:
@@ -181,7 +173,7 @@ class Faults:
         kept = self._journal_lengths(replica := self._redis.detached_replica())
         time.sleep(self._chance.random())
         with self._redis.failing_over(replica, fate) as old:
-            await_ready(self._api)  # while the old primary still has its connections
+            self._api.await_ready()  # while the old primary still has its connections
             old.process.send_signal(signal.SIGCONT)
             for job_id, length in self._journal_lengths(old).items():
                 self._witness.lost.update((job_id, call) for call in range(kept[job_id] + 1, length + 2))
@@ -212,10 +204,6 @@ def submit(api, job, key):
             return reply.json().get("id")
 
     return eventually(attempt)
-
-
-def await_ready(api):
-    eventually(lambda: api.api.get("/readyz").is_success)
 
 
 def await_calls(witness, count):

@@ -6,7 +6,6 @@ import socketserver
 import threading
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -17,7 +16,8 @@ from cutplane.examples import disc
 from tests.support.jobs import assert_solved, egg_job
 from tests.support.service import Service, eventually
 from tests.support.shell import read_until
-from tests.support.takers import KitEgg
+from tests.support.takers import KitEgg, working
+from tests.support.tcp import serving_tcp
 
 DISC = disc.generate()
 
@@ -25,18 +25,6 @@ DISC = disc.generate()
 @pytest.fixture
 def queue():
     return uuid.uuid4().hex
-
-
-@contextmanager
-def working(service, queue, *oracles):
-    until = threading.Event()
-    with cutplane.Client(service.url) as client, ThreadPoolExecutor() as threads:
-        work = threads.submit(client.work, *oracles, queue=queue, until=until)
-        try:
-            yield
-        finally:
-            until.set()
-            work.result()
 
 
 def disc_job(queue, **oracle):
@@ -167,10 +155,5 @@ def tunnel(port):
                 threading.Thread(target=pump, args=(self.request, onward), daemon=True).start()
                 pump(onward, self.request)
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Forward) as server:
-        server.daemon_threads = True
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_address[1]}"
-        finally:
-            server.shutdown()
+    with serving_tcp(Forward) as own_port:
+        yield f"http://127.0.0.1:{own_port}"

@@ -23,10 +23,6 @@ def service(tmp_path_factory, redis):
         yield running
 
 
-def await_ready(service):
-    eventually(lambda: service.api.get("/readyz").is_success)
-
-
 def assert_whole(service, job_id):
     assert_solved(job := service.finish(job_id))
     assert_sound(list(service.events(job_id)))
@@ -45,7 +41,7 @@ def test_a_job_goes_on_from_what_the_new_primary_has(service, redis, fate):
         with redis.failing_over(replica, fate):
             gate.open()
             eventually(lambda: replica.client.hget(f"cutplane:job:{job_id}", "status") == b"optimal")
-            await_ready(service)
+            service.await_ready()
             assert_whole(service, job_id)
             assert sorted(set(oracle.calls[7:]) & set(oracle.calls[:7])) == [4, 5, 6]  # 7 was in flight
             assert_solved(service.solve(egg_job(oracle.url)))  # so the task queue has moved too
@@ -64,7 +60,7 @@ def test_a_takers_answer_that_a_failover_lost_is_asked_for_again(service, redis)
     replica = redis.detached_replica()
     eventually(lambda: answer_next() and len(journalled(service, job_id)) == 6)
     with redis.failing_over(replica, "demoted"):
-        await_ready(service)
+        service.await_ready()
         eventually(lambda: not answer_next() and service.api.get(f"/v1/jobs/{job_id}").json().get("done"))
         assert_whole(service, job_id)
 
@@ -75,7 +71,7 @@ def test_a_replica_is_not_ready(service, redis):
         assert service.api.get("/readyz").status_code == 503
     finally:
         redis.primary.client.replicaof("no", "one")
-    await_ready(service)
+    service.await_ready()
 
 
 def test_a_certificate_that_does_not_check_is_not_served(service, redis):

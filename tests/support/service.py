@@ -195,6 +195,9 @@ class Service(Command):
     def solve(self, job):
         return self.finish(self.submit(job))
 
+    def await_ready(self):
+        eventually(lambda: self.api.get("/readyz").is_success)
+
     def control(self, job_id, verb, **changes):
         reply = self.api.post(f"/v1/jobs/{job_id}/{verb}", json=changes or None)
         assert reply.status_code == 200, reply.text

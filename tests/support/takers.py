@@ -1,11 +1,14 @@
-"""Oracles in real processes of the kit, which note each call that they compute and hold some until told."""
+"""The kit's oracles at work: in this process, or in real ones that note each call and hold some until told."""
 
 import subprocess
 import sys
+import threading
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+import cutplane
 from tests.support.service import eventually
 from tests.support.shell import ROOT, background, environment
 
@@ -24,6 +27,18 @@ def egg(x, call):
         time.sleep(0.01)
     return jobs.egg({"x": x})
 """
+
+
+@contextmanager
+def working(service, queue, *oracles):
+    until = threading.Event()
+    with cutplane.Client(service.url) as client, ThreadPoolExecutor() as threads:
+        work = threads.submit(client.work, *oracles, queue=queue, until=until)
+        try:
+            yield
+        finally:
+            until.set()
+            work.result()
 
 
 class KitEgg:

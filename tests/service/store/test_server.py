@@ -2,7 +2,6 @@
 
 import asyncio
 import socketserver
-import threading
 from contextlib import contextmanager
 
 import hiredis
@@ -16,6 +15,7 @@ from tests.support.jobs import assert_solved, egg, egg_job
 from tests.support.oracles import serving
 from tests.support.programs import require
 from tests.support.service import RedisServer, Service, free_port
+from tests.support.tcp import serving_tcp
 
 
 @pytest.fixture
@@ -50,13 +50,8 @@ def old_server(version):
                     known = command == [b"INFO"]
                     self.request.sendall(b"$%d\r\n%s\r\n" % (len(info), info) if known else b"-ERR unknown\r\n")
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Connection) as old:
-        old.daemon_threads = True
-        threading.Thread(target=old.serve_forever, args=(0.01,), daemon=True).start()
-        try:
-            yield f"redis://127.0.0.1:{old.server_address[1]}"
-        finally:
-            old.shutdown()
+    with serving_tcp(Connection) as port:
+        yield f"redis://127.0.0.1:{port}"
 
 
 @pytest.mark.parametrize("version", ["5.0.14", "6.0.16"])

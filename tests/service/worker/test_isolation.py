@@ -97,6 +97,22 @@ def test_a_job_with_slow_steps_leaves_the_process_that_it_shared(service):
     assert repeats(oracle) == []
 
 
+def test_a_tiny_job_moves_to_a_process_once_its_journal_has_grown(tmp_path):
+    def one_bulky_answer(query):
+        reply = egg(query)
+        if query["call"] >= 3 and not reply["feasible"] and not grown:
+            grown.append(query["call"])
+            reply["cuts"][0]["tag"] = "x" * 2**18
+        return reply
+
+    grown = []
+    with Service(tmp_path) as service, serving(one_bulky_answer) as oracle:
+        assert service.solver_pids() == []
+        assert_undisturbed(service, service.submit(egg_job(oracle.url)))
+        assert grown and len(service.solver_pids()) == 1
+    assert repeats(oracle) == []
+
+
 def test_jobs_past_the_memory_cap_fail_alone_and_say_so(service):
     with serving(gate := Gate(4), accept) as oracle:
         neighbour = service.submit(job_in_a_process(oracle.url))

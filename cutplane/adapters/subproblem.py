@@ -1,0 +1,113 @@
+"""A subproblem as arrays, and what solving it at one x can teach."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cutplane.adapters.arrays import Array, Matrix, Sense, as_bounds, as_matrix, as_vector, sign_of
+from cutplane.adapters.errors import ModelError
+
+# A job's queries meet its own constraints to 1e-7 of their terms. A subproblem that repeats one must accept them.
+_QUERY_TOLERANCE = 2e-7
+_LEAST_COORDINATE = 1e-3
+# A sum below this share of its terms is rounding.
+_CANCELLATION = 1e-13
+
+
+class Linearisation(NamedTuple):
+    """Q(x') ≥ value + slope·(x' − x) for every x', where Q is the subproblem's least cost. `y` attains it at x."""
+
+    value: float
+    slope: Array
+    y: Array
+
+
+class Cut(NamedTuple):
+    """a·x ≤ b wherever the subproblem has a solution."""
+
+    a: Array
+    b: float
+
+
+class Unbounded(Exception):
+    """The subproblem has solutions, but no best one."""
+
+
+class Subproblem:
+    """Optimise q·y + linking_cost·x + constant over y, with row_lower ≤ T x + W y ≤ row_upper and lower ≤ y ≤ upper.
+
+    T has a column for each of the job's variables. The matrices may be dense or scipy sparse, and one number stands
+    for a whole vector. Subproblems that are given the same `csc_array` share it, which saves memory and time.
+    """
+
+    def __init__(
+        self,
+        q: ArrayLike,
+        T: Any,
+        W: Any,
+        row_lower: ArrayLike = -np.inf,
+        row_upper: ArrayLike = np.inf,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        *,
+        sense: Sense = "minimize",
+        constant: float = 0.0,
+        linking_cost: ArrayLike = 0.0,
+        names: Sequence[str] = (),
+    ) -> None:
+        self.T, self.W = as_matrix("T", T), as_matrix("W", W)
+        rows, columns = self.W.shape
+        if self.T.shape[0] != rows:
+            raise ModelError(f"T and W must have the same rows, but T has {self.T.shape[0]} and W has {rows}")
+        self.row_lower = as_bounds("row_lower", row_lower, rows)
+        self.row_upper = as_bounds("row_upper", row_upper, rows)
+        self.lower = as_bounds("lower", lower, columns)
+        self.upper = as_bounds("upper", upper, columns)
+        _check_order("row", self.row_lower, self.row_upper, ())
+        _check_order("variable", self.lower, self.upper, names)
+        self.names = names
+
+        # From here on, every subproblem is a minimisation.
+        sign = sign_of(sense)
+        self.q = sign * as_vector("q", q, columns)
+        self.linking_cost = sign * as_vector("linking_cost", linking_cost, self.T.shape[1])
+        self.constant = sign * float(constant)
+        if not all(np.isfinite(part).all() for part in (self.q, self.linking_cost, self.constant)):
+            raise ModelError("the objective holds a number that is not finite")
+
+        self.has_y = np.bincount(self.W.indices, minlength=rows) > 0
+
+    def sides(self, x: Array) -> tuple[Array, Array]:
+        """The bounds on W y. A row with no y is left open, since `cuts_on_x_alone` judges it."""
+        activity = self.T @ x
+        lower = np.where(self.has_y, self.row_lower - activity, -np.inf)
+        upper = np.where(self.has_y, self.row_upper - activity, np.inf)
+        return lower, upper
+
+    def cuts_on_x_alone(self, x: Array) -> list[Cut]:
+        """The rows with no y that x violates."""
+        if self.has_y.all():
+            return []
+        activity = self.T @ x
+        allowed = _QUERY_TOLERANCE * (abs(self.T) @ (np.abs(x) + _LEAST_COORDINATE))
+        below = np.flatnonzero(~self.has_y & (activity < self.row_lower - allowed))
+        above = np.flatnonzero(~self.has_y & (activity > self.row_upper + allowed))
+        return [
+            *(Cut(-self.T[[row]].toarray()[0], -self.row_lower[row]) for row in below),
+            *(Cut(self.T[[row]].toarray()[0], self.row_upper[row]) for row in above),
+        ]
+
+
+def combined_rows(matrix: Matrix, multipliers: Array) -> Array:
+    """multipliers·matrix, with exact zeros where the terms cancel: a cut must not take its direction from rounding."""
+    total: Array = matrix.T @ multipliers
+    terms = abs(matrix).T @ np.abs(multipliers)
+    return np.where(np.abs(total) > _CANCELLATION * terms, total, 0.0)
+
+
+def _check_order(what: str, lower: Array, upper: Array, names: Sequence[str]) -> None:
+    for index in np.flatnonzero((lower > upper) | (lower == np.inf) | (upper == -np.inf))[:1]:
+        name = names[index] if names else index
+        raise ModelError(f"no number lies between the bounds of {what} {name}, {lower[index]:g} and {upper[index]:g}")

@@ -16,8 +16,8 @@ from service.cli.jobs import ApiKey, Url, connected
 
 if TYPE_CHECKING:
     from cutplane import LocalOracle
+    from cutplane.doctor import Report
     from cutplane.models import JobRequest
-    from oracle_clients.doctor import Report
 
 commands = typer.Typer()
 group = typer.Typer(help="Host an oracle, have it fetch its calls, or check one.", no_args_is_help=True)
@@ -120,7 +120,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the reports as JSON.")] = False,
 ) -> None:
     """Probe a live oracle, and explain what would spoil a long run. Exits 1 if it finds a fault."""
-    from oracle_clients.doctor import examine
+    from cutplane.doctor import examine
 
     problem = {
         "dimension": dimension,

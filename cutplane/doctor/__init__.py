@@ -2,21 +2,23 @@
 
 region     where queries may lie
 probes     which questions to ask
+callers    how they reach a URL or a local function
 interview  asking them within a budget, and keeping the transcript
 sets, functions, conduct   what the transcript shows
 """
 
 import uuid
-from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
+from cutplane.doctor import conduct, functions, probes, sets
+from cutplane.doctor.callers import NoAnswer, calling_function, calling_url
+from cutplane.doctor.findings import Finding
+from cutplane.doctor.interview import BudgetSpent, Interview
+from cutplane.doctor.region import EmptyRegion, Region
+from cutplane.errors import ReplyError
+from cutplane.kit import LocalOracle
 from cutplane.models import FUNCTION_KINDS, JobRequest
-from oracle_clients import AddressPolicy, BadReply, Forbidden, OracleClient, Unavailable
-from oracle_clients.doctor import conduct, functions, probes, sets
-from oracle_clients.doctor.findings import Finding
-from oracle_clients.doctor.interview import BudgetSpent, Interview
-from oracle_clients.doctor.region import EmptyRegion, Region
-from oracle_clients.transport import CaFile
 
 __all__ = ["Finding", "Report", "examine"]
 
@@ -39,28 +41,44 @@ class Report:
 
 
 def examine(
-    job: JobRequest, index: int, *, calls: int = 100, seconds: float = 120, slow: float = 1, ca_file: CaFile = None
+    job: JobRequest,
+    index: int,
+    *,
+    function: LocalOracle | None = None,
+    calls: int = 100,
+    seconds: float = 120,
+    slow: float = 1,
+    ca_file: str | Path | None = None,
 ) -> Report:
-    """Examine one of a job's oracles. No call starts after `calls` calls or `seconds`; `slow` is a call's seconds."""
+    """Examine one of a job's oracles. No call starts after `calls` calls or `seconds`; `slow` is a call's seconds.
+
+    A `function` is called in place of the oracle's URL or queue.
+    """
     name, oracle = job.oracle_names[index], job.oracles[index]
     oracle = oracle.model_copy(update={"patience_seconds": min(oracle.patience_seconds, PATIENCE_SECONDS)})
-    if oracle.queue:
+    if oracle.queue and not function:
         text = "It fetches its calls from a queue. To check it, serve the same function at a URL."
         return Report(name, oracle.kind, 0, None, [Finding("not checked", text, fatal=False)])
     job_id = f"check-{uuid.uuid4().hex}"  # an oracle may cache its replies by job and call
-    client = OracleClient(oracle, name, job.problem.dimension, job_id, AddressPolicy(allow_private=True), ca_file)
-    interview, findings = Interview(client, calls, seconds), []
+    dimension = job.problem.dimension
+    caller = (
+        calling_function(oracle, name, dimension, job_id, function)
+        if function
+        else calling_url(oracle, name, dimension, job_id, ca_file)
+    )
+    findings: list[Finding] = []
     try:
-        with closing(client):
+        with caller as ask:
+            interview = Interview(ask, calls, seconds)
             region = Region(job.problem, oracle.variables, job.seed)
             probes.probe(interview, oracle.kind, region)
     except BudgetSpent:
         pass
     except EmptyRegion as error:
         return Report(name, oracle.kind, 0, None, [Finding("nothing to ask", str(error))])
-    except (Forbidden, Unavailable) as error:
+    except NoAnswer as error:
         findings.append(Finding("no answer", str(error)))
-    except BadReply as error:
+    except ReplyError as error:
         findings.append(Finding("bad reply", str(error)))
 
     is_function = oracle.kind in FUNCTION_KINDS

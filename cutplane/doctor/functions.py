@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cutplane.doctor.findings import Finding, contradiction, show
+from cutplane.doctor.interview import Exchange, Interview
+from cutplane.doctor.region import Array, dense
 from cutplane.models import Oracle
-from oracle_clients.doctor.findings import Finding, contradiction, show
-from oracle_clients.doctor.interview import Exchange, Interview
-from oracle_clients.doctor.region import Array, dense
 
 
 def diagnose(interview: Interview, oracle: Oracle, sense: str) -> Iterator[Finding]:

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import cutplane.examples
+from cutplane.doctor import examine
 from cutplane.kit import hosted
 from cutplane.models import KINDS, JobRequest
-from oracle_clients.doctor import examine
 from tests.support.oracles import Http, bowl, disc, serving, slowly
 
 BOX = {"dimension": 3, "lower": -2, "upper": 2}
@@ -206,3 +206,26 @@ def test_declines_are_reported_and_contradict_nothing(kind, period):
     report = report_on(kind, lambda query: ball(kind)(query) if (query["call"] - 1) % period else {"declined": "ill"})
     assert [finding.name for finding in report.findings] == ["declined"]
     assert report.passed == (period > 1) and "ill" in report.findings[0].explanation
+
+
+def try_later(x):
+    raise cutplane.TryLater("no licence is free")
+
+
+@pytest.mark.parametrize(
+    ("function", "finding", "words"),
+    [
+        (lambda x: (x @ x, 2 * x), None, ""),
+        (lambda x: (x @ x, -2 * x), "", "subgradient"),
+        (lambda x: (x @ x, x[:2]), "bad reply", "call 1"),
+        (lambda x: 1 // 0, "bad reply", "ZeroDivisionError"),
+        (try_later, "no answer", "no licence is free"),
+    ],
+)
+def test_a_local_function_is_examined_without_http(function, finding, words):
+    job = JobRequest.model_validate({"problem": BOX, "oracles": [{"kind": "subgradient", "queue": "unused"}]})
+    report = examine(job, 0, function=cutplane.oracle("subgradient")(function), calls=30)
+    assert report.passed == (finding is None)
+    if finding is not None:
+        assert finding in report.findings[0].name
+        assert words in report.findings[0].explanation

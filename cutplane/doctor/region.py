@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from cutplane.models import Problem, SparseVector
 
 Array = NDArray[np.float64]
+Row = tuple[NDArray[np.int_], Array]  # columns and values
 
 # A bound this far from the start stands for infinity, and such a variable is tried within REACH of the start instead.
 FAR, REACH = 1e6, 10.0
@@ -36,7 +36,7 @@ class Region:
         self.random = np.random.default_rng(seed)
         self._own = np.arange(n) if variables is None else np.array(variables)
         self.dimension = len(self._own)
-        self._rows = _rows([constraint.a for constraint in problem.constraints], n)
+        self._rows = [_entries(constraint.a) for constraint in problem.constraints]
         self._row_lower = _sides([constraint.lower for constraint in problem.constraints], -np.inf)
         self._row_upper = _sides([constraint.upper for constraint in problem.constraints], np.inf)
 
@@ -66,10 +66,11 @@ class Region:
         norms = np.linalg.norm(normals, axis=1)
         if not norms.all():
             return None
-        lift = sparse.eye_array(len(self._lower), format="csr")[self._own]
-        rows = sparse.hstack([sparse.csr_array(normals / norms[:, None]) @ lift, np.ones((len(cuts), 1))])
-        depth_only = np.r_[np.zeros(len(self._lower)), -1]
-        point = self._minimise(depth_only, LinearConstraint(rows, ub=sides / norms))
+        n = len(self._lower)
+        columns = np.r_[self._own, n]
+        # a·x + depth <= b, with each a of length 1
+        deeper = [((columns, np.r_[a / norm, 1]), b / norm) for a, b, norm in zip(normals, sides, norms, strict=True)]
+        point = self._minimise(np.r_[np.zeros(n), -1], deeper)
         return None if point is None else self.clip(point[self._own])
 
     def _choose_window(self, problem: Problem, hint: Array) -> None:
@@ -99,15 +100,26 @@ class Region:
         return np.array([self._anchor if corner is None else corner for corner in corners])
 
     def _meets_rows(self, point: Array) -> bool:
-        activity, slack = self._rows @ point, 1e-9 * (abs(self._rows) @ np.abs(point))
+        terms = [values * point[columns] for columns, values in self._rows]
+        activity = np.array([row.sum() for row in terms])
+        slack = 1e-9 * np.array([np.abs(row).sum() for row in terms])
         return bool(np.all((self._row_lower - slack <= activity) & (activity <= self._row_upper + slack)))
 
-    def _minimise(self, cost: Array, *more: LinearConstraint) -> Array | None:
-        """An LP over the region, with one more variable, a depth >= 0, for `more` to use."""
-        rows = sparse.hstack([self._rows, sparse.csr_array((self._rows.shape[0], 1))])
-        constraints = [LinearConstraint(rows, self._row_lower, self._row_upper), *more]
-        result = milp(cost, constraints=constraints, bounds=Bounds(np.r_[self._lower, 0], np.r_[self._upper, np.inf]))
-        return np.clip(result.x[:-1], self._lower, self._upper) if result.success else None
+    def _minimise(self, cost: Array, more: Sequence[tuple[Row, float]] = ()) -> Array | None:
+        """An LP over the region, with one more variable, a depth >= 0, for `more` rows with upper sides to use."""
+        highs = highspy.Highs()
+        highs.silent()
+        highs.addVars(len(cost), np.r_[self._lower, 0], np.r_[self._upper, np.inf])
+        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        for (columns, values), lower, upper in zip(self._rows, self._row_lower, self._row_upper, strict=True):
+            highs.addRow(lower, upper, len(columns), columns, values)
+        for (columns, values), upper in more:
+            highs.addRow(-np.inf, upper, len(columns), columns, values)
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        point: Array = np.array(highs.getSolution().col_value[:-1])
+        return np.clip(point, self._lower, self._upper)
 
 
 def _sides(sides: Any, infinity: float) -> Array:
@@ -115,12 +127,7 @@ def _sides(sides: Any, infinity: float) -> Array:
     return np.where(np.isnan(values), infinity, values)
 
 
-def _rows(vectors: list[list[float] | SparseVector], n: int) -> Any:
-    entries = [
-        (vector.indices, vector.values) if isinstance(vector, SparseVector) else (range(n), vector)
-        for vector in vectors
-    ]
-    indices = np.array([index for row, _ in entries for index in row], dtype=int)
-    values = np.array([value for _, row in entries for value in row], dtype=float)
-    starts = np.cumsum([0, *(len(row) for row, _ in entries)])
-    return sparse.csr_array((values, indices, starts), shape=(len(vectors), n))
+def _entries(vector: list[float] | SparseVector) -> Row:
+    if isinstance(vector, SparseVector):
+        return np.array(vector.indices, dtype=int), np.array(vector.values, dtype=float)
+    return np.arange(len(vector)), np.array(vector, dtype=float)

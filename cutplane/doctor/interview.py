@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from oracle_clients import OracleClient
-from oracle_clients.doctor.region import Array, dense
+from cutplane.doctor.callers import Ask
+from cutplane.doctor.region import Array, dense
 
 Fields = dict[str, Any]
 
@@ -56,8 +56,8 @@ class Exchange:
 
 
 class Interview:
-    def __init__(self, client: OracleClient, calls: int, seconds: float) -> None:
-        self._client, self._calls, self._end = client, calls, time.monotonic() + seconds
+    def __init__(self, ask: Ask, calls: int, seconds: float) -> None:
+        self._ask, self._calls, self._end = ask, calls, time.monotonic() + seconds
         self.transcript: list[Exchange] = []
         self.declines: list[Exchange] = []
         self.seconds: list[float] = []
@@ -89,7 +89,7 @@ class Interview:
             (self.declines if exchange.declined else self.transcript).append(exchange)
 
         started = time.monotonic()
-        self._client.ask(list(numbered.items()), record)
+        self._ask(list(numbered.items()), record)
         self.seconds.append((time.monotonic() - started) / len(queries))
         return exchanges
 

@@ -4,9 +4,9 @@ from itertools import count
 
 import numpy as np
 
+from cutplane.doctor.interview import Exchange, Interview
+from cutplane.doctor.region import Array, Region
 from cutplane.models import Kind
-from oracle_clients.doctor.interview import Exchange, Interview
-from oracle_clients.doctor.region import Array, Region
 
 BISECTIONS = 6
 # Far-apart points show a function's shape, and close ones its slope.

@@ -12,17 +12,19 @@ from cutplane.verify import Verdict, verify
 if TYPE_CHECKING:
     from cutplane.arrays import constraints
     from cutplane.client import Client
-    from cutplane.kit import LocalOracle, hosted, oracle, oracle_app
+    from cutplane.kit import Columns, LocalOracle, Ray, hosted, oracle, oracle_app
     from cutplane.models import BoundsEvent, Job, JobRequest, Status, StatusEvent
 
 __all__ = [
     "BoundsEvent",
     "Client",
+    "Columns",
     "CutplaneError",
     "Declined",
     "Job",
     "JobRequest",
     "LocalOracle",
+    "Ray",
     "ServiceError",
     "ServiceUnavailable",
     "Status",
@@ -38,7 +40,7 @@ __all__ = [
 _LOADED_ON_USE = {
     "cutplane.arrays": ("constraints",),
     "cutplane.client": ("Client",),
-    "cutplane.kit": ("LocalOracle", "hosted", "oracle", "oracle_app"),
+    "cutplane.kit": ("Columns", "LocalOracle", "Ray", "hosted", "oracle", "oracle_app"),
     "cutplane.models": ("BoundsEvent", "Job", "JobRequest", "Status", "StatusEvent"),
 }
 

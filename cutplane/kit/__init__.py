@@ -13,5 +13,6 @@ from cutplane.errors import Declined, TryLater
 from cutplane.kit.app import oracle_app
 from cutplane.kit.functions import LocalOracle, oracle
 from cutplane.kit.hosting import hosted
+from cutplane.kit.pricing import Columns, Ray
 
-__all__ = ["Declined", "LocalOracle", "TryLater", "hosted", "oracle", "oracle_app"]
+__all__ = ["Columns", "Declined", "LocalOracle", "Ray", "TryLater", "hosted", "oracle", "oracle_app"]

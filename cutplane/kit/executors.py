@@ -49,7 +49,9 @@ def executor_for(oracle: LocalOracle) -> Executor:
         raise TypeError(f'{oracle!r} is not an oracle; decorate it, as in @oracle("separation")')
     function = oracle.function
     identity = id(getattr(function, "__self__", None)), id(getattr(function, "__func__", function))
-    key = (*identity, oracle.threads, oracle.processes, oracle.processes and oracle.kind)  # a process holds one kind
+    # A process keeps the first oracle that it is sent, so it can't serve the same function decorated differently.
+    decoration = (oracle.kind, oracle.names) if oracle.processes else None
+    key = (*identity, oracle.threads, oracle.processes, decoration)
     with _finding:
         return _executors.setdefault(key, Executor(oracle))
 

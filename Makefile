@@ -23,7 +23,7 @@ floors:
 	$(PYTHON) -m venv --clear .venv/floors
 	sed -n '/^dependencies/,/^]/s/^ *"\([^",]*\).*/\1/p' pyproject.toml | sed 's/>=/==/' > .venv/floors/oldest.txt
 	.venv/floors/bin/pip install -q --no-compile -r .venv/floors/oldest.txt -e . pytest trustme
-	.venv/floors/bin/pytest -q tests/service/cli/test_jobs.py tests/oracle_clients/test_client.py
+	.venv/floors/bin/pytest -q tests/cutplane/cli/test_jobs.py tests/oracle_clients/test_client.py
 
 .venv/.has-base: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,14 +1,12 @@
-"""The `cutplane` command. Each module here adds its commands, and imports what is slow to load only when they run."""
+"""The server's commands, which `cutplane.cli.server` adds to the client's. `app` is the whole command."""
 
 import typer
 
-from service.cli import backup, demo, jobs, oracle, serve
+from cutplane.cli import app
+from service.cli import backup, demo, serve
 
-app = typer.Typer(
-    help="Solve convex problems that are known only through oracles.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-for module in (demo, serve, jobs, oracle, backup):
-    app.add_typer(module.commands)
+__all__ = ["app", "commands"]
+
+commands = typer.Typer()
+for module in (demo, serve, backup):
+    commands.add_typer(module.commands)

@@ -63,7 +63,7 @@ def _demonstrate(service: TemporaryService, keep: bool) -> None:
 
 
 def _solve_and_check(client: "cutplane.Client", request: dict[str, Any]) -> None:
-    from service.cli import display
+    from cutplane.cli import display
 
     job = client.submit(request)
     display.watch(client.events(job.id), brief=True)

@@ -7,8 +7,8 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from cutplane.cli.waiting import age_seconds, describe_calls, polling
 from cutplane.models import BoundsEvent, Job, StatusEvent, WaitingCall
-from service.cli.waiting import age_seconds, describe_calls, polling
 
 SHOWN_COORDINATES = 8
 # A bound that is proved this far out holds everywhere, for any practical purpose.

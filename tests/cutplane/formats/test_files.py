@@ -5,8 +5,8 @@ import re
 import pytest
 
 from cutplane.errors import DocumentError
-from service.cli.files import read_object
-from service.cli.linear import read_linear
+from cutplane.formats.files import read_object
+from cutplane.formats.linear import read_linear
 
 SAVED = {
     "plain": str.encode,

@@ -1,6 +1,7 @@
 """Find the oracles that `module:name` on a command line stands for."""
 
 import importlib
+import os
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -26,7 +27,9 @@ def load_oracles(targets: list[str]) -> dict[str, LocalOracle]:
 
 
 def _named_by(target: str) -> dict[str, LocalOracle]:
-    source, _, name = target.partition(":")
+    drive, rest = os.path.splitdrive(target)  # on Windows, a path may hold a colon of its own
+    source, _, name = rest.partition(":")
+    source = drive + source
     members = vars(_import(source))
     oracles = {key: value for key, value in members.items() if isinstance(value, LocalOracle)}
     if name in oracles:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 REFUSED, BAD_INPUT, UNREACHABLE = 1, 2, 8
+SHORTEST_ID_TO_DELETE = 4
 OUTCOME_CODES = {
     "optimal": 0,
     "infeasible": 3,
@@ -32,7 +33,7 @@ _OUTCOMES = (
     "5 limit reached or stalled, 6 paused or cancelled, 7 failed."
 )
 
-JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id.")]
+JobId = Annotated[str, typer.Argument(metavar="ID", help="The job's id, or its first characters.")]
 Url = Annotated[
     str | None, typer.Option(envvar="CUTPLANE_URL", help="The service.", show_default="http://127.0.0.1:8000")
 ]
@@ -87,9 +88,9 @@ def status(
 ) -> None:
     """Show a job."""
     with connected(url, api_key) as client:
-        job = client.get(job_id)
+        job = _find(client, job_id)
         if wait or watch:
-            _follow(client, job_id, watch, as_json)
+            _follow(client, job.id, watch, as_json)
         _show(job, as_json)
 
 
@@ -102,7 +103,7 @@ def list_jobs(
     api_key: ApiKey = None,
 ) -> None:
     """List your jobs, newest first."""
-    from service.cli import display
+    from cutplane.cli import display
 
     with connected(url, api_key) as client:
         jobs = list(islice(client.jobs(status), limit))
@@ -115,7 +116,7 @@ def list_jobs(
 def pause(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiKey = None) -> None:
     """Stop a job for now. Everything that it has learned is kept."""
     with connected(url, api_key) as client:
-        _show(client.pause(job_id), as_json)
+        _show(client.pause(_find(client, job_id).id), as_json)
 
 
 @commands.command(epilog=_OUTCOMES)
@@ -132,15 +133,15 @@ def resume(
     api_key: ApiKey = None,
 ) -> None:
     """Go on with a stopped job."""
-    from service.cli.files import read_object
+    from cutplane.formats.files import read_object
 
     with connected(url, api_key) as client:
         fields: dict[str, Any] = (read_object(changes) if changes else {}) | ({"method": method} if method else {})
         if unknown := sorted(map(str, fields.keys() - {"stop", "method", "oracles", "audit"})):
             raise ValueError(f"{changes}: only stop, method, oracles and audit can change, not {', '.join(unknown)}")
-        job = client.resume(job_id, **fields)
+        job = client.resume(_find(client, job_id).id, **fields)
         if wait or watch:
-            _follow(client, job_id, watch, as_json)
+            _follow(client, job.id, watch, as_json)
         _show(job, as_json)
 
 
@@ -148,14 +149,30 @@ def resume(
 def cancel(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiKey = None) -> None:
     """Stop a job that you no longer want. It can still be resumed."""
     with connected(url, api_key) as client:
-        _show(client.cancel(job_id), as_json)
+        _show(client.cancel(_find(client, job_id).id), as_json)
+
+
+@commands.command()
+def delete(
+    job_ids: Annotated[list[str], typer.Argument(metavar="ID...", help="Each job's id, or its first characters.")],
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
+    """Stop jobs and remove all their data, the oracles' answers included. This can't be undone."""
+    with connected(url, api_key) as client:
+        if min(map(len, job_ids)) < SHORTEST_ID_TO_DELETE:
+            raise ValueError(f"to delete a job, give at least {SHORTEST_ID_TO_DELETE} characters of its id")
+        # All are found before any is deleted, so that a mistyped command changes nothing.
+        for job_id in dict.fromkeys([_find(client, prefix).id for prefix in job_ids]):
+            client.delete(job_id)
+            typer.echo(f"Deleted job {job_id}")
 
 
 @commands.command()
 def certificate(job_id: JobId, url: Url = None, api_key: ApiKey = None) -> None:
     """Print the proof of a job's bound, or of its infeasibility, as JSON."""
     with connected(url, api_key) as client:
-        typer.echo(json.dumps(client.certificate(job_id)))
+        typer.echo(json.dumps(client.certificate(_find(client, job_id).id)))
 
 
 @commands.command()
@@ -163,21 +180,21 @@ def verify(
     file: Annotated[Path, typer.Argument(help="A certificate, or - for standard input.")], as_json: AsJson = False
 ) -> None:
     """Check a certificate in exact arithmetic, with no service. Exits 0 if it holds and 1 if it does not."""
+    from cutplane.cli.display import printable
     from cutplane.documents import read_json
-    from service.cli.display import printable
-    from service.cli.files import read_bytes
+    from cutplane.formats.files import read_bytes
 
     try:
         verdict = cutplane.verify(read_json(read_bytes(file)))
     except ValueError as error:
-        _fail(str(error), BAD_INPUT)
+        fail(str(error), BAD_INPUT)
     typer.echo(json.dumps(vars(verdict)) if as_json else printable(verdict.message))
     raise typer.Exit(0 if verdict.holds else REFUSED)
 
 
 def _read_job(file: Path, linear: Path | None, oracles: list[str]) -> dict[str, Any]:
-    from service.cli.display import printable
-    from service.cli.files import read_object
+    from cutplane.cli.display import printable
+    from cutplane.formats.files import read_object
 
     if linear is None and file.name.lower().removesuffix(".gz").endswith((".mps", ".lp")):
         job: dict[str, Any] = {"name": file.name}
@@ -185,7 +202,7 @@ def _read_job(file: Path, linear: Path | None, oracles: list[str]) -> dict[str, 
     else:
         job = read_object(file)
     if linear:
-        from service.cli.linear import read_linear
+        from cutplane.formats.linear import read_linear
 
         part, own = read_linear(linear), job.get("problem") or {}
         job["problem"] = part.under(own) if isinstance(own, dict) else own
@@ -200,8 +217,26 @@ def _read_job(file: Path, linear: Path | None, oracles: list[str]) -> dict[str, 
     return job
 
 
+def _find(client: "Client", prefix: str) -> "Job":
+    """The one job whose id begins with these characters."""
+    from cutplane.cli import display
+
+    try:
+        return client.get(prefix)
+    except cutplane.ServiceError as error:
+        if error.status_code != 404:
+            raise
+        matches = [job for job in client.jobs() if job.id.startswith(prefix.lower())]
+        if not matches:
+            raise
+    if len(matches) > 1:
+        typer.echo(display.listing(matches), err=True)
+        raise ValueError(f"the ids of these {len(matches)} jobs begin with {prefix}; give more characters")
+    return matches[0]
+
+
 def _follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoReturn:
-    from service.cli import display
+    from cutplane.cli import display
 
     try:
         if watch and as_json:
@@ -219,7 +254,7 @@ def _follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoRetu
 
 
 def _show(job: "Job", as_json: bool) -> None:
-    from service.cli import display
+    from cutplane.cli import display
 
     typer.echo(job.model_dump_json() if as_json else display.describe(job))
 
@@ -231,17 +266,17 @@ def connected(url: str | None, api_key: str | None) -> Iterator["Client"]:
         with cutplane.Client(url, api_key) as client:
             yield client
     except cutplane.ServiceUnavailable as error:
-        _fail(str(error), UNREACHABLE)
+        fail(str(error), UNREACHABLE)
     except cutplane.ServiceError as error:
         if error.status_code == 401:
-            _fail(f"{error} (pass --api-key, or set CUTPLANE_API_KEY)", REFUSED)
-        _fail(str(error), BAD_INPUT if error.status_code in (400, 413, 422) else REFUSED)
+            fail(f"{error} (pass --api-key, or set CUTPLANE_API_KEY)", REFUSED)
+        fail(str(error), BAD_INPUT if error.status_code in (400, 413, 422) else REFUSED)
     except ValueError as error:
-        _fail(str(error), BAD_INPUT)
+        fail(str(error), BAD_INPUT)
 
 
-def _fail(message: str, code: int) -> NoReturn:
-    from service.cli.display import printable
+def fail(message: str, code: int) -> NoReturn:
+    from cutplane.cli.display import printable
 
     typer.echo(f"error: {printable(message)}", err=True)
     raise typer.Exit(code)

@@ -14,8 +14,8 @@ from scipy.sparse import csc_array
 from cutplane.arrays import constraints
 from cutplane.documents import read_text
 from cutplane.errors import DocumentError
-from service.cli.files import read_bytes
-from service.cli.mps import clean_mps
+from cutplane.formats.files import read_bytes
+from cutplane.formats.mps import clean_mps
 
 _MPS_SECTION = re.compile(r"^[ \t]*ROWS[ \t]*$", re.MULTILINE | re.IGNORECASE)
 

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from cutplane import Job
+from cutplane.cli import app, display
 from cutplane.examples import disc
-from service.cli import app, display
 from tests.support import oracles
 from tests.support.service import eventually, free_port
 from tests.support.shell import background, environment, read_until

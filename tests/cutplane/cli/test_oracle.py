@@ -6,7 +6,7 @@ import httpx
 import pytest
 from typer.testing import CliRunner
 
-from service.cli import app
+from cutplane.cli import app
 from tests.support.oracles import DISC_PROBLEM, bowl, disc, server_process, serving
 
 MODULE = """
@@ -28,7 +28,7 @@ def run(*arguments, **options):
 def test_serves_a_function_that_then_passes_the_check(tmp_path):
     (tmp_path / "team.py").write_text(MODULE)
     secret = {"CUTPLANE_ORACLE_SECRET": "whsec_c2VjcmV0"}
-    command = (sys.executable, "-m", "service", "oracle", "serve", "team:norm", "--port", "0")
+    command = (sys.executable, "-m", "cutplane", "oracle", "serve", "team:norm", "--port", "0")
     with server_process(*command, cwd=tmp_path, env=os.environ | secret) as line:
         url = line.split()[-1]
         assert httpx.get(url.removesuffix("norm"), trust_env=False).json() == {"kind": "subgradient"}
@@ -46,7 +46,7 @@ def test_serves_a_function_that_then_passes_the_check(tmp_path):
         ("first.py", "first:plain", "Decorate the function"),
         ("second.py", "second.py:nrom", "Its oracles are: norm"),
         ("third.py", "absent:norm", "Can't find 'absent'"),
-        ("service.py", "service:norm", "Rename service.py"),
+        ("typer.py", "typer:norm", "Rename typer.py"),
     ],
 )
 def test_serve_explains_a_wrong_target(tmp_path, monkeypatch, file, target, words):

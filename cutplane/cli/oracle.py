@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from service.cli.jobs import ApiKey, Url, connected
+from cutplane.cli.jobs import ApiKey, Url, connected
+from cutplane.cli.siblings import load_sibling
 
 if TYPE_CHECKING:
     from cutplane import LocalOracle
@@ -122,6 +123,7 @@ def check(
     """Probe a live oracle, and explain what would spoil a long run. Exits 1 if it finds a fault."""
     from cutplane.doctor import examine
 
+    load_sibling("oracle_clients")
     problem = {
         "dimension": dimension,
         "lower": _json_flag("--lower", lower),
@@ -150,7 +152,7 @@ def check(
 
 
 def _load(targets: list[str]) -> dict[str, "LocalOracle"]:
-    from service.cli.targets import TargetError, load_oracles
+    from cutplane.cli.targets import TargetError, load_oracles
 
     try:
         return load_oracles(targets)
@@ -180,7 +182,7 @@ def _job(target: str, problem: dict[str, Any], oracle: dict[str, Any]) -> "JobRe
 
 def _read(path: Path) -> dict[str, Any]:
     from cutplane.errors import DocumentError
-    from service.cli.files import read_object
+    from cutplane.formats.files import read_object
 
     try:
         return read_object(path)

@@ -1,6 +1,6 @@
 """Run the property tests' problems by the thousand, and count how they end.
 
-python -m benchmarks.random_problems [--count 3000] [--first 0] [--method auto] [--oracles exact real]
+python -m benchmarks.random_problems [--count 3000] [--first 0] [--method auto] [--oracles exact real integer pricing]
 """
 
 import argparse
@@ -10,10 +10,11 @@ from collections import Counter
 from threadpoolctl import threadpool_limits
 
 from tests.support.cases import judged
+from tests.support.integer_cases import integer_case
 from tests.support.random_cases import random_case
 from tests.support.rough_cases import rough_case
 
-DRAWS = {"exact": random_case, "real": rough_case}
+DRAWS = {"exact": random_case, "real": rough_case, "integer": integer_case}
 
 
 def count_endings(draw, seeds, method) -> Counter[str]:

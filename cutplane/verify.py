@@ -224,7 +224,9 @@ class _Least(NamedTuple):
     reach: float = math.inf  # the shortest one that matters
 
 
-def _least(parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float], any_slope: bool) -> list[_Least]:
+def _least(
+    parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float], any_slope: bool, names: Any
+) -> list[_Least]:
     """Minimise L over the box, if it has a least value there, and over the part of it within reach."""
     terms: defaultdict[int, list[Fraction]] = defaultdict(list)
     magnitudes: defaultdict[int, float] = defaultdict(float)
@@ -248,8 +250,9 @@ def _least(parts: list[tuple[Fraction, _Affine]], box: Box, reach: list[float], 
         elif abs(far) == math.inf:
             side = "lower" if slope > 0 else "upper"
             excuse = "that is more than rounding" if not may_leak else "no `reach` covers it"
+            label = repr(names[j]) if isinstance(names, list) and j < len(names) else f"x[{j}]"
             raise _Refused(
-                f"the multipliers leave a slope of {_show(slope)} on x[{j}], which has no {side} bound, and {excuse}"
+                f"the multipliers leave a slope of {_show(slope)} on {label}, which has no {side} bound, and {excuse}"
             )
         else:
             settled.append(slope * Fraction(far))
@@ -288,7 +291,7 @@ def _prove(document: _Field) -> str:
     parts, box = _lagrangian(document, dimension, sign), _box(problem, dimension)
     if any(lower > upper for lower, upper in box):
         return f"Proved: no point is feasible, since a variable's range is empty.{_assumptions(document)}"
-    candidates = _least(parts, box, reach, any_slope)
+    candidates = _least(parts, box, reach, any_slope, problem.get("names").value)
     if infeasible:
         claim = "no point is feasible"
         proof = next((least for least in candidates if least.value > 0), None)
@@ -318,6 +321,11 @@ def _assumptions(document: _Field) -> str:
     if document.get("certified").value is not True:
         text += (
             " Some cuts are estimates, or their oracle contradicted itself, so the claim is only as good as they are."
+        )
+    if document.get("problem").get("integer").value:
+        text += (
+            " The proof is for the relaxation, in which the integer variables may be fractional. Anything more that the"
+            " job reports comes from a search tree, and is not checked here."
         )
     if radius is not None:
         text += f" It covers only the promised ball of radius {radius}."

@@ -30,12 +30,16 @@ class _Report(BaseModel):
 
 
 class Share(_Report):
-    """The weight that one of an oracle's points has in the solution."""
+    """The weight that one of an oracle's points or rays has in the solution."""
 
     oracle: str
     call: int
     tag: Any = None
     weight: float
+    index: int = 0
+    """Its place in that call's reply: 0 for `point` or `ray`, and 1 for the first of `points`."""
+    ray: bool = False
+    """The weights of an oracle's points sum to 1. That of a ray is any positive number."""
 
 
 class WaitingCall(_Report):
@@ -63,13 +67,15 @@ class Job(_Report):
     method: str = "auto"
     x: list[float] | None = None
     """The best point that every oracle accepted."""
+    names: list[str] | None = None
+    """The variables' names, in the order of `x`, if the problem has them."""
     objective: float | None = None
     """The objective's value at `x`."""
     lower_bound: float | None = None
     upper_bound: float | None = None
     gap: float | None = None
     certified: bool | None = None
-    """True when the bound follows from the oracles' own answers, false when it rests on estimated cuts."""
+    """True when the certificate proves the bound from the oracles' own answers."""
     reach: float | None = None
     """Null when the bound holds everywhere. Else the size out to which it is proved, as in the certificate."""
     iterations: int = 0
@@ -80,13 +86,22 @@ class Job(_Report):
     waiting_for: list[WaitingCall] = []
     """The calls in flight, oldest first. Empty once the job is done."""
     combination: list[Share] | None = None
-    """With an optimization oracle, `x` as a convex combination of its points."""
+    """With an optimization oracle, `x` as a convex combination of its points, plus multiples of its rays."""
     total_loss: float | None = None
     """With online_gradient, the sum of the values at the points played."""
     regret_bound: float | None = None
     """With online_gradient, how far `total_loss` can be from that of the best fixed point."""
     created_at: datetime
     updated_at: datetime
+
+    @property
+    def values(self) -> dict[str, float]:
+        """`x` by name."""
+        if self.x is None:
+            raise ValueError(f"job {self.id} has no solution: it is {self.status}. {self.message or ''}".strip())
+        if self.names is None:
+            raise ValueError(f"the problem of job {self.id} has no `names`; read `x` instead")
+        return dict(zip(self.names, self.x, strict=True))
 
 
 class JobList(_Report):

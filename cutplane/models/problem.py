@@ -15,11 +15,14 @@ from cutplane.models.values import (
     SPARSE,
     WHOLE,
     Fault,
+    Indices,
+    Name,
     Number,
     Positive,
     SparseVector,
     StrictModel,
     Vector,
+    index_faults,
     length_faults,
     refuse,
     shape_of,
@@ -27,6 +30,8 @@ from cutplane.models.values import (
 )
 
 MAX_CONSTRAINTS = 200_000
+
+Side = float | list[float | None] | None
 
 # How writers that keep to strict JSON spell an infinity.
 _INFINITIES = {sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")}
@@ -61,6 +66,24 @@ Uppers = Annotated[
 ]
 
 
+def _all_or_some(value: Any) -> str | None:
+    if isinstance(value, bool):
+        return SCALAR
+    return DENSE if isinstance(value, list) and not any(isinstance(entry, bool) for entry in value) else None
+
+
+Integers = Annotated[
+    Annotated[bool, Tag(SCALAR)] | Annotated[Indices, Tag(DENSE)],
+    Discriminator(
+        _all_or_some,
+        custom_error_type="integer_type",
+        custom_error_message="must be true for all variables, or a list of the integer ones' indices, as in [0, 3]",
+    ),
+    BeforeValidator(unwrapped),
+]
+Names = Annotated[list[Name], ONE_PER_VARIABLE, BeforeValidator(unwrapped)]
+
+
 class Constraint(StrictModel):
     """lower <= a · x <= upper. Equal sides make an equation."""
 
@@ -88,6 +111,10 @@ class Problem(StrictModel):
     upper: Uppers = None
     """One number for all variables, or one each. Null is no bound."""
     constraints: list[Constraint] = Field(default=[], max_length=MAX_CONSTRAINTS, fail_fast=True)
+    integer: Integers | None = None
+    """True for all variables, or the indices of those that must be whole numbers."""
+    names: Names | None = None
+    """One distinct string for each variable."""
     radius: Positive | None = None
     """A promise that the feasible set, or with no set an optimum, is within this distance of `center`."""
     center: Vector | None = None
@@ -103,21 +130,31 @@ class Problem(StrictModel):
     @model_validator(mode="after")
     def _check_vectors(self) -> Self:
         refuse(self._length_faults())
+        refuse(_repeated_names(self.names or []))
         if isinstance(self.lower, SparseVector):
             self.lower = [*self.lower.dense(self.dimension)]
         if isinstance(self.upper, SparseVector):
             self.upper = [*self.upper.dense(self.dimension)]
-        refuse(_crossings(self.lower, self.upper))
+        refuse(_crossings(self.lower, self.upper, self.names))
         return self
 
     def _length_faults(self) -> Iterator[Fault]:
-        for name in ("objective", "lower", "upper", "center", "start", "interior_point"):
+        for name in ("objective", "lower", "upper", "center", "start", "interior_point", "names"):
             yield from length_faults((name,), getattr(self, name), self.dimension)
         for row, constraint in enumerate(self.constraints):
             yield from length_faults(("constraints", row, "a"), constraint.a, self.dimension)
+        if isinstance(self.integer, list):
+            yield from index_faults(("integer",), self.integer, self.dimension)
 
 
-def _crossings(lower: float | list[float | None] | None, upper: float | list[float | None] | None) -> Iterator[Fault]:
+def _repeated_names(names: list[str]) -> Iterator[Fault]:
+    first: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if first.setdefault(name, index) < index:
+            yield ("names", index), f"variable {first[name]} is called {name!r} too; give each its own name"
+
+
+def _crossings(lower: Side, upper: Side, names: list[str] | None = None) -> Iterator[Fault]:
     if not isinstance(lower, list) and not isinstance(upper, list):
         if lower is not None and upper is not None and lower > upper:
             yield ("lower",), f"{lower} is above upper, {upper}; are they swapped?"
@@ -127,4 +164,5 @@ def _crossings(lower: float | list[float | None] | None, upper: float | list[flo
     for index, (low, high) in enumerate(zip(lows, highs, strict=False)):
         if low is not None and high is not None and low > high:
             side = "lower" if isinstance(lower, list) else "upper"
-            yield (side, index), f"this variable's lower bound, {low}, is above its upper bound, {high}"
+            whose = f"the lower bound of {names[index]!r}" if names else "this variable's lower bound"
+            yield (side, index), f"{whose}, {low}, is above its upper bound, {high}"

@@ -112,7 +112,7 @@ class Runner:
     def _solve(self) -> Outcome:
         job = orjson.loads(self._lease.request)
         # The rest of the problem is the solver's. Checking a large one again would hold up every thread of the worker.
-        job["problem"] = {"dimension": job["problem"]["dimension"]}
+        job["problem"] = {"dimension": job["problem"]["dimension"], "integer": bool(job["problem"].get("integer"))}
         request = JobRequest.model_validate(job)
         self._warnings = _secret_warnings(request)
         starts_tiny = _is_tiny(request, self._lease)
@@ -282,6 +282,6 @@ def _secret_warnings(request: JobRequest) -> list[str]:
 
 
 def _is_tiny(request: JobRequest, lease: Lease) -> bool:
-    """Other methods have options that make a step as long as the caller likes. A job that has crashed is suspect."""
+    """A MIP may take any time, and so may another method, by its options. A job that has crashed is suspect."""
     is_small = request.problem.dimension <= _TINY_DIMENSION and len(lease.request) <= _TINY_REQUEST_BYTES
-    return is_small and request.method_name == "auto" and not lease.crashes
+    return is_small and request.method_name == "auto" and not request.problem.integer and not lease.crashes

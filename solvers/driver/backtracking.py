@@ -57,10 +57,10 @@ class Backtracking:
         return x
 
     def was_declined(self, x: Vector) -> bool:
-        return bool(self._declined) and _digest(x) in self._declined
+        return bool(self._declined) and digest(x) in self._declined
 
     def note_declined(self, x: Vector) -> None:
-        self._declined.append(_digest(x))
+        self._declined.append(digest(x))
         self._declines += 1
         self._next = x if self._intended is None else self._intended
 
@@ -95,5 +95,5 @@ class Backtracking:
         return np.asarray(np.clip(x + share * (inside - x), problem.lower, problem.upper))
 
 
-def _digest(x: Vector) -> str:
+def digest(x: Vector) -> str:
     return blake2b((x + 0.0).tobytes(), digest_size=8).hexdigest()  # adding 0 turns −0 into 0

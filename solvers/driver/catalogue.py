@@ -13,6 +13,7 @@ from solvers.problem.problem import Problem, given
 from solvers.reductions import REDUCTIONS
 
 MOST_PROBED = 1000
+INTEGER_KINDS = ("separation", "subgradient")
 
 
 class Refusal(ValueError):
@@ -62,6 +63,8 @@ def check_job(job: Json) -> None:
             f"{method.name} takes at most {method.max_dimension} variables, and this problem has {problem.dimension}"
         )
         raise Refusal("method", f"{limit}. Use one of: {able}.")
+    if len(problem.integer):
+        _check_integer(problem, method)
     for oracle in problem.oracles:
         if oracle.kind not in (kinds := method.oracle_kinds or tuple(REDUCTIONS)):
             limit = f"{method.name} takes only {', '.join(kinds)} oracles, and oracle {oracle.name!r} is {oracle.kind}"
@@ -82,6 +85,18 @@ def check_job(job: Json) -> None:
         raise Refusal("method", f"{method.name} needs a subgradient oracle. For a linear objective, use auto.")
     if (problem.lower > problem.upper).any():
         raise Refusal("problem.radius", "The ball lies outside the bounds. Move `center`, or enlarge `radius`.")
+
+
+def _check_integer(problem: Problem, method: type[Method]) -> None:
+    if issubclass(method, SampledDescent):
+        raise Refusal("method", f"{method.name} proves no bounds, which integer variables need. Use auto.")
+    for oracle in problem.oracles:
+        if oracle.kind not in INTEGER_KINDS:
+            raise Refusal(
+                "problem.integer",
+                f"Integer variables work with {' and '.join(INTEGER_KINDS)} oracles, and oracle {oracle.name!r} is "
+                f"{oracle.kind}. Serve it as one of those, or leave `integer` out to solve the relaxation.",
+            )
 
 
 def _options(method: type[Method]) -> dict[str, Field[Any]]:

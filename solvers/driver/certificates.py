@@ -56,6 +56,7 @@ def certificate(
             for oracle, spec, count in zip(problem.oracles, job["oracles"], components, strict=True)
         ],
         **({"infeasible": True} if proof.bound == np.inf else {"bound": bound}),
+        **({"relaxation": True} if len(problem.integer) else {}),
         "certified": not snapshot.get("contradicted") and not any(reduction.estimates for reduction in reductions),
         "reach": proof.reach,
         "constraints": constraints,

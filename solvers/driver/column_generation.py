@@ -20,6 +20,7 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Support
+from solvers.relaxation.relaxation import Relaxation
 from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMaster
 
 LEVEL_MARGIN = 0.3  # of the unconfirmed part of the gap, which a point must promise and must also leave
@@ -78,6 +79,10 @@ class ColumnGeneration:
 
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         self._examiner.recall(calls)  # only a mixture may be the incumbent, so that it comes with its combination
+
+    @property
+    def reported(self) -> Relaxation:
+        return self._examiner.relaxation
 
     def result(self) -> dict[str, Any]:
         estimated = {reduction.oracle.name for reduction in self._sets if reduction.probes}

@@ -7,6 +7,7 @@ beyond it a thousandfold           `failed`, unless it is negligible    `failed`
 """
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,11 +42,20 @@ class Contradiction(NamedTuple):
     message: str
 
 
+@dataclass
+class ClashRecord:
+    """What the oracles' answers have shown so far. All of a run's relaxations share one."""
+
+    noise: defaultdict[int, Noise] = field(default_factory=lambda: defaultdict(Noise))
+    worst: Contradiction | None = None
+
+
 class Consistency:
-    def __init__(self, relaxation: Relaxation, answers: Answers) -> None:
+    def __init__(self, relaxation: Relaxation, answers: Answers, record: ClashRecord) -> None:
         self._relaxation, self._answers, self._problem = relaxation, answers, relaxation.problem
-        self._noise: defaultdict[int, Noise] = defaultdict(Noise)
-        self._worst: Contradiction | None = None
+        self._record, self._noise = record, record.noise
+        if record.noise:
+            relaxation.note_noise()
 
     def check(self, findings: list[Finding]) -> list[str]:
         """Set new answers against the earlier ones, and return any warnings. Raises Contradicted."""
@@ -69,7 +79,7 @@ class Consistency:
 
     def credible_value(self, x: Vector, value: float) -> float:
         """The model's value, if noise put the oracles' below it: a solver's tolerance times a huge penalty can."""
-        if not self._noise or self._worst:
+        if not self._noise or self._record.worst:
             return value
         model = self._relaxation.model.value(x)
         return model if model - value > self._problem.stop.gap_allowed(value) / 2 else value
@@ -96,7 +106,7 @@ class Consistency:
 
     def objection(self) -> Outcome | None:
         """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""
-        relaxation, worst, allowed = self._relaxation, self._worst, self._allowed
+        relaxation, worst, allowed = self._relaxation, self._record.worst, self._allowed
         crossing = relaxation.proof.bound - relaxation.upper_bound
         if worst and worst.relative <= self._problem.oracles[worst.oracle].tolerance:  # which a resume may have raised
             self._note_noise(worst.oracle, worst.relative, worst.amount)
@@ -117,16 +127,16 @@ class Consistency:
 
     @property
     def seen_any(self) -> bool:
-        return bool(self._noise or self._worst)
+        return bool(self._noise or self._record.worst)
 
     def state(self) -> dict[str, Any]:
         noise = [[index, *noise] for index, noise in self._noise.items()]
-        return {"noise": noise, "worst": self._worst and list(self._worst)}
+        return {"noise": noise, "worst": self._record.worst and list(self._record.worst)}
 
     def restore(self, state: Json) -> None:
         for index, relative, amount in state.get("noise", ()):
             self._note_noise(index, relative, amount)
-        self._worst = Contradiction(*state["worst"]) if state.get("worst") else None
+        self._record.worst = Contradiction(*state["worst"]) if state.get("worst") else None
 
     @property
     def _allowed(self) -> float:
@@ -138,8 +148,8 @@ class Consistency:
             return None
         message = describe(oracle, clash, likely_cause(oracle, clash, witnesses))
         amount = 0.0 if clash.of_set else clash.amount
-        if self._worst is None or amount > self._worst.amount:
-            self._worst = Contradiction(oracle.index, clash.relative, amount, message)
+        if self._record.worst is None or amount > self._record.worst.amount:
+            self._record.worst = Contradiction(oracle.index, clash.relative, amount, message)
         if clash.relative > FATAL_EXCESS * oracle.tolerance and (clash.of_set or amount > self._allowed):
             raise Contradicted(message)
         matters = clash.of_set or amount * len(self._problem.functions) > NEGLIGIBLE * self._allowed

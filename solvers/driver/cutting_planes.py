@@ -18,6 +18,7 @@ from solvers.problem.cuts import Finding
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.estimates import Estimating
 from solvers.reductions.projection import Projection, projected
+from solvers.relaxation.relaxation import Relaxation
 
 Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 
@@ -98,6 +99,10 @@ class CuttingPlanes:
 
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         self._examiner.recall(calls, seek_incumbent)
+
+    @property
+    def reported(self) -> Relaxation:
+        return self._examiner.relaxation
 
     def result(self) -> dict[str, Any]:
         return self._examiner.result()

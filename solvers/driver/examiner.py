@@ -1,11 +1,15 @@
-"""Putting questions to the oracles, checking their answers against each other, and keeping what they teach."""
+"""Putting questions to the oracles, checking their answers against each other, and keeping what they teach.
+
+A run with integer variables has several relaxations, and an examiner for each. Whichever of them asks, all learn.
+"""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 
-from solvers.driver.consistency import Consistency
+from solvers.driver.consistency import ClashRecord, Consistency
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, together
 from solvers.problem.cuts import Cuts, Finding
@@ -24,11 +28,24 @@ class Examiner:
         self.problem = problem
         self.relaxation = Relaxation(problem)
         self.answers = Answers(problem)
-        self.consistency = Consistency(self.relaxation, self.answers)
+        self._clashes = ClashRecord()
+        self.consistency = Consistency(self.relaxation, self.answers, self._clashes)
         self.reductions = reductions_for(problem)
         self.estimators = [reduction for reduction in self.reductions if isinstance(reduction, Estimating)]
         self.earlier_upper: float | None = None  # the incumbent's value before the search box last grew
         self._warnings: list[str] = []
+        self._examiners = [self]  # of all the run's relaxations
+
+    def for_relaxation(self, relaxation: Relaxation) -> Self:
+        """An examiner of the same oracles, whose relaxation gets every later cut and accepted point until `retire`."""
+        other = copy(self)
+        other.problem, other.relaxation, other.earlier_upper = relaxation.problem, relaxation, None
+        other.consistency = Consistency(relaxation, self.answers, self._clashes)
+        self._examiners.append(other)
+        return other
+
+    def retire(self) -> None:
+        self._examiners.remove(self)
 
     @property
     def is_inexact(self) -> bool:
@@ -68,8 +85,9 @@ class Examiner:
                     x[self.problem.oracles[finding.oracle].variables] = finding.verdicts[0].point
                     for point in (x.copy(), *self.offered_points(finding, x)):
                         self.offer(point)
-            self.relaxation.add(Cuts.join([finding.cuts for finding in batch]))
-        self.consistency.loosen_distant_cuts(keep_proof=True)
+            self._add_cuts(batch)
+        for examiner in self._examiners:
+            examiner.consistency.loosen_distant_cuts(keep_proof=True)
 
     def offered_points(self, finding: Finding, x: Vector) -> list[Vector]:
         """x, with the oracle's variables set to each other point that it accepted."""
@@ -82,16 +100,9 @@ class Examiner:
 
     def offer(self, point: Vector) -> bool:
         """Make the point the incumbent, if every oracle has accepted it and it is the best so far."""
-        relaxation = self.relaxation
-        value, reach, upper = self.answers.value(point), relaxation.box.reach, relaxation.upper_bound
-        if value >= upper or (x := self.within_bounds(point)) is None:
-            return False
-        if self.consistency.credible_value(x, value) > value:
-            return False
-        relaxation.offer(x, value)
-        if relaxation.box.reach > reach and np.isfinite(upper):
-            self.earlier_upper = upper
-        return True
+        value = self.answers.value(point)
+        taken = {examiner: examiner._take(point, value) for examiner in self._examiners}
+        return taken[self]
 
     def within_bounds(self, point: Vector) -> Vector | None:
         x = self.problem.admit(point)
@@ -122,18 +133,36 @@ class Examiner:
 
     def restore(self, state: Json) -> None:
         self.earlier_upper = state["earlier_upper"]
-        self._warnings = list(state["warnings"])
+        self._warnings[:] = state["warnings"]
         self.consistency.restore(state.get("clashes", {}))
         self.relaxation.restore(state["relaxation"])
         for reduction, saved in zip(self.reductions, state.get("reductions", ()), strict=False):
             self.relaxation.add(reduction.restore(saved))
 
+    def _take(self, point: Vector, value: float) -> bool:
+        relaxation = self.relaxation
+        reach, upper = relaxation.box.reach, relaxation.upper_bound
+        if value >= upper or (x := self.within_bounds(point)) is None:
+            return False
+        if self.consistency.credible_value(x, value) > value:
+            return False
+        if not relaxation.offer(x, value):
+            return False
+        if relaxation.box.reach > reach and np.isfinite(upper):
+            self.earlier_upper = upper
+        return True
+
     def _keep(self, findings: list[Finding]) -> None:
-        """All at once, since adding to the pool takes time in proportion to the pool."""
         for finding in findings:
             self.answers.record(finding)
         if findings:
-            self.relaxation.add(Cuts.join([finding.cuts for finding in findings]))
+            self._add_cuts(findings)
+
+    def _add_cuts(self, findings: list[Finding]) -> None:
+        """All at once, since adding to a pool takes time in proportion to the pool."""
+        cuts = Cuts.join([finding.cuts for finding in findings])
+        for examiner in self._examiners:
+            examiner.relaxation.add(cuts)
 
 
 def _batches(findings: Iterable[Finding]) -> Iterator[list[Finding]]:

@@ -3,6 +3,8 @@
 A warm start's answers are rechecked before the first round, and the oracles are audited before `optimal`.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from solvers.driver.column_generation import ColumnGeneration
 from solvers.driver.cutting_planes import CuttingPlanes
 from solvers.driver.declines import Declines
 from solvers.driver.examiner import Examiner
+from solvers.driver.outer_approximation import OuterApproximation
 from solvers.driver.recheck import Recheck
 from solvers.driver.roles import Check, Rounds
 from solvers.driver.sampling import Sampling
@@ -24,6 +27,7 @@ from solvers.problem.outcomes import Outcome
 from solvers.problem.problem import Problem
 from solvers.reductions.subgradient import Subgradient
 from solvers.reductions.support import Support
+from solvers.relaxation.relaxation import Relaxation
 
 
 class Loop:
@@ -36,9 +40,10 @@ class Loop:
         for reduction in self._examiner.reductions:
             if isinstance(reduction, Subgradient) and method.sees_components:
                 reduction.keep_components_apart()
-        self.rounds = _rounds_for(self._examiner, self.method)
+        self.rounds = _rounds_for(self._examiner, self.method, partial(method, **options))
         self.recheck = Recheck(self._examiner, waived=isinstance(self.rounds, Sampling))  # samples never repeat
-        self._audit = Audit(self._examiner, anywhere=isinstance(self.rounds, CuttingPlanes) and not method.projects)
+        at_any_point = isinstance(self.rounds, CuttingPlanes | OuterApproximation) and not method.projects
+        self._audit = Audit(self._examiner, at_any_point)
         self._declines = Declines(self._examiner)
         self._seed = (job.get("seed") or 0) % 2**64
         self._iteration = 0
@@ -112,9 +117,11 @@ class Loop:
         self.rounds.restore(state)
 
 
-def _rounds_for(examiner: Examiner, method: Method) -> Rounds:
+def _rounds_for(examiner: Examiner, method: Method, new_method: Callable[[Relaxation], Method]) -> Rounds:
     if isinstance(method, SampledDescent):
         return Sampling(examiner, method)
     rounds = CuttingPlanes(examiner, method)
+    if len(examiner.problem.integer):
+        return OuterApproximation(examiner, rounds, new_method)
     by_direction = any(isinstance(reduction, Support) for reduction in examiner.reductions)
     return ColumnGeneration(examiner, rounds) if by_direction else rounds

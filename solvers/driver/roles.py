@@ -18,10 +18,11 @@ import numpy as np
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Outcome
+from solvers.relaxation.relaxation import Relaxation
 
 
 class Rounds(Protocol):
-    """A way to spend rounds: on cutting planes, on column generation, or on sampled gradients."""
+    """A way to spend rounds: on cutting planes, outer approximation, column generation or sampled gradients."""
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         """The next round's point, or why there is none."""
@@ -37,6 +38,10 @@ class Rounds(Protocol):
 
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         """Take the answers of finished rounds."""
+
+    @property
+    def reported(self) -> Relaxation:
+        """The relaxation whose bounds are the job's."""
 
     def result(self) -> dict[str, Any]:
         """The fields of the job's result."""

@@ -51,7 +51,7 @@ class Run:
                 journal = list(journal)
                 self._samples = self._numbered = max((call.number for call in journal), default=0)
                 loop.abandon_round()
-        self._reach = loop.relaxation.proof.reach  # of the reported bound
+        self._reach = loop.rounds.reported.proof.reach  # of the reported bound
         with np.errstate(all="ignore"):
             loop.rounds.recall(loop.recheck.noting(renumbered(inherited)), seek_incumbent=not snapshot)
             loop.rounds.recall(self._settled(journal))
@@ -153,9 +153,11 @@ class Run:
             "reported": reported,
         }
         self._result = loop.rounds.result() if loop.recheck.is_done else NO_RESULT
+        if loop.problem.names:
+            self._result = self._result | {"names": loop.problem.names}
 
     def _tighten_reported_bounds(self) -> None:
-        relaxation = self._loop.relaxation
+        relaxation = self._loop.rounds.reported
         if self._reach is not None and relaxation.refutes(self._low, self._reach):
             self._low = -np.inf
         # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.

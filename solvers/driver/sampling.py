@@ -19,6 +19,7 @@ from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome, Stopped
 from solvers.reductions.projection import Projection, projected
 from solvers.reductions.subgradient import total
+from solvers.relaxation.relaxation import Relaxation
 
 RETREAT = 0.01  # of the way from a declined point to a random one
 
@@ -69,6 +70,10 @@ class Sampling:
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         for _ in calls:  # reading them is how the run counts them
             pass
+
+    @property
+    def reported(self) -> Relaxation:
+        return self._examiner.relaxation
 
     def result(self) -> dict[str, Any]:
         if self._method.average is None:

@@ -39,8 +39,9 @@ def _unbounded(relaxation: Relaxation, earlier_upper: float | None) -> Outcome |
     if earlier_upper - relaxation.upper_bound <= relaxation.problem.stop.gap_allowed(relaxation.upper_bound):
         return None
     radius = f"{abs(relaxation.near).max():.1e}"
-    advice = "Check the `sense`, or add the missing bounds or constraints"
-    return Outcome("unbounded", f"Accepted points kept improving out to a radius of {radius}. {advice}.")
+    furthest = relaxation.problem.label(int(abs(relaxation.near).argmax()))
+    fact = f"Accepted points kept improving out to a radius of {radius}, furthest along {furthest}"
+    return Outcome("unbounded", f"{fact}. Check the `sense`, or add the missing bounds or constraints.")
 
 
 def broken_promise(relaxation: Relaxation) -> str | None:
@@ -68,7 +69,8 @@ def stall(relaxation: Relaxation, inexact: bool, declined: bool) -> Outcome:
         )
         advice = "Resume with a larger gap in `stop`; or, if the oracles are exact, with a smaller `tolerance`"
     elif gap == np.inf and relaxation.box.is_invented and relaxation.vertex is not None:
-        cause = "The cuts prove no bound over the unbounded variables, and no query teaches anything new"
+        example = relaxation.problem.label(int(np.argmax(relaxation.problem.is_open * (1 + abs(relaxation.vertex)))))
+        cause = f"The cuts prove no bound over unbounded variables such as {example}, and no query helps"
         advice = "Give `lower` and `upper`, or a `radius`"
     elif inexact or gap <= PRECISION * _magnitude(relaxation):
         limit = "The oracles' accuracy" if inexact else "Floating point"

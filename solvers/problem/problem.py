@@ -1,12 +1,13 @@
 """A job's problem in the one form that the rest of the package sees:
 
     minimise    cost·x + constant + Σ weight × (each function oracle)
-    subject to  lower ≤ x ≤ upper,  row_lower ≤ rows·x ≤ row_upper,  x in each oracle's set.
+    subject to  lower ≤ x ≤ upper,  row_lower ≤ rows·x ≤ row_upper,  x in each oracle's set,
+                x[integer] whole numbers.
 
 A maximisation is negated here; `sign` turns results back.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -34,7 +35,7 @@ class Stop:
     @classmethod
     def read(cls, stop: Json | None) -> Self:
         rules = given(stop)
-        return cls(**{field.name: rules[field.name] for field in fields(cls) if field.name in rules})
+        return cls(**{rule.name: rules[rule.name] for rule in fields(cls) if rule.name in rules})
 
     def gap_allowed(self, value: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(value) if np.isfinite(value) else 0.0)
@@ -98,6 +99,8 @@ class Problem:
     interior_point: Vector | None = None
     inner_radius: float | None = None
     audit: bool = True
+    integer: Vector = field(default_factory=lambda: np.zeros(0, int))  # indices
+    names: list[str] | None = None
 
     @classmethod
     def read(cls, job: Json) -> Self:
@@ -123,11 +126,17 @@ class Problem:
             radius=spec.get("radius"),
             interior_point=read_vector(spec["interior_point"], n) if "interior_point" in spec else None,
             inner_radius=spec.get("inner_radius"),
+            integer=every_variable if spec.get("integer") is True else np.array(sorted(spec.get("integer") or []), int),
+            names=spec.get("names"),
         )
 
     @property
     def dimension(self) -> int:
         return len(self.cost)
+
+    def label(self, variable: int) -> str:
+        """What messages call it."""
+        return repr(self.names[variable]) if self.names else f"x[{variable}]"
 
     @cached_property
     def functions(self) -> list[Oracle]:

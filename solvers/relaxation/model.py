@@ -38,6 +38,11 @@ class Model:
             self._meet_components(cuts.oracle[lines], cuts.component[lines])
         return cuts._replace(component=np.where(lines, cuts.component + self.first_component[cuts.oracle], SET))
 
+    def unnumbered(self, cuts: Cuts) -> Cuts:
+        """The inverse of `numbered`."""
+        own = cuts.component - self.first_component[cuts.oracle]
+        return cuts._replace(component=np.where(cuts.component == SET, SET, own))
+
     def weights_of(self, cuts: Cuts) -> Vector:
         """Each cut's weight in the objective: its component's, or 0 for a set's cut."""
         return np.asarray(np.append(self.weights, 0.0)[cuts.component])

@@ -10,8 +10,6 @@ from solvers.problem.cuts import SET, Cuts
 
 MOST_ENTRIES = 8_000_000
 SAME = 1e-13  # slopes that differ by less, relatively, are one slope computed twice
-
-
 AGREEMENT = 1e-3  # two linearisations that differ by this share of the change between their points agree
 
 

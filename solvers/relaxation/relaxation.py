@@ -115,8 +115,7 @@ class Relaxation:
             self._region = None
         if len(self.model.weights) > components:
             self._master = None
-        if self.cuts.size > (capacity := self.pool.capacity(len(self.model.weights))):
-            self._prune(3 * capacity // 4)
+        self._limit_pool()
 
     def note_noise(self) -> None:
         """An oracle's answers have shown that they are inexact."""
@@ -255,6 +254,10 @@ class Relaxation:
     def explicit_region(self) -> Region:
         inequalities, _, equations, targets = self.problem.sides
         return Region(self.box.lower, self.box.upper, inequalities.a, inequalities.b, equations, targets)
+
+    def _limit_pool(self) -> None:
+        if self.cuts.size > (capacity := self.pool.capacity(len(self.model.weights))):
+            self._prune(3 * capacity // 4)
 
     def _prune(self, kept: int) -> None:
         """Keep the newest cuts, those that the bound rests on, and those that pass closest to the best point."""

@@ -137,12 +137,20 @@ def judged(case, method="auto", record=None, **stop):
     _check_bounds(case, job, record)
     if status == "optimal":
         assert run.result()["x"] is not None
+        _check_integrality(job, run.result()["x"])
         relative, absolute = (job["stop"].get(name, 1e-6) for name in ("relative_gap", "absolute_gap"))
         assert run.progress.gap <= max(absolute, relative * abs(run.result()["objective"]))
-    if run.result()["certified"] and (status in ("optimal", "infeasible") or run.progress.gap is not None):
+    has_certificate = run.result()["certified"] or job["problem"].get("integer")
+    if has_certificate and (status in ("optimal", "infeasible") or run.progress.gap is not None):
         verdict = verify(plain(certificate(job, record.journal, plain(record.snapshot), record.inherited)))
         assert verdict.holds, verdict.message
     return run
+
+
+def _check_integrality(job, x):
+    integer = job["problem"].get("integer") or []
+    whole = x if integer is True else x[integer]
+    assert (whole == np.round(whole)).all()
 
 
 def _check_queries(case, job, record):

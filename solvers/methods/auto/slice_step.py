@@ -42,6 +42,8 @@ class SliceStep(Method):
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
         relaxation = self.relaxation
+        if relaxation.lp_is_stale:  # cuts came outside this step's rounds, and it needs their prices
+            return None
         if self.rejections > PATIENCE + relaxation.problem.dimension and self.rejections % 2:
             return weighted_center(relaxation)  # on which convergence rests
         # While the bound stands still, sparse cuts are shrinking the optimal face, and vertices find its end sooner.

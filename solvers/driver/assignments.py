@@ -1,0 +1,151 @@
+"""The rounds spent on one assignment, which is a value for each integer variable.
+
+With continuous variables too, what is left is a convex problem, and the job's own method solves it. It goes only as far
+as is useful: until its bound shows that the assignment is no longer among the best, or its gap is a small part of the
+job's. If the master comes back to the assignment, the job's gap is smaller by then, and so the next solve is finer.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from solvers.driver.cutting_planes import CuttingPlanes
+from solvers.driver.examiner import Examiner
+from solvers.methods.base import Method
+from solvers.problem.arrays import Json, Vector
+from solvers.problem.calls import Call, Dialogue
+from solvers.problem.outcomes import Outcome
+from solvers.relaxation.relaxation import Relaxation
+
+NewMethod = Callable[[Relaxation], Method]
+MOST_DECLINES = 3  # in a row, after which the assignment itself is the likely cause
+
+
+class Assignment(Protocol):
+    is_hopeless: bool  # whether its gap is open, but asking more would not close it
+
+    @property
+    def bound(self) -> float:
+        """On the objective at this assignment. Infinite if no point with it is feasible."""
+
+    def plan(self, rng: np.random.Generator) -> Vector | None:
+        """The next round's point, unless it is solved as far as was asked."""
+
+    def ask(self, x: Vector) -> Dialogue[None]: ...
+
+    def give_up(self, x: Vector) -> None: ...
+
+    def learn(self, calls: list[Call]) -> None: ...
+
+    def close(self) -> None: ...
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: Json) -> None: ...
+
+
+class SinglePoint:
+    """One round at a given point, which is all there is to ask when every variable is an integer."""
+
+    def __init__(self, examiner: Examiner, x: Vector) -> None:
+        self._examiner, self._x = examiner, x
+        self._offered: list[Vector] = []
+        self.is_hopeless = False
+
+    @property
+    def bound(self) -> float:
+        examiner, x = self._examiner, self._x
+        is_rejected = not examiner.answers.unsettled(x) and examiner.answers.value(x) == np.inf
+        if is_rejected or examiner.problem.admit(x) is None:
+            return np.inf
+        return examiner.relaxation.model.value(x)
+
+    def plan(self, rng: np.random.Generator) -> Vector | None:
+        if self._examiner.answers.unsettled(self._x) and self.bound < np.inf:
+            return self._x
+        self._examiner.offer(self._x)  # the oracles may have seen all their parts of it in other points
+        return None
+
+    def ask(self, x: Vector) -> Dialogue[None]:
+        examiner = self._examiner
+        yield from examiner.examine(examiner.answers.unsettled(x), x)
+        for point in (x, *self._offered):
+            examiner.offer(point)
+        self._offered = []
+
+    def give_up(self, x: Vector) -> None:
+        self.is_hopeless = True
+
+    def learn(self, calls: list[Call]) -> None:
+        for finding in self._examiner.learn(calls):
+            self._offered += self._examiner.offered_points(finding, self._x)
+
+    def close(self) -> None:
+        pass
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: Json) -> None:
+        pass
+
+
+class ContinuousPart:
+    """The convex problem with the integer variables fixed as in x, to be solved from x to within `gap`."""
+
+    def __init__(self, examiner: Examiner, new_method: NewMethod, x: Vector, gap: float) -> None:
+        whole, problem = examiner.relaxation, examiner.problem
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[problem.integer] = upper[problem.integer] = x[problem.integer]
+        stop = replace(problem.stop, absolute_gap=gap, relative_gap=0.0)
+        self._relaxation = Relaxation(replace(problem, lower=lower, upper=upper, start=x, stop=stop))
+        self._relaxation.add(whole.model.unnumbered(whole.cuts))
+        self._examiner = examiner.for_relaxation(self._relaxation)
+        self._method = new_method(self._relaxation)
+        self._rounds = CuttingPlanes(self._examiner, self._method)
+        self._iteration = self._declines = 0
+        self.is_hopeless = False
+        for point in (whole.incumbent, x):
+            if point is not None:
+                self._examiner.offer(point)
+
+    @property
+    def bound(self) -> float:
+        if self._relaxation.lp_is_stale:
+            self._relaxation.solve_lp()
+        return self._relaxation.proof.bound
+
+    def plan(self, rng: np.random.Generator) -> Vector | None:
+        plan = self._rounds.plan(self._iteration, rng)
+        self._iteration += 1
+        if not isinstance(plan, Outcome):
+            return plan
+        self.is_hopeless = plan.status not in ("optimal", "infeasible")
+        return None
+
+    def ask(self, x: Vector) -> Dialogue[None]:
+        yield from self._rounds.ask(x)
+        self._declines = 0
+
+    def give_up(self, x: Vector) -> None:
+        self._rounds.give_up(x)
+        self._declines += 1
+        self.is_hopeless = self._declines >= MOST_DECLINES
+
+    def learn(self, calls: list[Call]) -> None:
+        self._rounds.learn(calls)
+
+    def close(self) -> None:
+        self._examiner.retire()
+
+    def state(self) -> dict[str, Any]:
+        own = {"iteration": self._iteration, "declines": self._declines, "relaxation": self._relaxation.state()}
+        return own | {"method": {self._method.name: self._method.state()}} | self._rounds.state()
+
+    def restore(self, state: Json) -> None:
+        self._iteration, self._declines = state["iteration"], state["declines"]
+        self._relaxation.restore(state["relaxation"])
+        self._method.restore(state["method"].get(self._method.name, {}))
+        self._rounds.restore(state)

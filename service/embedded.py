@@ -25,8 +25,13 @@ log = logging.getLogger(__name__)
 
 _LONGEST_SOCKET_PATH = 100
 _LITTLE_SPACE_BYTES = 64 * MIB  # one write may be this large
-_RESTART_SECONDS, _FULL_DISK_RESTART_SECONDS = 1, 10
+_RESTART_SECONDS = 1
+_FULL_DISK_RESTART_SECONDS = 10
+_STOP_SECONDS = 30  # time for the server to save its data
+_POLL_SECONDS = 0.02
+_ORPHAN_POLL_SECONDS = 0.05
 _LOG_TAIL_BYTES = 2000
+_LOG_TAIL_LINES = 5
 # No TCP port, and every write on disk before it is acknowledged.
 _OPTIONS = {"port": "0", "unixsocketperm": "700", "appendonly": "yes", "appendfsync": "always", "save": ""}
 
@@ -51,16 +56,17 @@ class EmbeddedRedis:
             self._start()
         except OSError as error:
             raise StartupError(self._lack_of_space() or f"cannot start the embedded Redis: {error}") from None
-        while not self._answers():  # loading a large journal takes a while
+        while not self._responds():  # loading a large journal takes a while
             if self._process.poll() is not None:
-                raise StartupError(f"the embedded Redis did not start; {self._lack_of_space() or self._last_words()}")
-            time.sleep(0.02)
+                reason = self._lack_of_space() or self._describe_log()
+                raise StartupError(f"the embedded Redis did not start; {reason}")
+            time.sleep(_POLL_SECONDS)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._process.terminate()
         try:
-            self._process.wait(30)
+            self._process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
             self._process.kill()
         os.close(self._lock)
@@ -69,7 +75,8 @@ class EmbeddedRedis:
         age = time.monotonic() - self._started_at
         if self._process.poll() is None or age < _RESTART_SECONDS:
             return
-        if not (lack_of_space := self._lack_of_space()):
+        lack_of_space = self._lack_of_space()
+        if not lack_of_space:
             log.warning("the embedded Redis exited with code %d; starting it again", self._process.returncode)
         elif age < _FULL_DISK_RESTART_SECONDS and self._reported_full_disk:
             return
@@ -92,8 +99,9 @@ class EmbeddedRedis:
                 )
         return None
 
-    def _last_words(self) -> str:
-        last_lines = self._log.read_bytes()[-_LOG_TAIL_BYTES:].decode(errors="replace").splitlines()[-5:]
+    def _describe_log(self) -> str:
+        tail = self._log.read_bytes()[-_LOG_TAIL_BYTES:].decode(errors="replace")
+        last_lines = tail.splitlines()[-_LOG_TAIL_LINES:]
         advice = "if its files are damaged, use `cutplane restore` to make a new data directory from a backup"
         return "\n".join([f"{advice}. {self._log} ends:", *last_lines])
 
@@ -101,7 +109,7 @@ class EmbeddedRedis:
         try:
             self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = os.open(self._directory / "lock", os.O_CREAT | os.O_RDWR, 0o600)
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the kernel lets go of it however we die
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # the kernel releases it however we exit
         except BlockingIOError:
             raise StartupError(
                 f"the data directory {self._directory} is already in use by another `cutplane serve`: "
@@ -113,13 +121,15 @@ class EmbeddedRedis:
     def _stop_orphan(self) -> None:
         """Stop the server that a killed service left running. It saves what it has, and stops listening last."""
         while self._listens():
-            with suppress(RedisError), Redis.from_url(self.url, socket_timeout=30) as orphan:
+            with suppress(RedisError), Redis.from_url(self.url, socket_timeout=_STOP_SECONDS) as orphan:
                 orphan.shutdown()
-            time.sleep(0.05)
+            time.sleep(_ORPHAN_POLL_SECONDS)
 
     def _start(self) -> None:
         options = _OPTIONS | {"unixsocket": str(self._socket), "dir": str(self._directory)}
-        command = [str(get_binary_path()), *(word for name, value in options.items() for word in (f"--{name}", value))]
+        command = [str(get_binary_path())]
+        for name, value in options.items():
+            command += [f"--{name}", value]
         # Ctrl-C reaches the whole process group, and workers need the server to hand their jobs back.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
@@ -136,7 +146,7 @@ class EmbeddedRedis:
         with socket.socket(socket.AF_UNIX) as probe:
             return probe.connect_ex(str(self._socket)) == 0
 
-    def _answers(self) -> bool:
+    def _responds(self) -> bool:
         with suppress(RedisError), Redis.from_url(self.url) as server:
             return bool(server.ping())
         return False

@@ -11,7 +11,8 @@ from redis.exceptions import ResponseError
 
 log = logging.getLogger(__name__)
 
-_FOLDER, _MANIFEST = "appendonlydir", "appendonly.aof.manifest"
+_FOLDER = "appendonlydir"
+_MANIFEST = "appendonly.aof.manifest"
 _BASE = "appendonly.aof.1.base.rdb"
 _SNAPSHOT_MAGIC = (b"REDIS", b"VALKEY")
 _BLOCK_BYTES = 2**20
@@ -32,10 +33,12 @@ def cut_trailing_zeros(directory: Path) -> None:
     names = [words[1] for words in lines if words[4:6] == ["type", "i"]]
     if not names or not (path := manifest.with_name(names[-1])).exists():
         return
-    size, kept = path.stat().st_size, _length_without_zeros(path)
+    size = path.stat().st_size
+    kept = _length_without_zeros(path)
     if kept == size:
         return
-    _copy_durably(path, copy := directory / f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%S')}")
+    copy = directory / f"{path.name}.damaged-{time.strftime('%Y%m%dT%H%M%S')}"
+    _copy_durably(path, copy)
     os.truncate(path, kept)
     log.warning(
         "cut %d zero bytes, as a power cut leaves, from the end of %s, keeping %d; the damaged file is saved as %s",
@@ -97,7 +100,7 @@ def _length_without_zeros(path: Path) -> int:
 
 
 def _copy_durably(source: Path, target: Path) -> None:
-    """Whole or not at all, and for the owner alone, since the data holds oracles' credentials."""
+    """Copy atomically, to a file that only its owner can read, since the data holds oracles' credentials."""
     unfinished = target.with_name(f"{target.name}.partial")
     try:
         with source.open("rb") as original, open(unfinished, "wb", opener=_privately) as copy:

@@ -16,13 +16,15 @@ from docket import Docket, Worker
 from redis.asyncio import Redis
 from redis.exceptions import RedisError, ResponseError
 
-from service.chores import persist
+from service.retries import persist
 from service.settings import Settings
 from service.store import script
 
 log = logging.getLogger(__name__)
 
 TASK = "run_job"
+_LONGER_THAN_ANY_LEASE_MS = 10**10
+_MOST_HELD_TASKS = 2**16
 
 
 async def run_job(job_id: str, turn: int) -> None:
@@ -42,6 +44,7 @@ async def enqueue(docket: Docket, job_id: str, turn: int) -> None:
 
 
 async def mend(docket: Docket, redis: Redis) -> None:
+    """Queue a task for each active job that may lack one."""
     _, [due] = await script.call(redis, "unchecked", "")
     for job_id, turn in due:
         await enqueue(docket, job_id.decode(), int(turn))
@@ -56,15 +59,16 @@ async def waiting(docket: Docket, redis: Redis) -> int:
 
 async def lapse_dead_leases(docket: Docket, redis: Redis) -> None:
     """End the leases of this machine's dead workers now, so that a restart need not wait them out."""
-    stream, group, long_ago = docket.stream_key, docket.worker_group_name, 10**10
+    stream = docket.stream_key
+    group = docket.worker_group_name
     with suppress(ResponseError):  # no worker has made the group yet
         for consumer in await redis.xinfo_consumers(stream, group):
             name = consumer["name"].decode()
             if not _died_here(name):
                 continue
-            if held := await redis.xpending_range(stream, group, "-", "+", 2**16, name):
+            if held := await redis.xpending_range(stream, group, "-", "+", _MOST_HELD_TASKS, name):
                 messages: list[Any] = [message["message_id"] for message in held]
-                await redis.xclaim(stream, group, name, 0, messages, idle=long_ago, justid=True)
+                await redis.xclaim(stream, group, name, 0, messages, idle=_LONGER_THAN_ANY_LEASE_MS, justid=True)
                 await redis.delete(docket.redelivery_sweep_key)
             else:
                 await redis.xgroup_delconsumer(stream, group, name)
@@ -84,7 +88,7 @@ def _died_here(worker_name: str) -> bool:
 class Consumer(Worker):
     """A pydocket worker that goes back to taking tasks after an outage.
 
-    pydocket's own waits for its running tasks to end first. Ours can run for a week, and handing them back would
+    pydocket's own worker waits for its running tasks to end first. Ours can run for a week, and handing them back would
     abandon their calls in flight.
     """
 

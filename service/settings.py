@@ -11,6 +11,9 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 MIB = 2**20
 DAY = 86_400
 DEFAULT_PORT = 8000
+_MOST_DEFAULT_WORKERS = 4
+_FINAL_WRITE_SECONDS = 5  # for Redis to store the answers that arrive while a worker drains
+_LEAST_SHUTDOWN_SECONDS = 25
 
 
 class StartupError(Exception):
@@ -34,7 +37,7 @@ class Settings(BaseSettings):
     data_dir: Path = Path("cutplane-data")
     redis_url: str = Field(default="", repr=False)
 
-    workers: int = Field(default=min(os.cpu_count() or 1, 4), ge=0)
+    workers: int = Field(default=min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS), ge=0)
     jobs_per_worker: PositiveInt = 100
     lease_seconds: float = Field(default=10, ge=0.5)
     slice_seconds: PositiveFloat = 300
@@ -63,18 +66,18 @@ class Settings(BaseSettings):
 
     @field_validator("log_level", "log_format", mode="before")
     @classmethod
-    def _in_any_case(cls, value: Any) -> Any:
+    def _to_lower_case(cls, value: Any) -> Any:
         return value.lower() if isinstance(value, str) else value
 
     @field_validator("port", mode="before")
     @classmethod
-    def _not_a_service_link(cls, value: Any) -> Any:
+    def _ignore_kubernetes_link(cls, value: Any) -> Any:
         """Kubernetes sets CUTPLANE_PORT=tcp://ADDRESS:PORT in every pod beside a Service named cutplane."""
         return DEFAULT_PORT if isinstance(value, str) and value.startswith(("tcp://", "udp://", "sctp://")) else value
 
     @field_validator("redis_url")
     @classmethod
-    def _names_a_redis(cls, url: str) -> str:
+    def _check_redis_url(cls, url: str) -> str:
         url = url.replace("valkey", "redis", 1) if url.startswith("valkey") else url
         if url and not url.startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("must start with redis://, rediss:// or unix://")
@@ -82,7 +85,7 @@ class Settings(BaseSettings):
 
     @field_validator("allowed_oracles")
     @classmethod
-    def _make_a_policy(cls, entries: list[str]) -> list[str]:
+    def _check_allowed_oracles(cls, entries: list[str]) -> list[str]:
         if entries:
             from oracle_clients import AddressPolicy  # slow to import, and every worker's start waits for this module
 
@@ -91,16 +94,16 @@ class Settings(BaseSettings):
 
     @field_validator("cors_origins")
     @classmethod
-    def _as_browsers_send_them(cls, origins: list[str]) -> list[str]:
+    def _normalise_origins(cls, origins: list[str]) -> list[str]:
         if any(origin != "*" and "://" not in origin for origin in origins):
             raise ValueError("each origin needs its scheme, as in https://app.example.com")
         return [origin.rstrip("/").lower() for origin in origins]
 
     @field_validator("api_keys")
     @classmethod
-    def _none_is_empty(cls, entries: list[str]) -> list[str]:
+    def _check_api_keys(cls, entries: list[str]) -> list[str]:
         if any(entry.endswith(":") for entry in entries):
-            raise ValueError("an entry has a name but no key")
+            raise ValueError("an entry has a name but no key; write each as KEY or NAME:KEY")
         return entries
 
     @property
@@ -113,7 +116,7 @@ class Settings(BaseSettings):
     @property
     def shutdown_seconds(self) -> float:
         """The longest that a stopping worker waits, for its calls and then for Redis to take their answers."""
-        return max(self.drain_seconds + 5, 25)
+        return max(self.drain_seconds + _FINAL_WRITE_SECONDS, _LEAST_SHUTDOWN_SECONDS)
 
     @property
     def private_oracles_allowed(self) -> bool:

@@ -23,6 +23,11 @@ log = logging.getLogger(__name__)
 _ONE_BLAS_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+_POLL_SECONDS = 0.1
+_SHUTDOWN_POLL_SECONDS = 0.02
+_RESTART_SECONDS = 1  # the least time between two starts of a worker
+_EXIT_SECONDS = 4  # for a worker's process to exit, after its own time for shutting down
+_MOST_OPEN_FILES = 65_536
 
 
 def serve(settings: Settings) -> None:
@@ -30,7 +35,7 @@ def serve(settings: Settings) -> None:
     if not (settings.on_loopback or settings.api_keys or settings.allow_anonymous):
         raise StartupError(
             f"refusing to listen on {settings.host} without API keys, as anyone who can reach it could run jobs: "
-            "set CUTPLANE_API_KEYS, or pass --allow-anonymous if the network is closed to strangers"
+            "set CUTPLANE_API_KEYS, or pass --allow-anonymous if you trust everyone on the network"
         )
     with _listen(settings) as listener, _processes(settings) as (settings, stopping):
         from service.api.server import run_api  # slow to import, so the workers get a head start
@@ -46,7 +51,7 @@ def work(settings: Settings) -> None:
         raise StartupError("--workers must be at least 1")
     with _processes(settings) as (_, stopping):
         while not stopping.is_set():  # `wait` holds a lock that the signal's handler needs
-            time.sleep(0.1)
+            time.sleep(_POLL_SECONDS)
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -74,17 +79,19 @@ def _processes(settings: Settings) -> Iterator[tuple[Settings, threading.Event]]
     os.environ.setdefault("PY_KEY_VALUE_DISABLE_BEARTYPE", "true")  # a third of pydocket's import, for a part we skip
     _allow_many_sockets()
     stopping = threading.Event()
-    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-    for number in (signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])):
+    stop_signals = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # it is ignored under nohup
+        stop_signals.append(signal.SIGHUP)
+    for number in stop_signals:
         signal.signal(number, lambda *_: stopping.set())
     with ExitStack() as stack:
         redis = None if settings.redis_url else stack.enter_context(EmbeddedRedis(settings.data_dir))
         if redis:
             settings = settings.model_copy(update={"redis_url": redis.url})
         server.check(settings.redis_url)
-        keeper = threading.Thread(target=_keep, args=(settings, redis, stopping))
-        keeper.start()
-        stack.callback(keeper.join)
+        supervisor = threading.Thread(target=_supervise, args=(settings, redis, stopping))
+        supervisor.start()
+        stack.callback(supervisor.join)
         stack.callback(stopping.set)
         yield settings, stopping
 
@@ -93,24 +100,25 @@ def _allow_many_sockets() -> None:
     """Every stream and every running job holds some, and the usual limit is 1,024 or fewer."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(OSError, ValueError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 65_536)), hard))
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _MOST_OPEN_FILES)), hard))
 
 
-def _keep(settings: Settings, redis: EmbeddedRedis | None, stopping: threading.Event) -> None:
+def _supervise(settings: Settings, redis: EmbeddedRedis | None, stopping: threading.Event) -> None:
+    """Restart any process that exits, until `stopping` is set. Then stop the workers."""
     workers = [_Worker(settings) for _ in range(settings.workers)]
-    while not stopping.wait(0.1):
+    while not stopping.wait(_POLL_SECONDS):
         for worker in workers:
             worker.restart_if_dead()
         if redis:
             redis.restart_if_dead()
 
     for worker in workers:
-        worker.dismiss()
-    deadline = time.monotonic() + settings.shutdown_seconds + 4
+        worker.ask_to_stop()
+    deadline = time.monotonic() + settings.shutdown_seconds + _EXIT_SECONDS
     while any(worker.alive for worker in workers) and time.monotonic() < deadline:
         if redis:  # a SIGTERM to the whole group stops it before the workers have handed their jobs back
             redis.restart_if_dead()
-        time.sleep(0.02)
+        time.sleep(_SHUTDOWN_POLL_SECONDS)
     for worker in workers:
         worker.kill()
 
@@ -127,23 +135,23 @@ class _Worker:
         return self._process.poll() is None
 
     def restart_if_dead(self) -> None:
-        if not self.alive and time.monotonic() - self._started_at > 1:
+        if not self.alive and time.monotonic() - self._started_at > _RESTART_SECONDS:
             log.warning("worker %d exited with code %d; starting another", self._process.pid, self._process.returncode)
-            self.dismiss()
+            self.ask_to_stop()
             self._start()
 
-    def dismiss(self) -> None:
-        os.close(self._lifeline)
+    def ask_to_stop(self) -> None:
+        os.close(self._stdin)
 
     def kill(self) -> None:
         self._process.kill()
         self._process.wait()
 
     def _start(self) -> None:
-        its_end, self._lifeline = os.pipe()
+        read_end, self._stdin = os.pipe()
         # -P keeps a folder called `service` in the working directory from shadowing ours.
-        self._process = subprocess.Popen([sys.executable, "-P", "-m", "service.worker"], stdin=its_end)
+        self._process = subprocess.Popen([sys.executable, "-P", "-m", "service.worker"], stdin=read_end)
         self._started_at = time.monotonic()
-        os.close(its_end)
+        os.close(read_end)
         with suppress(BrokenPipeError):  # through the pipe, because anyone can read a command line
-            os.write(self._lifeline, self._settings.model_dump_json(exclude={"api_keys"}).encode() + b"\n")
+            os.write(self._stdin, self._settings.model_dump_json(exclude={"api_keys"}).encode() + b"\n")

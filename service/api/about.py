@@ -7,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from redis.exceptions import RedisError
 
 from service.api import metrics
-from service.api.context import TheBackend
+from service.api.dependencies import SharedBackend
 from service.store import server, statistics
 from solvers import describe_methods
 
@@ -21,13 +21,16 @@ async def list_methods() -> dict[str, list[dict[str, Any]]]:
 
 
 @router.get("/v1/callback")
-async def get_callback(request: Request, backend: TheBackend) -> dict[str, str | None]:
+async def get_callback(request: Request, backend: SharedBackend) -> dict[str, str | None]:
     """Your connection's address as the service sees it, if every worker is on this machine and may call its loopback.
 
-    A client that finds its own end of the connection here can be called back. Through a tunnel or a proxy, it won't.
+    If this is the client's own address, workers can call an oracle that it hosts.
+    Through a tunnel or a proxy, the two differ.
     """
-    settings, peer = backend.settings, request.client
-    calls_back = settings.workers and settings.redis_url.startswith("unix://") and settings.private_oracles_allowed
+    settings = backend.settings
+    workers_are_local = settings.workers and settings.redis_url.startswith("unix://")
+    calls_back = workers_are_local and settings.private_oracles_allowed
+    peer = request.client
     return {"peer": f"{peer.host}:{peer.port}" if peer and calls_back else None}
 
 
@@ -38,14 +41,14 @@ async def health() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def readiness(backend: TheBackend) -> dict[str, str]:
+async def readiness(backend: SharedBackend) -> dict[str, str]:
     """A job could be stored now."""
     await server.check_writable(backend.redis)
     return {"status": "ok"}
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def get_metrics(backend: TheBackend) -> Response:
+async def get_metrics(backend: SharedBackend) -> Response:
     """Prometheus metrics for this process and for every worker."""
     try:
         deployment = await statistics.read(backend.redis)

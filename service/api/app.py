@@ -1,4 +1,4 @@
-"""The application: routes, middleware, the dashboard and background chores, put together."""
+"""The application: routes, middleware, the dashboard and background tasks."""
 
 import asyncio
 import logging
@@ -15,11 +15,11 @@ from fastapi.staticfiles import StaticFiles
 from pydantic.json_schema import models_json_schema
 
 from cutplane.models import JobRequest, ResumeRequest
-from service.api import about, events, jobs, problems, queues, records
-from service.api.context import Backend
-from service.api.door import Door
-from service.api.metrics import Meter
-from service.chores import repeat
+from service.api import about, errors, events, jobs, queues, records
+from service.api.dependencies import Backend
+from service.api.metrics import RequestMetrics
+from service.api.origins import OriginCheck
+from service.retries import repeat
 from service.settings import Settings
 from service.store.failover import follow_failovers
 from service.store.jobs import expire_oldest
@@ -27,6 +27,9 @@ from service.store.jobs import expire_oldest
 log = logging.getLogger(__name__)
 
 _DASHBOARD = Path(__file__).parent.parent / "dashboard" / "static"
+_RESUBSCRIBE_SECONDS = 0.5
+_LONGEST_EXPIRY_INTERVAL_SECONDS = 60
+_CANCELLATION_SECONDS = 1  # how long background tasks have to end at shutdown
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -40,8 +43,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.backend = Backend(settings)
     for module in (jobs, events, records, queues, about):
-        app.include_router(module.router, responses=problems.DOCUMENTED)
-    problems.install(app)
+        app.include_router(module.router, responses=errors.DOCUMENTED)
+    errors.install(app)
     if (_DASHBOARD / "index.html").exists():
         app.add_api_route("/", _dashboard, include_in_schema=False)
         app.mount("/static", StaticFiles(directory=_DASHBOARD))
@@ -55,20 +58,18 @@ def create_app(settings: Settings) -> FastAPI:
             expose_headers=["Location", "Retry-After"],
         )
     if not settings.api_keys:
-        app.add_middleware(Door, settings=settings)
-    app.add_middleware(Meter)
+        app.add_middleware(OriginCheck, settings=settings)
+    app.add_middleware(RequestMetrics)
     return app
 
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """With the schemas that FastAPI cannot see, because our routes read and write these bodies themselves."""
+        """Add the schemas that FastAPI cannot see, because our routes read and write these bodies themselves."""
         if self.openapi_schema is None:
+            models = (JobRequest, ResumeRequest, queues.CallError, errors.ProblemDetails)
             _, schemas = models_json_schema(
-                [
-                    (model, "validation")
-                    for model in (JobRequest, ResumeRequest, queues.CallError, problems.ProblemDetails)
-                ],
+                [(model, "validation") for model in models],
                 ref_template="#/components/schemas/{model}",
             )
             super().openapi()["components"]["schemas"].update(schemas["$defs"])
@@ -84,13 +85,15 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     async with backend.redis, backend.docket:
         failovers = follow_failovers(backend.settings.redis_url, backend.redis, backend.blocking_redis, backend.docket)
-        chores = [asyncio.create_task(repeat(0.5, backend.bell.relay)), asyncio.create_task(failovers)]
+        loops = [repeat(_RESUBSCRIBE_SECONDS, backend.notifier.run), failovers]
         if retention := backend.settings.retention_seconds:
-            chores.append(asyncio.create_task(repeat(min(60, retention / 2), lambda: _expire(backend, retention))))
+            interval = min(_LONGEST_EXPIRY_INTERVAL_SECONDS, retention / 2)
+            loops.append(repeat(interval, lambda: _expire(backend, retention)))
+        tasks = [asyncio.create_task(loop) for loop in loops]
         yield
-        for chore in chores:
-            chore.cancel()
-        await asyncio.wait(chores, timeout=1)
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_CANCELLATION_SECONDS)
 
 
 async def _expire(backend: Backend, retention_seconds: float) -> None:

@@ -13,15 +13,17 @@ from pydantic import BaseModel
 from redis.exceptions import RedisError
 
 from cutplane.models import BoundsEvent
-from service.api.context import Backend, ReadableJobs, TheBackend
-from service.api.problems import invalid_field
+from service.api.dependencies import Backend, ReadableJobs, SharedBackend
+from service.api.errors import invalid_field
 from service.store.errors import NoSuchJob
 from service.store.jobs import Jobs
 
 router = APIRouter(prefix="/v1/jobs", tags=["watching"])
 
-_PAGE = 1000
+_PAGE_EVENTS = 1000
 _KEEP_ALIVE_SECONDS = 5
+_TIMER_SLACK_SECONDS = 1  # a wait that ends a little early must still be followed by a keep-alive
+_MOST_ID_DIGITS = 15
 _UNBUFFERED = {"Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no"}
 
 
@@ -39,14 +41,14 @@ class History(BaseModel):
 )
 async def stream_events(
     job_id: str,
-    backend: TheBackend,
+    backend: SharedBackend,
     jobs: ReadableJobs,
     in_header: Annotated[str, Header(alias="Last-Event-ID", description="Continue after this event.")] = "",
     in_query: Annotated[str, Query(alias="last_event_id", description="The same; the header wins.")] = "",
 ) -> Response:
     """Server-sent events from the job's start, closing once it is done."""
     last_id = in_header or in_query or "0"
-    if not (last_id.isascii() and last_id.isdigit() and len(last_id) < 16):
+    if not (last_id.isascii() and last_id.isdigit() and len(last_id) <= _MOST_ID_DIGITS):
         raise invalid_field("Last-Event-ID", "must be the id of an event from this stream, which is a whole number")
     _, total, done = await jobs.read(job_id, "events", 0, 0)
     if done and int(last_id) >= total:
@@ -55,19 +57,24 @@ async def stream_events(
 
 
 async def _follow(backend: Backend, jobs: Jobs, job_id: str, sent: int) -> AsyncIterator[bytes]:
-    spoke_at = time.monotonic()
-    with backend.bell.listening(job_id, to_bounds=True) as listener:
-        while not backend.bell.closed:
+    """The stream's text, from the event after the first `sent`."""
+    wrote_at = time.monotonic()
+    with backend.notifier.listening(job_id, to_bounds=True) as listener:
+        while not backend.notifier.closed:
             try:
                 async with backend.stream_reads:
-                    entries, total, done = await jobs.read(job_id, "events", sent, _PAGE)
+                    entries, total, done = await jobs.read(job_id, "events", sent, _PAGE_EVENTS)
             except NoSuchJob:
                 return
             except RedisError:  # keep the reader's place until Redis is back
                 entries, total, done = [], sent, False
-            if entries or time.monotonic() - spoke_at >= _KEEP_ALIVE_SECONDS - 1:
-                yield b"".join(map(_frame, range(sent + 1, total + 1), entries)) or b": keep-alive\n\n"
-                sent, spoke_at = sent + len(entries), time.monotonic()
+            if entries:
+                yield b"".join(_frame(event_id, entry) for event_id, entry in enumerate(entries, start=sent + 1))
+                sent += len(entries)
+                wrote_at = time.monotonic()
+            elif time.monotonic() - wrote_at >= _KEEP_ALIVE_SECONDS - _TIMER_SLACK_SECONDS:
+                yield b": keep-alive\n\n"
+                wrote_at = time.monotonic()
             if sent >= total:
                 if done:
                     return
@@ -85,7 +92,8 @@ async def get_history(job_id: str, jobs: ReadableJobs, format: Literal["json", "
     if format == "json":
         rows = [row async for row in _bounds(jobs, job_id)]
         return Response(b'{"history":[%s]}' % b",".join(rows), media_type="application/json")
-    table = csv.DictWriter(text := io.StringIO(), BoundsEvent.model_fields, lineterminator="\n")
+    text = io.StringIO()
+    table = csv.DictWriter(text, BoundsEvent.model_fields, lineterminator="\n")
     table.writeheader()
     async for row in _bounds(jobs, job_id):
         table.writerow(orjson.loads(row))
@@ -95,7 +103,7 @@ async def get_history(job_id: str, jobs: ReadableJobs, format: Literal["json", "
 
 async def _bounds(jobs: Jobs, job_id: str) -> AsyncIterator[bytes]:
     total = (await jobs.read(job_id, "events", 0, 0)).total
-    for first in range(0, total, _PAGE):
-        for entry in (await jobs.read(job_id, "events", first, _PAGE)).entries:
+    for first in range(0, total, _PAGE_EVENTS):
+        for entry in (await jobs.read(job_id, "events", first, _PAGE_EVENTS)).entries:
             if entry.startswith(b"bounds "):
                 yield entry.removeprefix(b"bounds ")

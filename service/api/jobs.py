@@ -14,9 +14,9 @@ from redis.exceptions import RedisError
 
 from cutplane.models import Job, JobList, Status
 from service import queue
-from service.api import intake
-from service.api.context import Backend, Caller, OwnJobs, ReadableJobs, TheBackend, json_response
-from service.api.problems import invalid_field
+from service.api import validation
+from service.api.dependencies import Backend, Caller, OwnJobs, ReadableJobs, SharedBackend, json_response
+from service.api.errors import invalid_field
 from service.store.errors import NoSuchJob, StaleRequest
 from service.store.jobs import View
 
@@ -24,11 +24,13 @@ log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 LONGEST_WAIT_SECONDS = 3600
-RECHECK_SECONDS = 5
+RECHECK_SECONDS = 5  # a waiting request reads the store this often, in case a notification was lost
+_ENQUEUE_SECONDS = 2
+_CURSOR_LIMIT = 2**53  # a cursor is the score of a sorted set, which is a double
 
 
 class Token(BaseModel):
-    """Stands in for a key. A job's goes in ?token=, as a browser's EventSource needs, and a queue's in the header."""
+    """Used in place of an API key. Send a job's token as `?token=`, and a queue's token as a bearer token."""
 
     token: str
     expires_at: datetime
@@ -48,7 +50,7 @@ def documented_body(model: str, *, required: bool) -> dict[str, Any]:
 )
 async def submit_job(
     request: Request,
-    backend: TheBackend,
+    backend: SharedBackend,
     jobs: OwnJobs,
     dry_run: Annotated[bool, Query(description="Only validate.")] = False,
     idempotency_key: Annotated[
@@ -56,10 +58,12 @@ async def submit_job(
     ] = None,
 ) -> Response:
     """Start a job. It is stored durably before this answers."""
-    job = await intake.new_job(backend, await intake.read_body(request, backend.settings.max_body_bytes))
+    body = await validation.read_body(request, backend.settings.max_body_bytes)
+    job = await validation.new_job(backend, body)
     try:
         if source := job.get("warm_start"):
-            intake.check_warm_start(job, orjson.loads((await jobs.contents(source)).request))
+            earlier = await jobs.contents(source)
+            validation.check_warm_start(job, orjson.loads(earlier.request))
         if dry_run:
             return json_response({"valid": True})
         view = await jobs.create(job, idempotency_key)
@@ -74,7 +78,7 @@ async def list_jobs(
     jobs: OwnJobs,
     status: Status | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
-    cursor: Annotated[int | None, Query(ge=0, lt=2**53, description="The `next` of the page before.")] = None,
+    cursor: Annotated[int | None, Query(ge=0, lt=_CURSOR_LIMIT, description="The `next` of the page before.")] = None,
 ) -> Response:
     """Your jobs, newest first."""
     views, following = await jobs.newest(status, cursor, limit)
@@ -84,7 +88,7 @@ async def list_jobs(
 @router.get("/{job_id}", response_model=Job)
 async def get_job(
     job_id: str,
-    backend: TheBackend,
+    backend: SharedBackend,
     jobs: ReadableJobs,
     wait: Annotated[
         float, Query(ge=0, allow_inf_nan=False, description="Hold the reply until `done`, for so many seconds at most.")
@@ -92,10 +96,11 @@ async def get_job(
 ) -> Response:
     """The job's status, bounds and best point."""
     deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
-    with backend.bell.listening(job_id) as listener:
+    with backend.notifier.listening(job_id) as listener:
         while True:
             job = (await jobs.view(job_id)).job
-            if job["done"] or backend.bell.closed or (left := deadline - time.monotonic()) <= 0:
+            left = deadline - time.monotonic()
+            if job["done"] or backend.notifier.closed or left <= 0:
                 return json_response(job)
             await listener.wait(min(left, RECHECK_SECONDS))
 
@@ -113,14 +118,15 @@ async def cancel_job(job_id: str, jobs: OwnJobs) -> Response:
 
 
 @router.post("/{job_id}/resume", response_model=Job, openapi_extra=documented_body("ResumeRequest", required=False))
-async def resume_job(job_id: str, request: Request, backend: TheBackend, jobs: OwnJobs) -> Response:
-    """Go on from any stopped state, perhaps with other stopping rules, another method or new addresses."""
-    body = await intake.read_body(request, backend.settings.max_body_bytes)
+async def resume_job(job_id: str, request: Request, backend: SharedBackend, jobs: OwnJobs) -> Response:
+    """Continue a stopped job, perhaps with other stopping rules, another method or new addresses."""
+    body = await validation.read_body(request, backend.settings.max_body_bytes)
     view = await jobs.resume(job_id) if body.strip() in (b"", b"{}", b"null") else None
     while view is None:
         stored = await jobs.contents(job_id)
-        with suppress(StaleRequest):
-            view = await jobs.resume(job_id, await intake.amended_job(backend, stored.request, body), stored.turn)
+        amended = await validation.amended_job(backend, stored.request, body)
+        with suppress(StaleRequest):  # someone else has resumed it meanwhile, so amend their request
+            view = await jobs.resume(job_id, amended, stored.turn)
     await _enqueue_if_queued(backend, view)
     return json_response(view.job)
 
@@ -133,7 +139,7 @@ async def delete_job(job_id: str, jobs: OwnJobs) -> None:
 
 
 @router.post("/{job_id}/token")
-async def make_token(job_id: str, backend: TheBackend, caller: Caller, jobs: OwnJobs) -> Token:
+async def make_token(job_id: str, backend: SharedBackend, caller: Caller, jobs: OwnJobs) -> Token:
     """A short-lived token that can read this job and do nothing else."""
     await jobs.view(job_id)
     expires_at = int(time.time()) + backend.settings.token_seconds
@@ -153,5 +159,5 @@ async def _enqueue_if_queued(backend: Backend, view: View) -> None:
 
 async def enqueue(backend: Backend, job_id: str, turn: int) -> None:
     with suppress(RedisError, TimeoutError):  # the job is stored, so a worker will queue it if we cannot
-        async with asyncio.timeout(2):
+        async with asyncio.timeout(_ENQUEUE_SECONDS):
             await queue.enqueue(backend.docket, job_id, turn)

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 ANONYMOUS = "anonymous"
-_QUEUE = "queue~"  # no job's id begins so, and no queue's name holds the mark
+_QUEUE = "queue~"  # no job's id has this prefix, and no queue's name contains a tilde
+_MOST_EXPIRY_DIGITS = 19
+_OWNER_DIGITS = 32
 
 
 class Key(NamedTuple):
@@ -14,8 +16,9 @@ class Key(NamedTuple):
     digest: bytes
 
     def token(self, subject: str, expires_at: int) -> str:
-        """Any API process can check this without storing it, and it dies with the key."""
-        return f"{expires_at}.{hmac.new(self.digest, f'{subject}:{expires_at}'.encode(), 'sha256').hexdigest()}"
+        """Any API process can check this without storing it. Removing the key revokes it."""
+        signature = hmac.new(self.digest, f"{subject}:{expires_at}".encode(), "sha256").hexdigest()
+        return f"{expires_at}.{signature}"
 
     def queue_token(self, queue: str, expires_at: int) -> str:
         return f"{_QUEUE}{queue}~{self.token(_QUEUE + queue, expires_at)}"
@@ -30,17 +33,19 @@ class Keyring:
     def find(self, secret: str) -> Key | None:
         """In constant time: digests of equal length are compared, and always all of them."""
         digest = _digest(secret)
-        return next(iter([key for key in self._keys if hmac.compare_digest(key.digest, digest)]), None)
+        matches = [key for key in self._keys if hmac.compare_digest(key.digest, digest)]
+        return matches[0] if matches else None
 
     def signer(self, token: str, subject: str, now: float) -> Key | None:
         """The key that made this token for this job or queue, unless the token has expired."""
         expiry = token.partition(".")[0]
-        if not (expiry.isascii() and expiry.isdigit() and len(expiry) < 20 and int(expiry) > now):
+        is_number = expiry.isascii() and expiry.isdigit() and len(expiry) <= _MOST_EXPIRY_DIGITS
+        if not is_number or int(expiry) <= now:
             return None
         signers = [
             key for key in self._keys if hmac.compare_digest(key.token(subject, int(expiry)).encode(), token.encode())
         ]
-        return next(iter(signers), None)
+        return signers[0] if signers else None
 
     def queue_signer(self, token: str, now: float) -> tuple[Key, str] | None:
         """The key that made this token for a queue, and the queue's name."""
@@ -53,7 +58,7 @@ def _parse(entry: str) -> Key:
     name, secret = entry.split(":", 1) if ":" in entry else ("", entry)
     digest = _digest(secret)
     # The owner is written to Redis, so it must not be what signs tokens.
-    return Key(name or hashlib.sha256(digest).hexdigest()[:32], digest)
+    return Key(name or hashlib.sha256(digest).hexdigest()[:_OWNER_DIGITS], digest)
 
 
 def _digest(secret: str) -> bytes:

@@ -14,20 +14,20 @@ from service.store.statistics import Statistics
 
 log = logging.getLogger(__name__)
 
-_own = CollectorRegistry()
-ProcessCollector(registry=_own)
+_process_metrics = CollectorRegistry()
+ProcessCollector(registry=_process_metrics)
 _REQUESTS = Histogram(
     "cutplane_http_request_seconds",
     "Time until a response's headers were sent.",
     ["method", "route", "status"],
     buckets=(0.002, 0.01, 0.05, 0.25, 1, 5),
-    registry=_own,
+    registry=_process_metrics,
 )
-_OPEN = Gauge("cutplane_http_open_requests", "Requests being served, streams included.", registry=_own)
+_OPEN = Gauge("cutplane_http_open_requests", "Requests being served, streams included.", registry=_process_metrics)
 _METHODS = ("GET", "POST", "PUT", "DELETE", "OPTIONS")
 
 
-class Meter:
+class RequestMetrics:
     """Counts and logs requests, by route and never by query string, which may hold a token."""
 
     def __init__(self, app: ASGIApp) -> None:
@@ -38,9 +38,11 @@ class Meter:
 
         async def measured(message: Message) -> None:
             if message["type"] == "http.response.start":
-                seconds, status = time.perf_counter() - started, message["status"]
+                seconds = time.perf_counter() - started
+                status = message["status"]
+                route = getattr(scope.get("route"), "path", "other")
                 method = scope["method"] if scope["method"] in _METHODS else "other"
-                _REQUESTS.labels(method, getattr(scope.get("route"), "path", "other"), status).observe(seconds)
+                _REQUESTS.labels(method, route, status).observe(seconds)
                 log.debug(
                     "request", extra={"method": method, "path": scope["path"], "status": status, "seconds": seconds}
                 )
@@ -54,7 +56,7 @@ class Meter:
 
 def exposition(statistics: Statistics | None) -> bytes:
     """`statistics` is None when Redis does not answer."""
-    return generate_latest(_own) + generate_latest(_Deployment(statistics))
+    return generate_latest(_process_metrics) + generate_latest(_Deployment(statistics))
 
 
 @dataclass

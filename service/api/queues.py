@@ -1,4 +1,4 @@
-"""Routes for oracles that fetch their calls."""
+"""Routes for takers: programs that fetch an oracle's calls from a queue, and send back its answers."""
 
 import logging
 import time
@@ -17,10 +17,10 @@ from cutplane.documents import read_json, read_reply
 from cutplane.errors import DocumentError, ReplyError
 from cutplane.models import check_queue_name
 from cutplane.replies import ReplyChecker
-from service.api import intake
-from service.api.context import Caller, OwnQueues, TheBackend, json_response
+from service.api import validation
+from service.api.dependencies import Caller, OwnQueues, SharedBackend, json_response
+from service.api.errors import ApiError, invalid_field
 from service.api.jobs import LONGEST_WAIT_SECONDS, RECHECK_SECONDS, Token, documented_body, enqueue
-from service.api.problems import Refused, invalid_field
 from service.settings import DAY
 from service.store import journal
 from service.store.calls import OpenCall
@@ -32,7 +32,8 @@ router = APIRouter(prefix="/v1", tags=["queues"])
 
 QueueInPath = Annotated[str, Path(description="The queue's name."), AfterValidator(check_queue_name)]
 # Nobody could renew a lease during an outage. After one, takers have this long to do so, or to answer.
-_REPRIEVE_SECONDS = 3
+_OUTAGE_GRACE_SECONDS = 3
+_LONGEST_TOKEN_SECONDS = 3650 * DAY
 _ANY_OBJECT = {"content": {"application/json": {"schema": {"type": "object"}}}}
 
 
@@ -52,19 +53,21 @@ class CallError(BaseModel):
 async def take_call(
     queue: QueueInPath,
     request: Request,
-    backend: TheBackend,
+    backend: SharedBackend,
     queues: OwnQueues,
     wait: Annotated[float, Query(ge=0, allow_inf_nan=False, description="Wait so many seconds for a call.")] = 0,
 ) -> Response:
     """The body that the call would have had over HTTP, with `kind`, `oracle` and `lease_seconds`."""
     if queues.only not in (None, queue):
-        raise Refused(403, "that token is for another queue")
+        raise ApiError(403, "that token is for another queue: get one for this queue from POST /v1/queues/NAME/token")
     deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
-    await intake.read_body(request, backend.settings.max_body_bytes)  # a disconnection shows only after the body
-    with backend.bell.listening(f"{queues.owner}:{queue}") as listener:
+    # A disconnection can be detected only once the body has been read.
+    await validation.read_body(request, backend.settings.max_body_bytes)
+    with backend.notifier.listening(f"{queues.owner}:{queue}") as listener:
         # A call that went to a taker who has left would be lost for a whole lease.
-        while not (backend.bell.closed or await request.is_disconnected()):
-            taken = await queues.take(queue, max(0.0, _REPRIEVE_SECONDS - backend.bell.connected_seconds))
+        while not (backend.notifier.closed or await request.is_disconnected()):
+            grace_seconds = max(0.0, _OUTAGE_GRACE_SECONDS - backend.notifier.connected_seconds)
+            taken = await queues.take(queue, grace_seconds)
             if isinstance(taken, Taken):
                 offer = _offer(taken)
                 if await request.is_disconnected():
@@ -77,18 +80,19 @@ async def take_call(
 
 
 @router.put("/jobs/{job_id}/calls/{call}", status_code=204, openapi_extra={"requestBody": _ANY_OBJECT})
-async def answer_call(job_id: str, call: int, request: Request, backend: TheBackend, queues: OwnQueues) -> None:
+async def answer_call(job_id: str, call: int, request: Request, backend: SharedBackend, queues: OwnQueues) -> None:
     """Give the reply to a call. It is durable before this answers. A repeat is accepted, and the first stands."""
-    body = await intake.read_bytes(request, backend.settings.max_reply_bytes)
+    body = await validation.read_bytes(request, backend.settings.max_reply_bytes)
     with suppress(AlreadyAnswered):
         while True:
             asked = await queues.asked(job_id, call)
-            if len(body) > intake.LIGHT_BYTES:
+            if len(body) > validation.SMALL_BODY_BYTES:
                 checked = await to_thread.run_sync(_checked, asked, body, limiter=backend.heavy_work)
             else:
                 checked = _checked(asked, body)
             with suppress(StaleRequest):  # another answer has just fixed the number of components
-                if (turn := await queues.answer(job_id, call, *checked)) is not None:
+                turn = await queues.answer(job_id, call, *checked)
+                if turn is not None:
                     await enqueue(backend, job_id, turn)
                 return
 
@@ -102,12 +106,13 @@ async def renew_lease(job_id: str, call: int, queues: OwnQueues) -> None:
 @router.post(
     "/jobs/{job_id}/calls/{call}/error", status_code=204, openapi_extra=documented_body("CallError", required=True)
 )
-async def report_error(job_id: str, call: int, request: Request, backend: TheBackend, queues: OwnQueues) -> None:
+async def report_error(job_id: str, call: int, request: Request, backend: SharedBackend, queues: OwnQueues) -> None:
     """The function raised: the job fails with this message, and asks again when it is resumed."""
-    body = await intake.read_body(request, backend.settings.max_body_bytes)
+    body = await validation.read_body(request, backend.settings.max_body_bytes)
     with suppress(AlreadyAnswered):
-        open_call = OpenCall.read((await queues.asked(job_id, call)).asked)
-        with intake.as_problems():
+        asked = await queues.asked(job_id, call)
+        open_call = OpenCall.read(asked.asked)
+        with validation.as_api_errors():
             error = CallError.model_validate(read_json(body))
         reason = excerpt(error.message)
         if error.retry_after is not None:
@@ -121,9 +126,9 @@ async def report_error(job_id: str, call: int, request: Request, backend: TheBac
 async def make_queue_token(
     queue: QueueInPath,
     caller: Caller,
-    seconds: Annotated[int, Query(ge=1, le=3650 * DAY, description="How long it lasts.")] = 30 * DAY,
+    seconds: Annotated[int, Query(ge=1, le=_LONGEST_TOKEN_SECONDS, description="How long it lasts.")] = 30 * DAY,
 ) -> Token:
-    """A token that stands in for your key to take and answer this queue's calls, and can do nothing else."""
+    """A token that replaces your key to take and answer this queue's calls, and can do nothing else."""
     expires_at = int(time.time()) + seconds
     return Token(token=caller.queue_token(queue, expires_at), expires_at=datetime.fromtimestamp(expires_at, UTC))
 

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 import solvers
 from cutplane.models import JobRequest
 from cutplane.verify import verify
-from service.api.context import ReadableJobs, TheBackend, json_response
-from service.api.problems import Refused
+from service.api.dependencies import ReadableJobs, SharedBackend, json_response
+from service.api.errors import ApiError
 from service.store import journal
 
 router = APIRouter(prefix="/v1/jobs", tags=["records"])
@@ -51,7 +51,7 @@ async def list_calls(
 
 
 @router.get("/{job_id}/certificate", response_model=dict[str, Any])
-async def get_certificate(job_id: str, backend: TheBackend, jobs: ReadableJobs) -> Response:
+async def get_certificate(job_id: str, backend: SharedBackend, jobs: ReadableJobs) -> Response:
     """The proof of the job's bound, or of infeasibility, for `cutplane verify`. 409 while nothing is proved."""
     stored = await jobs.contents(job_id, with_snapshot=True)
 
@@ -61,17 +61,19 @@ async def get_certificate(job_id: str, backend: TheBackend, jobs: ReadableJobs) 
         proof = solvers.certificate(orjson.loads(stored.request), calls, orjson.loads(snapshot), inherited)
         return _checked(journal.to_json(proof)) if proof else None
 
-    document = stored.snapshot and await to_thread.run_sync(prove, stored.snapshot, limiter=backend.heavy_work)
+    document = None
+    if stored.snapshot:
+        document = await to_thread.run_sync(prove, stored.snapshot, limiter=backend.heavy_work)
     if not document:
-        raise Refused(409, "this job has proved no bound so far, so it has no certificate")
+        raise ApiError(409, "this job has proved no bound so far, so it has no certificate")
     return Response(document, media_type="application/json")
 
 
 def _checked(certificate: bytes) -> bytes:
-    """A store that has lost answers, as in a failover, may hold a proof that cites them."""
+    """Verify a certificate before sending it: after a failover, a stored proof may cite answers that were lost."""
     verdict = verify(orjson.loads(certificate))
     if not verdict.holds:
-        raise Refused(
+        raise ApiError(
             409,
             f"this job's stored answers don't prove its bound, so it has no certificate ({verdict.message}); "
             "submit it again with this job as its `warm_start`",

@@ -10,13 +10,15 @@ from contextlib import contextmanager
 import uvicorn
 
 from service.api.app import create_app
-from service.api.context import Backend
+from service.api.dependencies import Backend
 from service.settings import Settings
 
 log = logging.getLogger(__name__)
 
 # No page may frame the dashboard to have its buttons clicked, and no browser may take a reply for a page.
 _HEADERS = [("X-Frame-Options", "SAMEORIGIN"), ("X-Content-Type-Options", "nosniff")]
+_KEEP_ALIVE_SECONDS = 75  # longer than proxies and clients keep idle connections, so that they close them first
+_SHUTDOWN_SECONDS = 3
 
 
 def run_api(settings: Settings, listener: socket.socket, stopping: threading.Event) -> None:
@@ -28,8 +30,8 @@ def run_api(settings: Settings, listener: socket.socket, stopping: threading.Eve
         ws="none",
         server_header=False,
         headers=_HEADERS,
-        timeout_keep_alive=75,  # longer than proxies and clients keep theirs, so that they are the ones to close
-        timeout_graceful_shutdown=3,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
     )
     gc.freeze()  # a full collection would otherwise walk every imported module while requests wait
     _Server(config, app.state.backend, stopping).run([listener])
@@ -40,10 +42,12 @@ class _Server(uvicorn.Server):
 
     def __init__(self, config: uvicorn.Config, backend: Backend, stopping: threading.Event) -> None:
         super().__init__(config)
-        self._backend, self._stopping = backend, stopping
+        self._backend = backend
+        self._stopping = stopping
 
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
+        """The supervisor handles signals."""
         yield
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -54,5 +58,5 @@ class _Server(uvicorn.Server):
 
     async def on_tick(self, counter: int) -> bool:
         if self._stopping.is_set():
-            self._backend.bell.close()
+            self._backend.notifier.close()
         return self._stopping.is_set() or await super().on_tick(counter)

@@ -18,7 +18,7 @@ _LONGEST_MS = 10**12  # thirty years, and few enough digits for Lua's JSON
 
 @dataclass
 class OpenCall:
-    """One request to an oracle: a query, or a batch of them. It goes by the number of its first."""
+    """One request to an oracle: a query, or a batch of them. It has the number of its first query."""
 
     name: str
     oracle: Oracle
@@ -39,7 +39,7 @@ class OpenCall:
         return to_json({"oracle": self.name, "index": self.index, "call": self.number, **fields})
 
     def asked(self) -> bytes:
-        """The part that it only keeps."""
+        """The part that the store's script keeps without reading it."""
         settings = self.oracle.model_dump(exclude_none=True, exclude={"variables"})
         return to_json({"name": self.name, "oracle": settings, "queries": [tuple(query) for query in self.queries]})
 
@@ -48,7 +48,8 @@ class OpenCall:
         queries = [Query(number, index, _with_arrays(fields)) for number, index, fields in asked["queries"]]
         call = cls(asked["name"], Oracle.model_validate(asked["oracle"]), queries)
         if state:
-            call.ticket, call.since = state.get("ticket"), state["since"] / 1000
+            call.ticket = state.get("ticket")
+            call.since = state["since"] / 1000
         return call
 
 

@@ -1,4 +1,4 @@
-"""Why the store refused."""
+"""The reasons for which the store refuses an operation."""
 
 
 class NoSuchJob(Exception):
@@ -34,4 +34,4 @@ class NoSuchCall(Exception):
 
 
 class AlreadyAnswered(Exception):
-    """A taker has answered the call, and the first answer stands."""
+    """A taker has answered the call, and only the first answer is kept."""

@@ -18,12 +18,14 @@ from service.store.errors import CopyInterrupted, KeyReused, NoSuchJob, StaleReq
 
 JOB_ID = re.compile("[0-9a-f]{32}")
 _PAGE_BYTES = 4 * 2**20
-_COPY_CALLS, _COPY_BYTES = 1000, 2**20  # in one script, during which Redis serves nobody else
-_REFUSALS = {
+# A warm start is copied in pieces of this size, because Redis serves nobody else while a script runs.
+_COPY_CALLS = 1000
+_COPY_BYTES = 2**20
+_ERRORS = {
     "interrupted": CopyInterrupted,
     "missing": NoSuchJob,
     "conflict": WrongStatus,
-    "crowded": TooManyJobs,
+    "too_many": TooManyJobs,
     "reused": KeyReused,
     "stale": StaleRequest,
 }
@@ -48,13 +50,15 @@ def is_done(status: str) -> bool:
 
 
 class View(NamedTuple):
-    """A job as callers see it, and the turn that its task is named by."""
+    """A job as callers see it, and its turn, which names its task in the queue."""
 
     job: dict[str, Any]
     turn: int
 
 
 class Contents(NamedTuple):
+    """What is stored of a job, read at one instant."""
+
     turn: int
     request: bytes
     snapshot: bytes | None
@@ -74,15 +78,16 @@ class Page(NamedTuple):
 class Jobs:
     redis: Redis
     owner: str
-    cap: int
-    policy: bytes  # which addresses these jobs may call; workers have no door of their own to judge by
+    max_active: int
+    policy: bytes  # the addresses that these jobs may call; stored, as it depends on where the API listens
 
     async def create(self, request: dict[str, Any], idempotency_key: str | None = None) -> View:
         job_id = uuid.uuid4().hex
         identity = (_digest(idempotency_key.encode()), _fingerprint(request)) if idempotency_key else ("", "")
-        admission = (self.cap, *identity)
+        admission = (self.max_active, *identity)
         contents = (orjson.dumps(request.get("name")), _method_name(request), orjson.dumps(request), self.policy)
-        if not (source := request.get("warm_start")):
+        source = request.get("warm_start")
+        if not source:
             return _view(*await self._call("create", job_id, *admission, *contents, 0, 0))
         if earlier := await self._call("admit", job_id, *admission):
             return _view(*earlier)
@@ -90,7 +95,7 @@ class Jobs:
             copied = await self._copy_calls(source, job_id)
             return _view(*await self._call("create", job_id, *admission, *contents, *copied))
         finally:
-            with suppress(RedisError):  # it expires too
+            with suppress(RedisError):  # the copy also expires by itself
                 await self._call("discard_copy", job_id)
 
     async def view(self, job_id: str) -> View:
@@ -120,21 +125,21 @@ class Jobs:
     async def resume(self, job_id: str, request: dict[str, Any] | None = None, turn: int = 0) -> View:
         """Queue the job again, perhaps with a `request` that was derived from the one stored at `turn`."""
         replacement = ("", b"") if request is None else (_method_name(request), orjson.dumps(request))
-        [fields] = await self._call("resume", job_id, self.cap, self.policy, turn, *replacement)
+        [fields] = await self._call("resume", job_id, self.max_active, self.policy, turn, *replacement)
         return _view(fields)
 
     async def delete(self, job_id: str) -> None:
         await self._call("delete", job_id)
 
-    async def _copy_calls(self, source: str, heir: str) -> tuple[int, int]:
-        """Copy all that `source` knows now, a page at a time. Returns how many calls and bytes that was."""
+    async def _copy_calls(self, source: str, target: str) -> tuple[int, int]:
+        """Copy all the answers that `source` has now, a page at a time. Returns how many calls and bytes that was."""
         stored = await self.contents(source)
         calls = size = 0
         for name, length in (("inherited", stored.inherited_length), ("journal", stored.journal_length)):
             position = 0
             while position < length:
                 page = (name, position, min(_COPY_CALLS, length - position), _COPY_BYTES)
-                page_calls, page_size = await self._call("copy_calls", source, heir, calls, *page)
+                page_calls, page_size = await self._call("copy_calls", source, target, calls, *page)
                 position += page_calls
                 calls += page_calls
                 size += page_size
@@ -144,8 +149,8 @@ class Jobs:
         if not JOB_ID.fullmatch(job_id):
             raise NoSuchJob
         verdict, values = await script.call(self.redis, operation, job_id, self.owner, *arguments)
-        if verdict in _REFUSALS:
-            raise _REFUSALS[verdict](*(value.decode() for value in values))
+        if verdict in _ERRORS:
+            raise _ERRORS[verdict](*(value.decode() for value in values))
         return values
 
 
@@ -189,8 +194,9 @@ def _view(fields: list[Any]) -> View:
 
 
 def _waiting_for(open_calls: list[bytes], in_flight: bytes | None) -> list[dict[str, Any]]:
-    """A call with a ticket may be in both, and then its run knows more of it than the store does."""
-    calls = {call["call"]: call for call in [*map(orjson.loads, open_calls), *orjson.loads(in_flight or b"[]")]}
+    """A call with a ticket may be in both lists, and then its entry in `in_flight` is the more recent."""
+    entries = [*map(orjson.loads, open_calls), *orjson.loads(in_flight or b"[]")]
+    calls = {call["call"]: call for call in entries}
     return [
         {name: call.get(name) for name in WaitingCall.model_fields} | {"since": _timestamp(call["since"])}
         for call in sorted(calls.values(), key=lambda call: (call["since"], call["call"]))

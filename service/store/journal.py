@@ -1,4 +1,4 @@
-"""How an answered call is written down, and read back."""
+"""The journal, a job's list of answered calls: encoding an entry, and reading the entries back."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,8 +11,10 @@ from service.store.errors import NoSuchJob
 from service.store.script import SOURCE
 from solvers import Call, Query
 
-_PAGE_CALLS, _PAGE_BYTES = 1000, 2**20
-_SHORT = 64  # a vector this short is not worth making sparse
+_PAGE_CALLS = 1000
+_PAGE_BYTES = 2**20
+_SHORT_VECTOR = 64  # a vector this short is not worth making sparse
+_SPARSE_ENTRY_COST = 3  # an index and a value take about this many times the room of a dense entry
 
 
 def to_json(value: Any) -> bytes:
@@ -26,7 +28,8 @@ def encode(query: Query, reply: dict[str, Any]) -> bytes:
 
 
 def _compact(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.size > _SHORT and 3 * np.count_nonzero(value) < value.size:
+    is_long_vector = isinstance(value, np.ndarray) and value.size > _SHORT_VECTOR
+    if is_long_vector and _SPARSE_ENTRY_COST * np.count_nonzero(value) < value.size:
         indices = np.flatnonzero(value)
         return {"indices": indices, "values": value[indices]}
     return value

@@ -11,17 +11,18 @@ import orjson
 from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
-from service.chores import persist
+from service.retries import persist
 from service.store import script, server
 
 log = logging.getLogger(__name__)
 
 _DRAINING_POLL_SECONDS = 0.1
-_AFTER_OUTAGE_SECONDS = 3  # a draining run could not renew its word either, so let it do that first
+_EARLY_POLL_SECONDS = 0.02
+_AFTER_OUTAGE_SECONDS = 3  # time for a draining run to renew its `draining` key, which it could not do in the outage
 MOST_CRASHES = 5
 _CRASH_MESSAGE = (
-    f"the job's worker crashed {MOST_CRASHES} times in a row with no answer gained in between, perhaps for lack of "
-    "memory; everything learned is kept, so it can be resumed, with another method if need be"
+    f"the job's worker crashed {MOST_CRASHES} times in a row with no new answer in between, perhaps for lack of "
+    "memory; its answers are kept, so resume it with more memory or another method"
 )
 
 
@@ -45,7 +46,10 @@ class Lease(NamedTuple):
 
 
 async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
-    """Take the job from whoever had it, once they have drained it; None if this turn of it needs no more running."""
+    """Take the job, once its previous run has stored the answers to its calls in flight.
+
+    Returns None if the job has stopped, or has gone on to a later turn.
+    """
     deadline = None
     while True:
         try:
@@ -62,7 +66,7 @@ async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
                 await script.call(redis, "out_of_time", job_id, turn, out_of_time(deadline.max_seconds))
         elif verdict != "early":
             break
-        await asyncio.sleep(_DRAINING_POLL_SECONDS if deadline else 0.02)
+        await asyncio.sleep(_DRAINING_POLL_SECONDS if deadline else _EARLY_POLL_SECONDS)
     if verdict == "failed":
         log.error(_CRASH_MESSAGE, extra={"job_id": job_id, "status": "failed"})
     if verdict != "ok":
@@ -80,7 +84,8 @@ async def _deadline(redis: Redis, job_id: str) -> _Deadline:
     """When the job reaches its `max_seconds`, which passes while it waits for an earlier run's calls too."""
     _, (request, progress, unattended_ms) = await script.call(redis, "time_used", job_id)
     max_seconds = orjson.loads(request or "{}").get("stop", {}).get("max_seconds", math.inf)
-    used = orjson.loads(progress or "{}").get("elapsed_seconds", 0) + int(unattended_ms or 0) / 1000
+    counted = orjson.loads(progress or "{}").get("elapsed_seconds", 0)
+    used = counted + int(unattended_ms or 0) / 1000
     return _Deadline(max_seconds, time.monotonic() + max_seconds - used)
 
 
@@ -89,7 +94,7 @@ def out_of_time(max_seconds: float) -> str:
 
 
 async def is_over(redis: Redis, job_id: str, turn: int) -> bool:
-    """Whether that turn of the job needs no more running."""
+    """Whether the job has stopped, or has gone on to a later turn."""
     _, [over] = await script.call(redis, "is_over", job_id, turn)
     return bool(over)
 

@@ -11,8 +11,8 @@ from service.store.calls import milliseconds
 from service.store.errors import AlreadyAnswered, NoSuchCall, NoSuchJob, StaleRequest
 from service.store.jobs import JOB_ID
 
-_REFUSALS = {"missing": NoSuchJob, "no_call": NoSuchCall, "answered": AlreadyAnswered, "stale": StaleRequest}
-_MOST_CALLS = 2**32  # the size of a bitmap
+_ERRORS = {"missing": NoSuchJob, "no_call": NoSuchCall, "answered": AlreadyAnswered, "stale": StaleRequest}
+_MOST_CALLS = 2**32  # the most bits in a Redis bitmap, which records the calls that were answered
 
 
 class Taken(NamedTuple):
@@ -33,12 +33,12 @@ class Queues:
     owner: str
     only: str | None = None  # the one queue that a token allows
 
-    async def take(self, queue: str, reprieve_seconds: float) -> Taken | float:
+    async def take(self, queue: str, grace_seconds: float) -> Taken | float:
         """A call, now leased. If there is none, the seconds until one is next due.
 
-        For `reprieve_seconds`, a lease that has run out still holds.
+        For `grace_seconds`, a lease that has run out still holds.
         """
-        verdict, values = await script.call(self.redis, "take", "", self.owner, queue, milliseconds(reprieve_seconds))
+        verdict, values = await script.call(self.redis, "take", "", self.owner, queue, milliseconds(grace_seconds))
         if verdict == "ok":
             return Taken(values[0].decode(), values[1])
         return float("inf") if values[0] is None else float(values[0]) / 1000
@@ -68,5 +68,5 @@ class Queues:
             self.redis, operation, job_id, self.owner, self.only or "", number, *arguments
         )
         if verdict != "ok":
-            raise _REFUSALS[verdict]
+            raise _ERRORS[verdict]
         return values

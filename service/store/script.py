@@ -11,13 +11,13 @@ FORMAT = 2  # as in lua/layout.lua
 PREFIX = "cutplane:"
 STATUS_CHANNEL = f"{PREFIX}status"
 BOUNDS_CHANNEL = f"{PREFIX}bounds"
-OFFERS_CHANNEL = f"{PREFIX}offers"  # announces OWNER:QUEUE
+OFFERS_CHANNEL = f"{PREFIX}offers"  # each message is OWNER:QUEUE
 ANSWERS_CHANNEL = f"{PREFIX}answers:"  # followed by a job's id
-QUIET_SECONDS = 0.02  # for this long after an announcement on BOUNDS_CHANNEL, a job's new bounds are not announced
+BOUNDS_THROTTLE_SECONDS = 0.02  # the least time between a job's messages on BOUNDS_CHANNEL, as in lua/workers.lua
 
 SOURCE = "\n".join(
     resources.files("service.store").joinpath(f"lua/{part}.lua").read_text(encoding="utf-8")
-    for part in ("layout", "callers", "workers", "calls")
+    for part in ("layout", "api", "workers", "calls")
 )
 SOURCE += "select_job(ARGV[2])\nreturn operations[ARGV[1]](unpack(ARGV, 3))\n"
 DIGEST = hashlib.sha1(SOURCE.encode(), usedforsecurity=False).hexdigest()
@@ -26,7 +26,7 @@ Argument = bytes | str | int
 
 
 async def call(redis: Redis, operation: str, job_id: str, *arguments: Argument) -> tuple[str, list[Any]]:
-    """Run one operation; return its verdict and its values."""
+    """Run one operation. Returns its verdict, which is a word such as "ok" or "missing", and its values."""
     try:
         verdict, *values = await redis.evalsha(DIGEST, 0, operation, job_id, *arguments)
     except NoScriptError:

@@ -14,24 +14,32 @@ from service.store.script import ANSWERS_CHANNEL, BOUNDS_CHANNEL, FORMAT, OFFERS
 
 log = logging.getLogger(__name__)
 
-_TIMEOUT = 5.0
+_TIMEOUT = 5.0  # seconds
+_MOST_ASYNC_CONNECTIONS = 32
+_UNLIMITED_CONNECTIONS = 2**16
 _OLDEST_VERSION = (6, 2)  # the first with XAUTOCLAIM, which the task queue needs
 
 
 def connect(url: str) -> redis.Redis:
     # The threads that share this pool are bounded elsewhere, and none should be refused a connection.
-    return redis.Redis.from_url(url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, max_connections=2**16)
+    return redis.Redis.from_url(
+        url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, max_connections=_UNLIMITED_CONNECTIONS
+    )
 
 
 def connect_async(url: str) -> redis.asyncio.Redis:
     pool = redis.asyncio.BlockingConnectionPool.from_url(
-        url, max_connections=32, timeout=_TIMEOUT, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT
+        url,
+        max_connections=_MOST_ASYNC_CONNECTIONS,
+        timeout=_TIMEOUT,
+        socket_timeout=_TIMEOUT,
+        socket_connect_timeout=_TIMEOUT,
     )
     return redis.asyncio.Redis.from_pool(pool)
 
 
 async def check_writable(server: redis.asyncio.Redis) -> None:
-    """Raise as storing a job would, on a replica, out of memory or disk, or under a narrow ACL. It stores nothing."""
+    """Raise if a job could not be stored: on a replica, out of memory or disk, or under an ACL. It stores nothing."""
     await server.set(f"{PREFIX}never", 1, xx=True)
     await server.publish(STATUS_CHANNEL, "")
 
@@ -43,18 +51,20 @@ def describe(url: str) -> str:
 
 
 def check(url: str) -> None:
-    """Refuse a server that will never work, and warn of one that could lose data or is away for now."""
+    """Refuse a server that will never work, and warn of one that could lose data or is unreachable for now."""
     try:
         # The older protocol, which a server speaks however old it is.
         with redis.Redis.from_url(url, protocol=2, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT) as server:
             info = _info(server)
-            _check_kind(info or _greeting(server))
+            _check_kind(info or _info_from_hello(server))
             _check_permissions(server)
             check_format(server.get(f"{PREFIX}format"))
             for risk in _risks(server, info):
                 log.warning(risk)
     except AuthenticationError:
-        raise StartupError(f"Redis at {describe(url)} refused the user name or password in the URL") from None
+        raise StartupError(
+            f"Redis at {describe(url)} refused the user name or password: correct them in the URL"
+        ) from None
     except NoPermissionError as error:
         raise StartupError(
             f"the ACL of Redis at {describe(url)} is too narrow ({error}): "
@@ -81,7 +91,7 @@ def _info(server: redis.Redis) -> dict[str, Any]:
         return {}
 
 
-def _greeting(server: redis.Redis) -> dict[str, Any]:
+def _info_from_hello(server: redis.Redis) -> dict[str, Any]:
     """The version and the mode, under INFO's names, from a command that no ACL can deny."""
     try:
         words = server.execute_command("HELLO")  # type: ignore[no-untyped-call]
@@ -101,7 +111,7 @@ def _check_kind(info: dict[str, Any]) -> None:
 
 
 def _check_permissions(server: redis.Redis) -> None:
-    """Scripts, and the channels of the store and of the task queue. An ACL has one rule to publish and to hear."""
+    """Try a script, and every channel that we use. An ACL that allows subscribing to a channel allows publishing."""
     server.eval("return 1", 0)
     with server.pubsub() as subscription:
         subscription.subscribe(STATUS_CHANNEL, BOUNDS_CHANNEL, OFFERS_CHANNEL, ANSWERS_CHANNEL, f"{PREFIX}queue:state:")

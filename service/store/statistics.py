@@ -15,6 +15,7 @@ from service.store.script import PREFIX
 
 _WORKERS = f"{PREFIX}workers"
 _SILENT_SECONDS = 10  # a worker that has not reported for this long is taken for dead
+_MAXRSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
 class Statistics(NamedTuple):
@@ -26,7 +27,7 @@ class Statistics(NamedTuple):
 
 async def report(redis: Redis, worker: str, jobs: int) -> None:
     now, _ = await redis.time()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _MAXRSS_UNIT_BYTES
     figures = {"at": now, "jobs": jobs, "cpu_seconds": _cpu_seconds(), "peak_bytes": peak}
     await redis.hset(_WORKERS, worker, orjson.dumps(figures))
 
@@ -52,12 +53,16 @@ async def _used_bytes(redis: Redis) -> int | None:
 
 
 def _cpu_seconds() -> float:
-    """Of this process and of its solver processes, living or not."""
-    seconds = sum(os.times()[:4])
+    """The processor time of this process and of its solver processes, including those that have exited."""
+    seconds = _with_exited_children(os.times())
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            seconds += sum(child.cpu_times()[:4])
+            seconds += _with_exited_children(child.cpu_times())
     return seconds
+
+
+def _with_exited_children(times: Any) -> float:
+    return float(times.user + times.system + times.children_user + times.children_system)
 
 
 def _counts(stored: dict[bytes, bytes]) -> dict[str, int]:

@@ -1,4 +1,7 @@
-"""The store as a running job sees it: fenced writes that outlast an outage."""
+"""The store as a running job sees it: writes that are retried through an outage.
+
+Each write is fenced: it carries the run's epoch, and the store refuses it if another run has claimed the job since.
+"""
 
 import logging
 import time
@@ -15,23 +18,24 @@ from service.store.leases import Lease
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.1
-_FRESH_SECONDS = 0.5  # no lease is shorter
+_FRESH_SECONDS = 0.5  # an acknowledgement this recent shows that the job is still ours, as no lease is shorter
 
 
 class Writer:
     """One run's writes, in order, on a connection of its own. For one thread at a time.
 
-    Sending is apart from settling so that the solver can think while Redis syncs its disk. A write is held until it
-    is acknowledged, however long Redis is away or full, and the script applies a repeated one only once.
+    `send` does not wait, so that the solver can compute while Redis syncs its disk. A write is retried until it is
+    acknowledged, however long Redis is unreachable or full, and the script applies a repeated one only once.
     """
 
     def __init__(self, redis: Redis, lease: Lease) -> None:
-        pool, self._lease = redis.connection_pool, lease
+        self._lease = lease
+        pool = redis.connection_pool
         self._connection = pool.connection_class(**pool.connection_kwargs)  # it connects when first used
         self._applied = 0  # the number of the last write that changed the store
         self._found_gap = False
         self.calls_relied_on = lease.journal_length  # how long the journal was when the run last read it
-        self._unsettled: tuple[script.Argument, ...] | None = None
+        self._pending: tuple[script.Argument, ...] | None = None
         self._sent = False
         self._sent_at = time.monotonic()
         self._stopped = False
@@ -40,11 +44,12 @@ class Writer:
     def send(self, operation: str, *arguments: script.Argument) -> None:
         self._await_acknowledgement()
         fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on)
-        self._unsettled = (operation, self._lease.job_id, *fence, *arguments)
+        self._pending = (operation, self._lease.job_id, *fence, *arguments)
         self.holds_answers = operation in ("journal", "ticket")
-        self._sent, self._sent_at = False, time.monotonic()
-        with suppress(RedisError):  # settling sends it again
-            self._transmit("EVALSHA", script.DIGEST, 0, *self._unsettled)
+        self._sent = False
+        self._sent_at = time.monotonic()
+        with suppress(RedisError):  # it is sent again while we wait for its acknowledgement
+            self._transmit("EVALSHA", script.DIGEST, 0, *self._pending)
             self._sent = True
 
     def settle(self) -> None:
@@ -75,13 +80,14 @@ class Writer:
 
     def _await_acknowledgement(self) -> None:
         warned = False
-        while self._unsettled:
+        while self._pending:
             try:
                 if not self._sent:
-                    self._transmit("EVAL", script.SOURCE, 0, *self._unsettled)
+                    self._transmit("EVAL", script.SOURCE, 0, *self._pending)
                 self._sent = False
                 self._acknowledged(*self._connection.read_response())
-                self._unsettled, self.holds_answers = None, False
+                self._pending = None
+                self.holds_answers = False
             except NoScriptError:
                 continue
             except RedisError as error:

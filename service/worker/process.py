@@ -17,7 +17,7 @@ from docket import CurrentExecution, Docket, Execution, Retry
 from docket.dependencies import AdmissionBlocked
 
 from service import logs, queue
-from service.chores import persist, repeat
+from service.retries import persist, repeat
 from service.settings import Settings
 from service.store import leases, script, server, statistics
 from service.store.failover import follow_failovers

@@ -85,7 +85,7 @@ def test_a_full_disk_is_named_and_outlasted(tmp_path, caplog, monkeypatch):
             os.kill(redis.info()["process_id"], signal.SIGKILL)
         lines = len(caplog.messages)
         eventually(lambda: embedded.restart_if_dead() or len(caplog.messages) > lines)
-        eventually(embedded._answers)
+        eventually(embedded._responds)
 
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
     with EmbeddedRedis(tmp_path) as embedded:

@@ -25,7 +25,8 @@ operations.offer = fenced(function(running, ...)
       redis.call('HSET', queries, call.call, given[i + 1])
       local earlier = open_call(call.call)
       if earlier and earlier.queue == call.queue then
-        earlier.lease, call = call.lease, earlier
+        earlier.lease = call.lease
+        call = earlier
       else
         if earlier then withdraw_offer(earlier) end
         call.since, call.due = now, now
@@ -66,16 +67,19 @@ function operations.journal_extent()
 end
 
 -- The call that has been due the longest; or else how long it is until one will be, if that is known.
--- For `reprieve_ms`, a lease that has run out still holds.
-function operations.take(owner, queue, reprieve_ms)
-  local first = redis.call('ZRANGE', offers(owner, queue), 0, 0, 'WITHSCORES')
-  if not first[1] or tonumber(first[2]) > now then return {'empty', first[1] and first[2] - now or false} end
-  local job_id, number = string.match(first[1], '(.+):(.+)')
+-- For `grace_ms`, a lease that has run out still holds.
+function operations.take(owner, queue, grace_ms)
+  local offer, due = unpack(redis.call('ZRANGE', offers(owner, queue), 0, 0, 'WITHSCORES'))
+  if not offer then return {'empty', false} end
+  if tonumber(due) > now then return {'empty', due - now} end
+  local job_id, number = string.match(offer, '(.+):(.+)')
   select_job(job_id)
   local call = open_call(number)
-  if call.taken and reprieve_ms ~= '0' then return {'empty', tonumber(reprieve_ms)} end
-  if call.taken then call.last_error = 'its taker fell silent, and the lease ran out' end
-  call.taken, call.attempts, call.due = true, call.attempts + 1, now + call.lease
+  if call.taken and grace_ms ~= '0' then return {'empty', tonumber(grace_ms)} end
+  if call.taken then call.last_error = 'its taker neither answered nor renewed the lease before it ran out' end
+  call.taken = true
+  call.attempts = call.attempts + 1
+  call.due = now + call.lease
   schedule(call)
   return {'ok', id, redis.call('HGET', queries, number)}
 end
@@ -90,7 +94,8 @@ local function by_taker(operation)
   end)
 end
 
--- For a job whose run will not count them: it is parked, or about to fail. cjson would round the bounds, hence gsub.
+-- Update `oracle_calls` for a job whose run will not, because the job is parked or about to fail.
+-- This edits the JSON as text, because cjson would round the bounds.
 local function count_calls()
   local length = redis.call('LLEN', journal)
   local progress = string.gsub(get('progress'), '"oracle_calls":%d+', '"oracle_calls":' .. length)
@@ -131,7 +136,9 @@ end)
 
 -- The taker has no answer. With a `failure` the job fails, and otherwise the call is offered again after `delay_ms`.
 operations.give_back = by_taker(function(call, reason, delay_ms, failure)
-  call.taken, call.last_error, call.due = nil, reason, now + delay_ms
+  call.taken = nil
+  call.last_error = reason
+  call.due = now + delay_ms
   schedule(call)
   if failure ~= '' and is_active(get('status')) then
     count_calls()

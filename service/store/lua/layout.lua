@@ -30,10 +30,10 @@
 -- each time that a worker claims it. Times are milliseconds on the server's clock.
 --
 -- A job that only waits for takers is parked: it is still running, but on no worker. It is woken when its journal has
--- `wake_at_length` entries. `unattended_since` and `unattended_ms` time a running job that has no run to do so.
+-- `wake_at_length` entries. `unattended_since` and `unattended_ms` count its running time while no worker does.
 --
 -- The keys and fields for open calls came after the first release. Where they are absent, there is no open call.
--- So did `orders`: the first release took scores from `submissions`, and an owner's go on from its highest.
+-- So did `orders`: the first release took scores from `submissions`, and each owner's scores continue from its highest.
 --
 -- A Redis that is out of memory refuses a script only if its first write could grow the data. So operations that
 -- must work even then (stop, release, delete) begin by removing something, and the others by adding.
@@ -42,16 +42,24 @@ local PREFIX, FORMAT = 'cutplane:', 2
 local ACTIVE, FINISHED = PREFIX .. 'active', PREFIX .. 'finished'
 local STATUSES, TOTALS = PREFIX .. 'statuses', PREFIX .. 'totals'
 local DISCARDS = PREFIX .. 'discards'
-local QUEUEING_MS = 2000 -- how long the API has to queue a job before someone does it in its place
+local QUEUEING_MS = 2000 -- how long the API has to queue a job before a worker does it instead
 
+-- The selected job's id and keys.
 local id, job, request, journal, inherited, events
 local open_calls, queries, answered, waiting, draining
 
 local function select_job(job_id)
-  id, job = job_id, PREFIX .. 'job:' .. job_id
-  request, journal, inherited, events = job .. ':request', job .. ':journal', job .. ':inherited', job .. ':events'
-  open_calls, queries, answered = job .. ':calls', job .. ':queries', job .. ':answered'
-  waiting, draining = job .. ':waiting', job .. ':draining'
+  id = job_id
+  job = PREFIX .. 'job:' .. job_id
+  request = job .. ':request'
+  journal = job .. ':journal'
+  inherited = job .. ':inherited'
+  events = job .. ':events'
+  open_calls = job .. ':calls'
+  queries = job .. ':queries'
+  answered = job .. ':answered'
+  waiting = job .. ':waiting'
+  draining = job .. ':draining'
 end
 
 local clock = redis.call('TIME')

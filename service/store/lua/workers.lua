@@ -5,9 +5,10 @@
 
 -- A stopped run still journals the answers to its calls in flight, and the next claim waits for that.
 local NOTICE_MS = 1000 -- after a resume, how long the stopped run has to say that it is draining
-local DRAINING_MS = 5000 -- how long its word holds; also its time to say so, if it is known to have a slow call
-local QUIET_MS = 20 -- the least time between two announcements of a job's bounds
-local RECHECK_MS = 300000
+local DRAINING_MS = 5000 -- how long that report lasts; also its time to report, if it is known to have a slow call
+local BOUNDS_THROTTLE_MS = 20 -- the least time between two announcements of a job's bounds
+local RECHECK_MS = 300000 -- how often to make sure that an active job still has a task in the queue
+local MOST_CHECKS_AT_ONCE = 100
 
 function operations.claim(turn, most_crashes, crash_message)
   local status, current_turn, held, crashes, calls_at_claim, updated_at =
@@ -24,10 +25,13 @@ function operations.claim(turn, most_crashes, crash_message)
   if held and status == 'queued' and math.abs(now - updated_at) < notice then return {'early'} end
 
   -- Not a plain count: after a failover that lost a claim, the next would be given the same epoch.
-  local epoch, calls = math.max(get('epoch') + 1, now), redis.call('LLEN', journal)
+  local epoch = math.max(get('epoch') + 1, now)
   redis.call('HSET', job, 'epoch', epoch)
   mark_format()
-  crashes = (calls > tonumber(calls_at_claim or 0) and 0 or crashes) + (held and 1 or 0)
+  local calls = redis.call('LLEN', journal)
+  crashes = tonumber(crashes)
+  if calls > tonumber(calls_at_claim or 0) then crashes = 0 end
+  if held then crashes = crashes + 1 end
   if crashes >= tonumber(most_crashes) then
     redis.call('HDEL', job, 'held')
     set_status('failed', crash_message)
@@ -91,7 +95,8 @@ local function fenced(write)
       redis.call('HSET', job, 'serial', serial)
       written = serial
     end
-    return {gap and 'gap' or running and 'ok' or 'stop', written}
+    if gap then return {'gap', written} end
+    return {running and 'ok' or 'stop', written}
   end
 end
 
@@ -105,7 +110,7 @@ local function append_to_journal(lines)
   redis.call('HINCRBY', TOTALS, 'oracle_calls', count)
 end
 
--- Answers are kept even if the job has been stopped: someone paid for them. `ticketed` is the open call that they close.
+-- Answers are costly, so they are kept even if the job has been stopped. `ticketed` is the open call that they close.
 operations.journal = fenced(function(_, lines, ticketed)
   append_to_journal(lines)
   local call = ticketed and open_call(ticketed)
@@ -123,7 +128,7 @@ operations.advance = fenced(function(running, progress, snapshot, result, event,
   redis.call('HINCRBY', TOTALS, 'solver_microseconds', solver_us)
   if event ~= '' then
     redis.call('RPUSH', events, 'bounds ' .. event)
-    if math.abs(now - (get('announced_at') or 0)) >= QUIET_MS then
+    if math.abs(now - (get('announced_at') or 0)) >= BOUNDS_THROTTLE_MS then
       redis.call('HSET', job, 'announced_at', now)
       redis.call('PUBLISH', PREFIX .. 'bounds', id)
     end
@@ -132,6 +137,7 @@ operations.advance = fenced(function(running, progress, snapshot, result, event,
   return true
 end)
 
+-- Writes nothing, and tells a run whether the job is still its own.
 operations.confirm = fenced(function() end)
 
 -- A run says which HTTP calls it has in flight, and whether it is draining. It learns what has become of its job.
@@ -147,7 +153,7 @@ function operations.report_calls(epoch, calls, is_draining, known_turn)
   return {'ok', status, turn, turn ~= known_turn and redis.call('GET', request)}
 end
 
--- Let go of a job until its journal has `length` entries, or for `most_ms`. A new turn gives its waking a new task.
+-- Release a job until its journal has `length` entries, or for `most_ms`. The turn grows, so waking it adds a new task.
 operations.park = fenced(function(running, length, most_ms)
   if not running or redis.call('LLEN', journal) >= tonumber(length) then return false end
   redis.call('HSET', job, 'wake_at_length', length, 'unattended_since', now)
@@ -183,7 +189,7 @@ end
 -- Active jobs, as (id, turn), whose place in the task queue is due to be checked.
 function operations.unchecked()
   local due = {}
-  for i, job_id in ipairs(redis.call('ZRANGEBYSCORE', ACTIVE, '-inf', now, 'LIMIT', 0, 100)) do
+  for i, job_id in ipairs(redis.call('ZRANGEBYSCORE', ACTIVE, '-inf', now, 'LIMIT', 0, MOST_CHECKS_AT_ONCE)) do
     select_job(job_id)
     due[i] = {id, get('turn')}
   end

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cutplane.models import Job
-from service.api.intake import MAX_CONTAINERS
+from service.api.validation import MAX_CONTAINERS
 from tests.support.jobs import OPTIMUM, PROBLEM, Gate, assert_solved, assert_sound, egg, egg_job, repeats, statuses
 from tests.support.oracles import bowl, serving, slowly
 

@@ -1,4 +1,4 @@
-"""Every error leaves as application/problem+json (RFC 9457)."""
+"""Every error is sent as application/problem+json (RFC 9457)."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -22,6 +22,7 @@ from service.store.errors import (
     TooManyJobs,
     WrongStatus,
 )
+from service.store.jobs import is_done
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +44,8 @@ class ProblemDetails(BaseModel):
     errors: list[FieldError] = []
 
 
-class Refused(Exception):
-    """Raise this anywhere under a route to answer with a problem."""
+class ApiError(Exception):
+    """Raise this anywhere under a route to send an error response."""
 
     def __init__(
         self,
@@ -53,7 +54,10 @@ class Refused(Exception):
         errors: Sequence[Mapping[str, str]] = (),
         headers: Mapping[str, str] | None = None,
     ) -> None:
-        self.status, self.detail, self.errors, self.headers = status, detail, list(errors), headers
+        self.status = status
+        self.detail = detail
+        self.errors = list(errors)
+        self.headers = headers
 
     def response(self) -> Response:
         title = HTTPStatus(self.status).phrase
@@ -61,11 +65,11 @@ class Refused(Exception):
         return Response(orjson.dumps(body | {"errors": self.errors}), self.status, self.headers, MEDIA_TYPE)
 
 
-def invalid(errors: Sequence[Mapping[str, str]]) -> Refused:
-    return Refused(422, "; ".join(f"{error['field']}: {error['message']}" for error in errors), errors)
+def invalid(errors: Sequence[Mapping[str, str]]) -> ApiError:
+    return ApiError(422, "; ".join(f"{error['field']}: {error['message']}" for error in errors), errors)
 
 
-def invalid_field(field: str, message: str) -> Refused:
+def invalid_field(field: str, message: str) -> ApiError:
     return invalid([{"field": field, "message": message}])
 
 
@@ -80,44 +84,45 @@ DOCUMENTED: dict[int | str, dict[str, Any]] = {
 
 def install(app: FastAPI) -> None:
     async def answer(_: Request, error: Exception) -> Response:
-        return _as_refusal(error).response()
+        return _as_api_error(error).response()
 
-    expected = (Refused, RequestValidationError, HTTPException, ClientDisconnect, RedisError, CopyInterrupted)
+    expected = (ApiError, RequestValidationError, HTTPException, ClientDisconnect, RedisError, CopyInterrupted)
     for kind in (*expected, NoSuchJob, NoSuchCall, AlreadyAnswered, WrongStatus, TooManyJobs, KeyReused, Exception):
         app.add_exception_handler(kind, answer)
 
 
-def _as_refusal(error: Exception) -> Refused:
+def _as_api_error(error: Exception) -> ApiError:
     soon = {"Retry-After": "2"}
     match error:
-        case Refused():
+        case ApiError():
             return error
         case RequestValidationError():
             return invalid([{"field": str(fault["loc"][-1]), "message": fault["msg"]} for fault in error.errors()])
         case HTTPException(status_code=404):
-            return Refused(404, "there is no such route; /openapi.json lists them")
+            return ApiError(404, "there is no such route; /openapi.json lists them")
         case HTTPException():
-            return Refused(error.status_code, error.detail, headers=error.headers)
+            return ApiError(error.status_code, error.detail, headers=error.headers)
         case ClientDisconnect():
-            return Refused(400, "the body ended early")
+            return ApiError(400, "the connection closed before the whole body arrived; send the request again")
         case NoSuchJob():
-            return Refused(404, "there is no such job: it was deleted, it expired, or it belongs to another key")
+            return ApiError(404, "there is no such job: it was deleted, it expired, or it belongs to another key")
         case NoSuchCall():
-            return Refused(404, "the job has no such call on a queue that is open to you")
+            return ApiError(404, "the job is not waiting for that call on any queue that your key or token may use")
         case AlreadyAnswered():
-            return Refused(409, "the call has been answered")
+            return ApiError(409, "the call has already been answered, so you can stop working on it")
         case WrongStatus():
-            hint = "pause it before changing it" if error.args[0] in ("queued", "running") else "it has already stopped"
-            return Refused(409, f"the job is {error.args[0]}: {hint}")
+            [status] = error.args
+            hint = "it has already stopped" if is_done(status) else "pause it before changing it"
+            return ApiError(409, f"the job is {status}: {hint}")
         case TooManyJobs():
-            return Refused(429, "you are at the limit on active jobs: wait for one to end, or stop one", headers=soon)
+            return ApiError(429, "you are at the limit on active jobs: wait for one to end, or stop one", headers=soon)
         case KeyReused():
             return invalid_field("Idempotency-Key", "was already used for a different job; give each job its own")
         case OutOfMemoryError():
-            return Refused(503, "Redis is out of memory: delete old jobs or give it more, then retry", headers=soon)
+            return ApiError(503, "Redis is out of memory: delete old jobs or give it more, then retry", headers=soon)
         case CopyInterrupted():
-            return Refused(503, "copying the warm start was interrupted, and no job was made; retry", headers=soon)
+            return ApiError(503, "copying the warm start was interrupted, and no job was made; retry", headers=soon)
         case RedisError():
             log.warning("Redis is unavailable: %s", error)
-            return Refused(503, "Redis is unavailable; try again shortly", headers=soon)
-    return Refused(500, "an internal error, logged by the service")
+            return ApiError(503, "Redis is unavailable; try again shortly", headers=soon)
+    return ApiError(500, "an internal error occurred; the service's log has the details")

@@ -11,9 +11,9 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from oracle_clients import AddressPolicy
 from service import queue
-from service.api.bell import Bell
+from service.api.errors import ApiError
 from service.api.keys import ANONYMOUS, Key, Keyring
-from service.api.problems import Refused
+from service.api.notifications import Notifier
 from service.settings import Settings
 from service.store import server
 from service.store.jobs import Jobs
@@ -22,17 +22,19 @@ from service.store.queues import Queues
 
 
 class Backend:
+    """The connections and limits that all of this process's requests share."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.redis = server.connect_async(settings.redis_url)
         self.blocking_redis = server.connect(settings.redis_url)
         self.docket = queue.open_queue(settings.redis_url)
-        self.bell = Bell(self.redis)
+        self.notifier = Notifier(self.redis)
         self.keyring = Keyring(settings.api_keys)
         self.policy = AddressPolicy(settings.private_oracles_allowed, settings.allowed_oracles)
         # Work that takes much memory (a large body, a certificate) goes one at a time.
         self.heavy_work = CapacityLimiter(1)
-        # Even a short body may take some vectors of a million entries to check.
+        # Even a short body can declare a million variables, and checking it then allocates vectors of that length.
         self.light_work = CapacityLimiter(2)
         # Streams take turns at Redis, so that a burst of them leaves room for other requests.
         self.stream_reads = asyncio.Semaphore(2)
@@ -49,18 +51,18 @@ async def _backend(request: Request) -> Backend:
     return backend
 
 
-TheBackend = Annotated[Backend, Depends(_backend)]
+SharedBackend = Annotated[Backend, Depends(_backend)]
 _Bearer = Annotated[
     HTTPAuthorizationCredentials | None,
     Depends(HTTPBearer(auto_error=False, scheme_name="API key", description="Needed if the service has keys.")),
 ]
 
 
-def _unauthorised(detail: str) -> Refused:
-    return Refused(401, detail, headers={"WWW-Authenticate": "Bearer"})
+def _unauthorised(detail: str) -> ApiError:
+    return ApiError(401, detail, headers={"WWW-Authenticate": "Bearer"})
 
 
-async def _caller(backend: TheBackend, bearer: _Bearer) -> Key:
+async def _caller(backend: SharedBackend, bearer: _Bearer) -> Key:
     if not backend.settings.api_keys:
         return Key(ANONYMOUS, b"")
     if bearer is None:
@@ -68,19 +70,20 @@ async def _caller(backend: TheBackend, bearer: _Bearer) -> Key:
     if key := backend.keyring.find(bearer.credentials):
         return key
     raise _unauthorised(
-        "that API key is not known here; a queue's token expires, and serves only to take and answer calls"
+        "that API key is not known here: check it against the service's CUTPLANE_API_KEYS. If you sent a queue's "
+        "token, it has expired, or this route needs a key"
     )
 
 
 Caller = Annotated[Key, Depends(_caller)]
 
 
-async def _own_jobs(backend: TheBackend, caller: Caller) -> Jobs:
+async def _own_jobs(backend: SharedBackend, caller: Caller) -> Jobs:
     return backend.jobs_of(caller)
 
 
 async def _readable_jobs(
-    backend: TheBackend,
+    backend: SharedBackend,
     bearer: _Bearer,
     job_id: str,
     token: Annotated[str | None, Query(description="In place of a key: a token for this job.")] = None,
@@ -89,10 +92,10 @@ async def _readable_jobs(
         return backend.jobs_of(await _caller(backend, bearer))
     if key := backend.keyring.signer(token, job_id, time.time()):
         return backend.jobs_of(key)
-    raise _unauthorised("that token has expired or is for another job: ask for a new one")
+    raise _unauthorised("that token has expired or is for another job: get a new one from POST /v1/jobs/ID/token")
 
 
-async def _own_queues(backend: TheBackend, bearer: _Bearer) -> Queues:
+async def _own_queues(backend: SharedBackend, bearer: _Bearer) -> Queues:
     if bearer and (signed := backend.keyring.queue_signer(bearer.credentials, time.time())):
         key, name = signed
         return Queues(backend.redis, key.owner, only=name)
@@ -105,5 +108,5 @@ ReadableJobs = Annotated[Jobs, Depends(_readable_jobs)]
 
 
 def json_response(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    """Without FastAPI's own validation and encoding, which are slow on a long vector."""
+    """A response that skips FastAPI's own validation and encoding, which are slow on a long vector."""
     return Response(to_json(content), status, headers, "application/json")

@@ -1,20 +1,24 @@
--- What callers do through the API. Each operation replies with a verdict, then its values.
+-- The API's operations. Each replies with a verdict, which is a word such as 'ok' or 'missing', and then its values.
 
 local WAITING = 'waiting for a worker'
-local COPY_LIFE_MS = 60000 -- of a warm start's copy, if the API that is making it dies
-local OPEN_CALL_BYTES = 150 -- about what one adds to a job's view
+local COPY_LIFE_MS = 60000 -- how long a warm start's copy lasts if the API process that is making it dies
+local MOST_ENTRIES_A_FETCH = 256
+local FETCHES_A_PAGE = 4 -- a call may be huge, so a page is fetched in parts, and ends once it is large enough
+local OPEN_CALL_BYTES = 150 -- about what one open call adds to a job's view
+local STATUS_FIELD, OPEN_CALLS_FIELD, IN_FLIGHT_FIELD = 5, 11, 12 -- positions in a view
 
 -- The job's fields, then its open calls and those that its run has in flight. A job that is done never changes, so it
 -- shows neither.
 local function view(key)
   local fields = redis.call('HMGET', key,
     'id', 'turn', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result')
-  local active = is_active(fields[5])
-  fields[11] = active and redis.call('HVALS', key .. ':calls') or {}
-  fields[12] = active and redis.call('GET', key .. ':waiting')
+  local active = is_active(fields[STATUS_FIELD])
+  fields[OPEN_CALLS_FIELD] = active and redis.call('HVALS', key .. ':calls') or {}
+  fields[IN_FLIGHT_FIELD] = active and redis.call('GET', key .. ':waiting')
   return fields
 end
 
+-- Wrap an operation so that another owner's job looks like a missing one.
 local function owned(operation)
   return function(owner, ...)
     if get('owner') ~= owner then return {'missing'} end
@@ -22,23 +26,27 @@ local function owned(operation)
   end
 end
 
-local function at_cap(owner, cap)
+local function at_limit(owner, max_active)
   local active = redis.call('ZCARD', index(owner, 'queued')) + redis.call('ZCARD', index(owner, 'running'))
-  return active >= tonumber(cap)
+  return active >= tonumber(max_active)
 end
 
 -- Entries of the selected job's list from position `first`, up to a count and about a number of bytes; and its length.
 local function page(list, first, count, budget)
-  local key, entries = job .. ':' .. list, {}
-  local total, bytes = redis.call('LLEN', key), 0
-  local last, step = math.min(total, first + count), 256
-  if list ~= 'events' and total > 0 then -- a call may be huge, so fetch about a quarter of the budget at a time
+  local key = job .. ':' .. list
+  local total = redis.call('LLEN', key)
+  local last = math.min(total, first + count)
+  local step = MOST_ENTRIES_A_FETCH
+  if list ~= 'events' and total > 0 then
     local calls = redis.call('LLEN', journal) + redis.call('LLEN', inherited)
-    step = math.min(step, math.ceil(budget / 4 * calls / get('journal_bytes')))
+    local mean_bytes = get('journal_bytes') / calls
+    step = math.min(step, math.ceil(budget / FETCHES_A_PAGE / mean_bytes))
   end
+  local entries, bytes = {}, 0
   for start = tonumber(first), last - 1, step do
     for _, entry in ipairs(redis.call('LRANGE', key, start, math.min(start + step, last) - 1)) do
-      entries[#entries + 1], bytes = entry, bytes + #entry
+      entries[#entries + 1] = entry
+      bytes = bytes + #entry
     end
     if bytes > tonumber(budget) then break end
   end
@@ -69,19 +77,19 @@ local function idempotency_key(owner, digest)
 end
 
 -- 'new' if a job may be created. Otherwise the job that this request has made already, or a refusal.
-function operations.admit(owner, cap, digest, fingerprint)
+function operations.admit(owner, max_active, digest, fingerprint)
   local idempotency = idempotency_key(owner, digest)
   local earlier = PREFIX .. 'job:' .. (idempotency and redis.call('GET', idempotency) or id)
   if redis.call('EXISTS', earlier) == 1 then
     if redis.call('HGET', earlier, 'fingerprint') ~= fingerprint then return {'reused'} end
     return {'ok', view(earlier)}
   end
-  return {at_cap(owner, cap) and 'crowded' or 'new'}
+  return {at_limit(owner, max_active) and 'too_many' or 'new'}
 end
 
 -- Copy a page of this job's list to the inherited calls of a job that is yet to be created, and has `copied` of them.
-operations.copy_calls = owned(function(_, heir, copied, list, first, count, budget)
-  local copy = PREFIX .. 'job:' .. heir .. ':inherited'
+operations.copy_calls = owned(function(_, target, copied, list, first, count, budget)
+  local copy = PREFIX .. 'job:' .. target .. ':inherited'
   if redis.call('LLEN', copy) ~= tonumber(copied) then return {'interrupted'} end
   local entries, _, bytes = page(list, first, count, budget)
   if #entries == 0 then return {'interrupted'} end
@@ -95,13 +103,14 @@ function operations.discard_copy()
   return {'ok'}
 end
 
-function operations.create(owner, cap, digest, fingerprint, name, method, body, policy, copied, copied_bytes)
-  local admission = operations.admit(owner, cap, digest, fingerprint)
+function operations.create(owner, max_active, digest, fingerprint, name, method, body, policy, copied, copied_bytes)
+  local admission = operations.admit(owner, max_active, digest, fingerprint)
   if admission[1] ~= 'new' then return admission end
   if redis.call('LLEN', inherited) ~= tonumber(copied) then return {'interrupted'} end
   redis.call('PUBLISH', PREFIX .. 'status', id) -- if an ACL forbids this, fail before anything is stored
 
-  local idempotency, order = idempotency_key(owner, digest), next_order(owner)
+  local idempotency = idempotency_key(owner, digest)
+  local order = next_order(owner)
   redis.call('INCR', PREFIX .. 'submissions')
   mark_format()
   redis.call('HSET', job, 'id', id, 'owner', owner, 'order', order, 'name', name, 'method', method, 'policy', policy,
@@ -132,6 +141,7 @@ operations.read = owned(function(_, ...)
   return {'ok', entries, total, get('status')}
 end)
 
+-- Views of the owner's jobs that came before the cursor `before`, newest first; and the next page's cursor.
 function operations.list(owner, status, before, count, budget)
   local found = redis.call('ZREVRANGEBYSCORE', index(owner, status ~= '' and status), '(' .. before, '-inf',
     'WITHSCORES', 'LIMIT', 0, count + 1)
@@ -139,8 +149,8 @@ function operations.list(owner, status, before, count, budget)
   for i = 1, #found, 2 do
     if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1]} end
     local key = PREFIX .. 'job:' .. found[i]
-    views[#views + 1], bytes = view(key), bytes + redis.call('HSTRLEN', key, 'result')
-    bytes = bytes + OPEN_CALL_BYTES * #views[#views][11]
+    views[#views + 1] = view(key)
+    bytes = bytes + redis.call('HSTRLEN', key, 'result') + OPEN_CALL_BYTES * #views[#views][OPEN_CALLS_FIELD]
   end
   return {'ok', views, false}
 end
@@ -156,13 +166,13 @@ operations.stop = owned(function(_, status, message)
 end)
 
 -- `body` replaces the request. It was derived from the request of `turn`, so a later turn makes it stale.
-operations.resume = owned(function(owner, cap, policy, turn, method, body)
+operations.resume = owned(function(owner, max_active, policy, turn, method, body)
   local status = get('status')
   if is_active(status) then
     return body == '' and {'ok', view(job)} or {'conflict', status}
   end
   if body ~= '' and get('turn') ~= turn then return {'stale'} end
-  if at_cap(owner, cap) then return {'crowded'} end
+  if at_limit(owner, max_active) then return {'too_many'} end
   redis.call('HINCRBY', job, 'turn', 1)
   redis.call('HSET', job, 'policy', policy, 'crashes', 0)
   if body ~= '' then

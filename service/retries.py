@@ -1,4 +1,4 @@
-"""Work that carries on through an outage."""
+"""Loops that keep going through an outage of Redis."""
 
 import asyncio
 import logging
@@ -11,20 +11,23 @@ log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
+_RETRY_SECONDS = 0.2
 
-async def repeat(seconds: float, chore: Callable[[], Awaitable[object]]) -> None:
+
+async def repeat(seconds: float, task: Callable[[], Awaitable[object]]) -> None:
+    """Run a background task for ever, with a pause of `seconds` between runs. Its errors are only logged."""
     while True:
         try:
-            await chore()
+            await task()
         except RedisError as error:
-            log.debug("a chore failed: %s", error)
+            log.debug("a background task failed: %s", error)
         except Exception:
-            log.exception("a chore failed")
+            log.exception("a background task failed")
         await asyncio.sleep(seconds)
 
 
 async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
-    """Try until Redis answers."""
+    """Retry `attempt` until Redis responds, and return its result."""
     warned = False
     while True:
         try:
@@ -33,4 +36,4 @@ async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
             if not warned:
                 log.warning("waiting for Redis: %s", error)
                 warned = True
-        await asyncio.sleep(0.2)
+        await asyncio.sleep(_RETRY_SECONDS)

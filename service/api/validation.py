@@ -1,4 +1,4 @@
-"""From a request's body to a job that is fit to store, or to a refusal that names the field."""
+"""Reads and validates a request's body. The result is a job to store, or an error that names the bad field."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,19 +13,21 @@ from cutplane.documents import read_json
 from cutplane.errors import DocumentError
 from cutplane.models import FUNCTION_KINDS, JobRequest, ResumeRequest, field_errors
 from oracle_clients import AddressPolicy, Forbidden
-from service.api.context import Backend
-from service.api.problems import Refused, invalid, invalid_field
+from service.api.dependencies import Backend
+from service.api.errors import ApiError, invalid, invalid_field
 from solvers import Refusal, check_job
 
 Plain = dict[str, Any]
 
 MAX_CONTAINERS = 1_000_000  # `[]` is two bytes in a body and fifty times that in memory
-LIGHT_BYTES = 2**18
+SMALL_BODY_BYTES = 2**18  # larger bodies are parsed one at a time
 
 
 async def read_bytes(request: Request, limit: int) -> bytes:
-    """Whatever its content type: `curl -d` calls JSON a form."""
-    too_large = Refused(413, f"the body is larger than the limit of {limit:,} bytes; sparse vectors are smaller")
+    """The body, whatever its content type, because `curl -d` labels JSON as a form."""
+    too_large = ApiError(
+        413, f"the body is larger than the limit of {limit:,} bytes; write long vectors in sparse form"
+    )
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
     body = bytearray()
@@ -37,30 +39,33 @@ async def read_bytes(request: Request, limit: int) -> bytes:
 
 
 async def read_body(request: Request, limit: int) -> bytes:
+    """A body that is also small enough to parse."""
     body = await read_bytes(request, limit)
     if body.count(b"[") + body.count(b"{") > MAX_CONTAINERS:
         raise invalid_field(
             "body",
-            f"has more arrays and objects than the limit of {MAX_CONTAINERS:,}; put many constraints behind an oracle",
+            f"has more arrays and objects than the limit of {MAX_CONTAINERS:,}; "
+            "if they are constraints, have a separation oracle return them as cuts instead",
         )
     return body
 
 
 async def new_job(backend: Backend, body: bytes) -> Plain:
-    return await _admit(backend, len(body), lambda: JobRequest.model_validate(read_json(body)))
+    return await _validate(backend, len(body), lambda: JobRequest.model_validate(read_json(body)))
 
 
 async def amended_job(backend: Backend, stored: bytes, body: bytes) -> Plain:
     """The stored request with the changes in a resume's body."""
 
     def amend() -> JobRequest:
-        return ResumeRequest.model_validate(read_json(body)).apply(JobRequest.model_validate(orjson.loads(stored)))
+        changes = ResumeRequest.model_validate(read_json(body))
+        return changes.apply(JobRequest.model_validate(orjson.loads(stored)))
 
-    return await _admit(backend, len(stored) + len(body), amend)
+    return await _validate(backend, len(stored) + len(body), amend)
 
 
 def check_warm_start(job: Plain, earlier: Plain) -> None:
-    """The caller vouches that the oracles are the same; refuse when they plainly are not."""
+    """The caller promises that both jobs have the same oracles. Refuse if the requests show otherwise."""
     has_functions = any(oracle["kind"] in FUNCTION_KINDS for oracle in job["oracles"])
     traits: dict[str, Callable[[Plain], object]] = {
         "dimension": lambda job: job["problem"]["dimension"],
@@ -71,22 +76,28 @@ def check_warm_start(job: Plain, earlier: Plain) -> None:
     }
     for name, trait in traits.items():
         if trait(job) != trait(earlier):
-            raise invalid_field("warm_start", f"that job has a different {name}, so its answers do not apply")
+            raise invalid_field(
+                "warm_start",
+                f"that job has a different {name}, so its answers do not apply; submit this job without `warm_start`",
+            )
 
 
-async def _admit(backend: Backend, size: int, parse: Callable[[], JobRequest]) -> Plain:
+async def _validate(backend: Backend, size: int, parse: Callable[[], JobRequest]) -> Plain:
     def work() -> Plain:
-        with as_problems():
+        with as_api_errors():
             request = parse()
             _check_addresses(request, backend.policy)
-            check_job(job := request.plain())
+            job = request.plain()
+            check_job(job)
             return job
 
-    return await to_thread.run_sync(work, limiter=backend.heavy_work if size > LIGHT_BYTES else backend.light_work)
+    limiter = backend.heavy_work if size > SMALL_BODY_BYTES else backend.light_work
+    return await to_thread.run_sync(work, limiter=limiter)
 
 
 @contextmanager
-def as_problems() -> Iterator[None]:
+def as_api_errors() -> Iterator[None]:
+    """Turn the errors of parsing and validation into 422 responses."""
     try:
         yield
     except DocumentError as error:

@@ -1,0 +1,98 @@
+"""Wakes the requests that wait on a job or a queue, from one Redis subscription for the whole process.
+
+A notification carries no data: the request that wakes reads the store. So a spurious notification costs one read, and
+a lost one only delays the request until its own time-out.
+"""
+
+import asyncio
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from redis.asyncio import Redis
+
+from service.store.script import BOUNDS_CHANNEL, BOUNDS_THROTTLE_SECONDS, OFFERS_CHANNEL, STATUS_CHANNEL
+
+_PING_SECONDS = 15
+# After publishing a job's bounds, the store is silent about them for a moment. One read after that sees them all.
+_BOUNDS_DELAY_SECONDS = 1.25 * BOUNDS_THROTTLE_SECONDS
+
+
+class Listener:
+    def __init__(self, wants_bounds: bool) -> None:
+        self.wants_bounds = wants_bounds
+        self.notified = asyncio.Event()
+
+    async def wait(self, seconds: float) -> None:
+        """Wait for a notification, for `seconds` at most. One that came since the last wait ended counts."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self.notified.wait()
+        self.notified.clear()
+
+
+class Notifier:
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._listeners: dict[str, set[Listener]] = defaultdict(set)
+        self.closed = False
+        self._connected_at = math.inf
+
+    @property
+    def connected_seconds(self) -> float:
+        """How long this process has been connected to Redis without a break."""
+        return max(0.0, time.monotonic() - self._connected_at)
+
+    @contextmanager
+    def listening(self, subject: str, *, to_bounds: bool = False) -> Iterator[Listener]:
+        """Listen to a job's id, or to OWNER:QUEUE. Enter this before reading, so that no change can be missed."""
+        listener = Listener(to_bounds)
+        self._listeners[subject].add(listener)
+        try:
+            yield listener
+        finally:
+            self._listeners[subject].remove(listener)
+            if not self._listeners[subject]:
+                del self._listeners[subject]
+
+    async def run(self) -> None:
+        """Notify listeners of each message that the store publishes, until the connection is lost."""
+        try:
+            await self._forward_messages()
+        finally:
+            self._connected_at = math.inf
+
+    def close(self) -> None:
+        """End every wait, so that the process can stop."""
+        self.closed = True
+        self._notify_all()
+
+    async def _forward_messages(self) -> None:
+        async with self._redis.pubsub() as subscription:
+            await subscription.subscribe(STATUS_CHANNEL, BOUNDS_CHANNEL, OFFERS_CHANNEL)
+            while True:
+                match await subscription.get_message(timeout=_PING_SECONDS):
+                    case None:
+                        await subscription.ping()
+                    case {"type": "subscribe"}:  # anything may have changed while we were disconnected
+                        self._connected_at = time.monotonic()
+                        self._notify_all()
+                    case {"type": "message", "channel": channel, "data": subject}:
+                        self._on_message(subject.decode(), bounds=channel.decode() == BOUNDS_CHANNEL)
+
+    def _on_message(self, subject: str, *, bounds: bool) -> None:
+        if bounds:
+            asyncio.get_running_loop().call_later(_BOUNDS_DELAY_SECONDS, lambda: self._notify(subject, bounds=True))
+        else:
+            self._notify(subject, bounds=False)
+
+    def _notify(self, subject: str, *, bounds: bool) -> None:
+        for listener in self._listeners.get(subject, ()):
+            if listener.wants_bounds or not bounds:
+                listener.notified.set()
+
+    def _notify_all(self) -> None:
+        for subject in self._listeners:
+            self._notify(subject, bounds=False)

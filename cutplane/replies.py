@@ -64,7 +64,7 @@ class ReplyChecker:
             case "projection":
                 return {"point": self._vector(reply, "point")}
             case "optimization":
-                return {"point": self._vector(reply, "point"), **_tag(reply)}
+                return self._optimization(np.asarray(query["direction"], dtype=float), reply)
             case "violation":
                 return self._violation(query["direction"], query["threshold"], reply)
             case "validity":
@@ -83,6 +83,43 @@ class ReplyChecker:
         if reply.get("point") is not None:
             checked["point"] = self._vector(reply, "point")
         return checked
+
+    def _optimization(self, direction: NDArray[np.float64], reply: Fields) -> Fields:
+        checked = _tag(reply)
+        if reply.get("ray") is not None:
+            checked["ray"] = self._ray(direction, reply)
+        if "ray" not in checked or reply.get("point") is not None:
+            checked = {"point": self._vector(reply, "point")} | checked
+        if reply.get("points") is not None:
+            checked["points"] = [
+                {"point": self._vector(entry, "point", path), **_tag(entry, path)}
+                for path, entry in _objects(reply, "points")
+            ]
+        if reply.get("bound", _MISSING) in (None, math.inf):
+            checked["bound"] = None
+        elif "bound" in reply:
+            checked["bound"] = self._bound(direction, _number(reply, "bound"), checked)
+        return checked
+
+    def _ray(self, direction: NDArray[np.float64], reply: Fields) -> list[float] | Fields:
+        ray = self._vector(reply, "ray")
+        gain, size = _product(ray, direction)
+        if not gain > -ROUNDING * size:
+            raise ReplyError(f"`ray`: expected direction·ray > 0, got {gain:.9g}; is its sign flipped?")
+        return ray
+
+    def _bound(self, direction: NDArray[np.float64], bound: float, checked: Fields) -> float:
+        """A bound that its own members pass within the tolerance is raised to them."""
+        if "ray" in checked:
+            raise ReplyError("`bound`: expected none beside a `ray`, along which direction·y has no limit")
+        products = [_product(entry["point"], direction) for entry in (checked, *checked.get("points", ()))]
+        reached, size = max(products)
+        if not bound >= reached - (ROUNDING + self._tolerance) * max(1.0, size):
+            raise ReplyError(
+                f"`bound`: expected at least direction·point, {reached:.9g}, got {bound:.9g}. It is a number that no "
+                "member's direction·y exceeds; if your solver minimises the negated direction, negate its bound too"
+            )
+        return max(bound, reached)
 
     def _violation(self, direction: Any, threshold: float, reply: Fields) -> Fields:
         # A null point is a strong claim about the whole set, so an absent one doesn't stand for it.

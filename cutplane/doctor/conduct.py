@@ -81,6 +81,8 @@ def _determined(exchange: Exchange, oracle: Oracle) -> bool | Array:
 
 
 def _change(first: Exchange, again: Exchange, oracle: Oracle) -> float:
+    if any("bound" in each.reply or "ray" in each.reply for each in (first, again)):
+        return 0.0  # such answers may differ; whether they contradict each other is checked with the rest
     before, after = _determined(first, oracle), _determined(again, oracle)
     if isinstance(before, bool) or isinstance(after, bool):
         return 0.0 if before is after else np.inf

@@ -42,6 +42,22 @@ class Exchange:
         return None if point is None else dense(point, len(self.vector))
 
     @property
+    def other_points(self) -> list[Array]:
+        return [dense(entry["point"], len(self.vector)) for entry in self.reply.get("points", [])]
+
+    @property
+    def ray(self) -> Array | None:
+        return dense(self.reply["ray"], len(self.vector)) if "ray" in self.reply else None
+
+    @property
+    def support(self) -> float | None:
+        """An optimization oracle's bound on direction·y over its set, if it gave one."""
+        if self.point is None or self.ray is not None:
+            return None
+        bound: float | None = self.reply.get("bound", float(self.vector @ self.point))
+        return bound
+
+    @property
     def cuts(self) -> list[tuple[Array, float]]:
         return [(dense(cut["a"], len(self.vector)), cut["b"]) for cut in self.reply.get("cuts", [])]
 

@@ -13,6 +13,8 @@ from cutplane.doctor.interview import Exchange, Interview
 from cutplane.doctor.region import Array
 from cutplane.models import FUNCTION_KINDS, Kind, Oracle
 
+FAR = 1e3  # times a member's size, for the point along a ray that stands for it
+
 
 class Member(NamedTuple):
     point: Array
@@ -31,6 +33,7 @@ def diagnose(interview: Interview, oracle: Oracle, promised_member: Array | None
         yield from flipped
         return
     members = [member for exchange in interview.transcript for member in _members(exchange, oracle.kind)]
+    members += _along_rays(interview, members[0].point) if members else []
     halves = [half for exchange in interview.transcript for half in _half_spaces(exchange, oracle.kind)]
     findings = list(_members_outside(members, halves, oracle)) if members and halves else []
     if by_thresholds:
@@ -48,13 +51,21 @@ def _members(exchange: Exchange, kind: Kind) -> Iterator[Member]:
         yield Member(exchange.vector, f"accepted in call {exchange.call}")
     if (point := exchange.point) is not None:
         yield Member(point, f"returned in call {exchange.call}")
+    yield from (Member(other, f"among the `points` of call {exchange.call}") for other in exchange.other_points)
+
+
+def _along_rays(interview: Interview, start: Array) -> Iterator[Member]:
+    for exchange in interview.transcript:
+        if (ray := exchange.ray) is not None:
+            length = FAR * max(np.abs(start).max(), 1.0) / np.abs(ray).max()
+            yield Member(start + length * ray, f"on the `ray` of call {exchange.call}")
 
 
 def _half_spaces(exchange: Exchange, kind: Kind) -> Iterator[HalfSpace]:
     vector, point = exchange.vector, exchange.point
     yield from (HalfSpace(a, b, exchange) for a, b in exchange.cuts)
-    if kind == "optimization" and point is not None:
-        yield HalfSpace(vector, float(vector @ point), exchange)
+    if kind == "optimization" and exchange.support is not None:
+        yield HalfSpace(vector, exchange.support, exchange)
     elif kind in ("violation", "validity") and exchange.nothing_reaches:
         yield HalfSpace(vector, exchange.query["threshold"], exchange)
     # The way from a projection back to x is a normal, unless it is so short that rounding chose its direction.
@@ -83,8 +94,9 @@ def _members_outside(members: list[Member], halves: list[HalfSpace], oracle: Ora
         case "optimization":
             name = "not the best point"
             text = (
-                f"For the direction {query}, call {call} returned a point that scores {b:.6g}, but {other}, scores "
-                f"{a @ member.point:.6g}. The oracle must maximise exactly; a heuristic gives wrong bounds."
+                f"For the direction {query}, call {call} says that no member scores above {b:.6g}, but {other}, "
+                f"scores {a @ member.point:.6g}. An oracle that may miss the best point must send a `bound`: its "
+                "solver's own, or null for a heuristic."
             )
         case "projection":
             name = "not the nearest point"

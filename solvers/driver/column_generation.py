@@ -19,7 +19,7 @@ from solvers.driver.pricing import Pricing
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
-from solvers.reductions.support import Support
+from solvers.reductions.support import Member, Support
 from solvers.relaxation.relaxation import Relaxation
 from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMaster
 
@@ -52,9 +52,10 @@ class ColumnGeneration:
                 continue
             if (plan := self._at_points.plan_with(partial(self._choose, rng), rng)) is None:
                 continue
-            stalled = isinstance(plan, Outcome) and plan.status == "stalled"
-            if not (stalled and relaxation.box_hides_bound and relaxation.widen()):
+            if not (isinstance(plan, Outcome) and plan.status == "stalled"):
                 return plan
+            if not (relaxation.box_hides_bound and relaxation.widen()):
+                return self._pricing.inexact_stall() or plan
             relaxation.solve_lp()
 
     def ask(self, x: Vector) -> Dialogue[None]:
@@ -104,8 +105,7 @@ class ColumnGeneration:
         self._master = self._prices = None
         if not all(reduction.members for reduction in self._sets):
             return
-        oracles = [reduction.oracle.index for reduction in self._sets]
-        self._master = RestrictedMaster(self._relaxation, oracles, [reduction.points for reduction in self._sets])
+        self._master = RestrictedMaster(self._relaxation, [reduction.columns for reduction in self._sets])
         self._prices = self._master.prices(or_least_violation=not self._pricing.by_dual)
         if self._prices and self._prices.mixture and self._examiner.offer(self._adopt(self._prices.mixture)):
             self._combination = self._shares
@@ -156,10 +156,9 @@ class ColumnGeneration:
 
     def _adopt(self, mixture: Mixture) -> Vector:
         self._shares = [
-            {"oracle": reduction.oracle.name, "call": abs(member.call), "tag": member.tag, "weight": weight}
-            | ({"inherited": True} if member.call < 0 else {})
+            _share(reduction, member, weight)
             for reduction, weights in zip(self._sets, mixture.weights, strict=True)
-            for member, weight in zip(reduction.members.values(), weights.tolist(), strict=True)
+            for member, weight in zip([*reduction.members.values(), *reduction.rays.values()], weights, strict=True)
             if weight
         ]
         self._accept(mixture.x)
@@ -178,7 +177,13 @@ class ColumnGeneration:
         for reduction, direction, weights in zip(self._sets, prices.directions, prices.mixture.weights, strict=True):
             if len(reduction.members) > capacity:
                 members = list(reduction.members.items())
-                needed = (weights > 0) | [abs(member.call) in in_incumbent for _, member in members]
+                needed = (weights[: len(members)] > 0) | [abs(member.call) in in_incumbent for _, member in members]
                 merit = np.where(needed, np.inf, reduction.points @ direction)
                 kept = np.argsort(-merit, kind="stable")[: max(3 * capacity // 4, needed.sum())]
                 reduction.members = dict(members[index] for index in sorted(kept))
+
+
+def _share(reduction: Support, member: Member, weight: float) -> dict[str, Any]:
+    share = {"oracle": reduction.oracle.name, "call": abs(member.call), "tag": member.tag, "weight": float(weight)}
+    unusual = {"index": member.index, "ray": member.is_ray, "inherited": member.call < 0}
+    return share | {name: value for name, value in unusual.items() if value}

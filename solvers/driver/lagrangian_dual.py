@@ -7,6 +7,7 @@ variable belongs to at most one `optimization` oracle, pricing the constraints A
 
 and −φ(π) is a bound. φ is convex, with one component a block, and each member is one of its linearisations. So this is
 a problem like any other, with a relaxation of its own. A variable in no block is its own, with its bounds as members.
+A block's ray r allows only the prices with d·r ≤ 0, which is a cut of φ's domain.
 
 It only suggests prices. Bounds are proved in the job's own variables, and the restricted master finishes the job.
 """
@@ -20,7 +21,7 @@ from scipy import sparse
 from solvers.methods.auto.smoothed_bundle import SmoothedBundle
 from solvers.methods.base import Trial
 from solvers.problem.arrays import Json, Matrix, Vector, compact, stack
-from solvers.problem.cuts import Cuts
+from solvers.problem.cuts import SET, Cuts
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.support import Support
 from solvers.relaxation.relaxation import Relaxation
@@ -45,16 +46,20 @@ class LagrangianDual:
         self._loose = np.setdiff1d(np.arange(problem.dimension), in_blocks)
         self._relaxation = Relaxation(self._dual_problem(np.append(inequalities.b, targets)))
         self._bundle = SmoothedBundle(self._relaxation)
-        self._has_members = False  # whether those of earlier runs of the job are among its cuts
+        # How many of each block's members and rays are among its cuts.
+        self._members_added, self._rays_added = [0] * len(blocks), [0] * len(blocks)
         self.prices: Vector | None = None  # those of the round under way
         self.is_finished = False
 
     def propose(self, rng: np.random.Generator) -> Vector | None:
         """The direction to price in, over all the job's variables. None once the dual has nothing more to give."""
-        self._recall_members()
+        if not any(self._members_added):  # those of earlier runs of the job
+            self._add_columns(-self._problem.cost)
         proposal = None if self.is_finished else self._bundle.propose(rng)
-        self.prices = None if proposal is None else self._relaxation.problem.admit(proposal)
-        self.is_finished = self.prices is None
+        prices = None if proposal is None else self._relaxation.problem.admit(proposal)
+        # The dual's own subproblems can err, and the answer to such prices would be one that it already has.
+        self.is_finished = prices is None or np.array_equal(prices, self.prices) or self._is_unbounded_at(prices)
+        self.prices = None if self.is_finished else prices
         return None if self.prices is None else self._direction(self.prices)
 
     def observe(self) -> float:
@@ -63,13 +68,15 @@ class LagrangianDual:
         assert prices is not None
         predicted, previous = relaxation.model.value(prices), relaxation.upper_bound
         direction = self._direction(prices)
-        best = [block.furthest(direction[block.oracle.variables])[None] for block in self._blocks]
-        self._add(best, direction)
+        self._add_columns(direction)
+        if self._is_unbounded_at(prices) or not relaxation.model.is_complete:
+            return -np.inf  # the next step keeps within the new cuts, and need not keep away from them
+        best = [block.furthest(direction[block.oracle.variables]) for block in self._blocks]
         value = relaxation.model.value(prices)
         relaxation.offer(prices, value)
         self._bundle.observe(Trial(prices, value, predicted, previous, proposed=True))
         costs = (
-            abs(self._problem.cost[block.oracle.variables]) @ abs(member[0])
+            abs(self._problem.cost[block.oracle.variables]) @ abs(member)
             for block, member in zip(self._blocks, best, strict=True)
         )
         self.is_finished = -value > HOPELESS * (
@@ -95,22 +102,40 @@ class LagrangianDual:
     def _direction(self, prices: Vector) -> Vector:
         return np.asarray(-(self._problem.cost + prices @ self._rows))
 
-    def _recall_members(self) -> None:
-        if not self._has_members and all(block.members for block in self._blocks):
-            self._add([block.points for block in self._blocks], -self._problem.cost)
-            self._has_members = True
+    def _is_unbounded_at(self, prices: Vector) -> bool:
+        direction = self._direction(prices)
+        return any(block.rises_along_ray(direction[block.oracle.variables]) for block in self._blocks if block.rays)
 
-    def _add(self, members: list[Vector], direction: Vector) -> None:
-        """Each member p gives θ ≥ −cost·p − (A·p)·π. Each loose variable gives that for its better bound."""
-        problem, loose = self._problem, self._loose
-        ends = np.array([problem.lower[loose], problem.upper[loose]])
-        better, other = np.where(direction[loose] > 0, ends[::-1], ends)
-        at_bound = np.where(np.isfinite(better), better, np.where(np.isfinite(other), other, 0.0))
-        points: Matrix = sparse.block_diag([*members, sparse.diags_array(at_bound)], format="csr")
-        order = np.concatenate([*(block.oracle.variables for block in self._blocks), loose])
-        component = np.repeat(np.arange(len(members) + len(loose)), [*map(len, members), *[1] * len(loose)])
+    def _add_columns(self, direction: Vector) -> None:
+        """The new ones, and each block's best, which may have been dropped. The first must cover every component."""
+        blocks = self._blocks
+        rays = [block.ray_rows[added:] for block, added in zip(blocks, self._rays_added, strict=True)]
+        self._rays_added = [len(block.rays) for block in blocks]
+        if count := sum(map(len, rays)):
+            self._add([*rays, np.zeros((0, len(self._loose)))], np.full(count, SET))
+        if not all(block.members for block in blocks):
+            return
+        members = []
+        for block, added in zip(blocks, self._members_added, strict=True):
+            points = block.points
+            best = (points @ direction[block.oracle.variables]).argmax()
+            members.append(points[np.union1d(best, np.arange(added, len(points)))])
+        self._members_added = [len(block.members) for block in blocks]
+        component = np.repeat(np.arange(len(blocks) + len(self._loose)), [*map(len, members), *[1] * len(self._loose)])
+        self._add([*members, sparse.diags_array(self._better_bounds(direction))], component)
+
+    def _better_bounds(self, direction: Vector) -> Vector:
+        """Each loose variable's best member."""
+        ends = np.array([self._problem.lower[self._loose], self._problem.upper[self._loose]])
+        better, other = np.where(direction[self._loose] > 0, ends[::-1], ends)
+        return np.where(np.isfinite(better), better, np.where(np.isfinite(other), other, 0.0))
+
+    def _add(self, blocks: list[Matrix], component: Vector) -> None:
+        """A member p gives θ ≥ −cost·p − (A·p)·π, and a ray gives the same with θ = 0. The loose variables are last."""
+        points = sparse.block_diag(blocks, format="csr")
+        order = np.concatenate([*(block.oracle.variables for block in self._blocks), self._loose])
         unlabelled = np.zeros(len(component), int)
-        slopes, b = compact(-points @ self._rows[:, order].T), points @ problem.cost[order]
+        slopes, b = compact(-points @ self._rows[:, order].T), points @ self._problem.cost[order]
         self._relaxation.add(Cuts.exact(slopes, b, component, unlabelled, unlabelled, unlabelled))
 
     def _dual_problem(self, sides: Vector) -> Problem:

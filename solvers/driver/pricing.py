@@ -8,10 +8,13 @@ from solvers.driver import lagrangian_dual
 from solvers.driver.examiner import Examiner
 from solvers.problem.arrays import EPSILON, Json, Vector
 from solvers.problem.calls import Dialogue
+from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Request, Support
 from solvers.relaxation.restricted_master import Prices
+from solvers.relaxation.slips import call_name
 
 MOST_FRUITLESS = 3  # rounds in a row that find neither a better member nor a better bound
+MOST_FRUITLESS_INEXACT = 6  # a heuristic pricer may turn to an exact solve after a few failures
 WORTHWHILE = 0.4  # of the allowed gap: a member that gains less may be missed
 FRUITFUL = 0.25  # of that, for a round to count as a gain
 FEASIBILITY_AIM = 0.9  # of the least violation, for a member sought to remove it
@@ -55,7 +58,7 @@ class Pricing:
     def aim(self, prices: Prices | None, rng: np.random.Generator) -> bool:
         """Plan a round at the restricted master's prices, if worthwhile. It has none until each set has a member."""
         relaxation, stop = self._relaxation, self._problem.stop
-        if self._fruitless >= MOST_FRUITLESS:
+        if self._fruitless >= self._patience:
             return False
         if prices is None:
             directions = [-self._problem.cost[each.oracle.variables] * (not each.members) for each in self._sets]
@@ -75,7 +78,7 @@ class Pricing:
         relaxation, by_dual = self._relaxation, self.by_dual
         asked = [(each, scale) for each, scale in zip(self._sets, self._scales, strict=True) if each.plan]
         box_bound, before = relaxation.box_bound, [_reached(reduction) for reduction, _ in asked]
-        newest = relaxation.cuts.call.max(initial=0)
+        newest, rays = relaxation.cuts.call.max(initial=0), self._ray_count
         yield from self._examiner.examine([reduction.oracle for reduction, _ in asked], x)
         self._declines = 0
         if by_dual:
@@ -84,15 +87,27 @@ class Pricing:
         relaxation.solve_lp()
         gains = [(_reached(each) - reached) / scale for (each, scale), reached in zip(asked, before, strict=True)]
         gained = any(gain > FRUITFUL * self._enough for gain in (relaxation.box_bound - box_bound, *gains))
-        self._fruitless = 0 if gained else self._fruitless + 1
+        self._fruitless = 0 if gained or self._ray_count > rays else self._fruitless + 1
 
     def give_up(self) -> None:
         self._declines += 1
 
+    def inexact_stall(self) -> Outcome | None:
+        """Why the gap stays open, if an oracle's last answer did not claim to be the best."""
+        for reduction in self._sets:
+            if reduction.last_inexact is not None:
+                return Outcome(
+                    "stalled",
+                    f"Oracle {reduction.oracle.name!r} finds no better point, but its `bound` in "
+                    f"{call_name(reduction.last_inexact)} does not rule one out. To close the gap, have it solve "
+                    "exactly and resume the job; or resume with a larger gap in `stop`.",
+                )
+        return None
+
     def state(self) -> dict[str, Any]:
         """A job that stalled for want of new members may try again when it resumes."""
         counts = {
-            "fruitless": self._fruitless % MOST_FRUITLESS,
+            "fruitless": self._fruitless % self._patience,
             "declines": self._declines,
             "enough": float(self._enough),
         }
@@ -108,15 +123,27 @@ class Pricing:
         else:
             self._dual = None
 
+    @property
+    def _patience(self) -> int:
+        is_inexact = any(reduction.last_inexact is not None for reduction in self._sets)
+        return MOST_FRUITLESS_INEXACT if is_inexact else MOST_FRUITLESS
+
+    @property
+    def _ray_count(self) -> int:
+        return sum(len(reduction.rays) for reduction in self._sets)
+
     def _plan(self, directions: list[Vector], stake: float, rng: np.random.Generator) -> bool:
         self.clear()
         jitter = min(JITTER * 10.0 ** (self._declines - 1), MOST_JITTER) if self._declines else 0.0
         for index, (reduction, direction) in enumerate(zip(self._sets, directions, strict=True)):
             if not direction.any() and not reduction.members:
                 direction = np.ones(len(direction))
+            if reduction.rays:
+                # Any member is best for the direction 0, and rays are of no use until there is one.
+                direction = reduction.tilted_from_rays(direction) if reduction.members else 0 * direction
             if jitter:
                 direction = direction * (1 + jitter * rng.uniform(-1, 1, len(direction)))
-            if direction.any():
+            if direction.any() or not reduction.members:
                 self._scales[index] = scale = reduction.scale_for(direction)
                 reduction.aim(
                     self._request(reduction, scale * direction + 0.0, scale * stake, scale * self._enough), rng

@@ -1,8 +1,8 @@
 """The problem restricted to the hulls of the members met so far: the master problem of column generation.
 
-Over (x, λ), with P the members of one oracle as rows and v its variables, each such oracle adds
+Over (x, λ, μ), with the members P and the rays R of one oracle as rows and v its variables, each such oracle adds
 
-    x[v] = Pᵀλ,    Σλ = 1,    λ ≥ 0
+    x[v] = Pᵀλ + Rᵀμ,    Σλ = 1,    λ ≥ 0,    μ ≥ 0
 
 to the constraints, the other oracles' cuts and the model. The multipliers of the first of those are the direction in
 which a new member would help most. While no mixture satisfies the rest, they are those of the least violation.
@@ -15,6 +15,7 @@ from scipy import sparse
 
 from solvers.problem.arrays import Matrix, Vector, beside, or_one, row_sizes, scale_columns, stack, to_dense
 from solvers.problem.cuts import SET
+from solvers.problem.problem import Oracle
 from solvers.relaxation.master import COARSEST, GAPS_A_UNIT
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems.barrier import analytic_center
@@ -24,12 +25,31 @@ from solvers.subproblems.projection import project
 from solvers.subproblems.region import Region
 
 DENSE_DIMENSION = 300
+LEAST_WEIGHT = 5e-14  # of its range
+WEIGHT_UNITS = 50  # times a weight's range, so that a projection minds x and not the weights
+RAY_ROOM = 10  # times the multiple that takes a ray across the region, since rays may partly cancel
 FINEST = 1e-5  # share of the box that is the LP's unit; the mixtures' weights need no finer one
+
+
+class Columns(NamedTuple):
+    """What one oracle has given, as rows."""
+
+    oracle: Oracle
+    points: Vector
+    rays: Vector
+
+    @property
+    def rows(self) -> Vector:
+        return np.concatenate([self.points, self.rays])
+
+    @property
+    def is_point(self) -> Vector:
+        return np.arange(len(self.points) + len(self.rays)) < len(self.points)
 
 
 class Mixture(NamedTuple):
     x: Vector
-    weights: list[Vector]  # of each oracle's members
+    weights: list[Vector]  # of each oracle's members, and then of its rays
 
 
 class Prices(NamedTuple):
@@ -39,11 +59,12 @@ class Prices(NamedTuple):
 
 
 class RestrictedMaster:
-    def __init__(self, relaxation: Relaxation, oracles: list[int], members: list[Vector]) -> None:
-        self._relaxation, self._members = relaxation, members
-        self._variables = [relaxation.problem.oracles[oracle].variables for oracle in oracles]
-        self._n, self._count = relaxation.problem.dimension, sum(map(len, members))
-        self._region = self._lifted(oracles)
+    def __init__(self, relaxation: Relaxation, blocks: list[Columns]) -> None:
+        self._relaxation, self._blocks = relaxation, blocks
+        self._variables = [block.oracle.variables for block in blocks]
+        self._is_point = np.concatenate([block.is_point for block in blocks])
+        self._n, self._count = relaxation.problem.dimension, len(self._is_point)
+        self._region = self._lifted()
 
     def prices(self, or_least_violation: bool) -> Prices | None:
         """None if the LP defeats the solver."""
@@ -54,8 +75,8 @@ class RestrictedMaster:
 
     def nearest(self, x: Vector, level: float) -> Mixture | None:
         """The mixture nearest to x among those where the model is at most `level`."""
-        start = np.concatenate([x, *(np.full(len(points), 1 / len(points)) for points in self._members)])
-        units = np.append(self._relaxation.region.widths, np.full(self._count, 100.0))
+        start = np.concatenate([x, *(block.is_point / len(block.points) for block in self._blocks)])
+        units = np.append(self._relaxation.region.widths, WEIGHT_UNITS * self._region.upper[self._n :])
         projection = project(start, self._below(level), units)
         return projection and self._mixture(projection.x)
 
@@ -82,7 +103,7 @@ class RestrictedMaster:
         lp = LinearProgram(
             cost=np.append(np.zeros(len(near)), 1.0),
             lower=np.append(region.lower, -np.inf if len(offsets) else 0.0),
-            upper=np.append(region.upper, np.inf),
+            upper=np.concatenate([region.upper[: self._n], np.where(self._is_point, 2.0, np.inf), [np.inf]]),
             origin=np.append(near, theta),
             units=zoom * np.append(region.widths, variation),
             sharpness=0.1 / zoom,
@@ -100,7 +121,7 @@ class RestrictedMaster:
         low, high = np.append(region.targets, region.b - np.inf), np.append(region.targets, region.b)
         # Each variable follows the first hull that has it. Everything else may be violated.
         push = or_one(abs(rows) @ region.widths)
-        push[np.unique(linked, return_index=True)[1]] = push[len(linked) : len(linked) + len(self._members)] = 0.0
+        push[np.unique(linked, return_index=True)[1]] = push[len(linked) : len(linked) + len(self._blocks)] = 0.0
         found = deepest((region.lower, region.upper), rows, low, high, push, (region.lower + region.upper) / 2)
         return found and Prices(self._directions(found.duals), None, max(-found.room, 0.0))
 
@@ -109,10 +130,12 @@ class RestrictedMaster:
 
     def _mixture(self, z: Vector) -> Mixture | None:
         """The point that z's weights make, if that satisfies the caller's constraints."""
-        x, weights = z[: self._n].copy(), np.split(z[self._n :], np.cumsum([len(p) for p in self._members]))[:-1]
-        weights = [np.where(weight > 1e-13, weight, 0.0) for weight in weights]
-        weights = [weight / weight.sum() for weight in weights]
-        parts = [weight @ points for weight, points in zip(weights, self._members, strict=True)]
+        x, weights = z[: self._n].copy(), []
+        kept = np.where(z > LEAST_WEIGHT * self._region.upper, z, 0.0)[self._n :]
+        for block in self._blocks:
+            weight, kept = np.split(kept, [len(block.is_point)])
+            weights.append(np.where(block.is_point, weight / weight[block.is_point].sum(), weight))
+        parts = [weight @ block.rows for weight, block in zip(weights, self._blocks, strict=True)]
         for variables, part in zip(self._variables, parts, strict=True):
             x[variables] = part
         admitted, widths = self._relaxation.problem.admit(x), self._region.widths
@@ -129,32 +152,46 @@ class RestrictedMaster:
             return self._region
         return self._region.cut(_padded(model.slopes, self._count), level - model.offsets)
 
-    def _lifted(self, oracles: list[int]) -> Region:
+    def _lifted(self) -> Region:
         """Bounds that every member respects are left out, so that no multiplier of theirs blurs the directions."""
         relaxation, problem, n = self._relaxation, self._relaxation.problem, self._n
         lower, upper, eye = relaxation.box.lower.copy(), relaxation.box.upper.copy(), sparse.eye_array(n, format="csr")
         above, below = np.zeros(n, bool), np.zeros(n, bool)
-        for variables, points in zip(self._variables[::-1], self._members[::-1], strict=True):
-            least, greatest = points.min(axis=0), points.max(axis=0)
+        for block in reversed(self._blocks):
+            variables, box = block.oracle.variables, relaxation.box
+            falls, rises = (block.rays < 0).any(axis=0), (block.rays > 0).any(axis=0)
+            least = np.minimum(block.points.min(axis=0), np.where(falls, box.lower[variables], np.inf))
+            greatest = np.maximum(block.points.max(axis=0), np.where(rises, box.upper[variables], -np.inf))
             span = or_one(np.maximum(greatest - least, problem.unit_sizes[variables]))
             lower[variables], upper[variables] = least - span, greatest + span
-            above[variables] |= greatest > problem.upper[variables]
-            below[variables] |= least < problem.lower[variables]
+            above[variables] |= (greatest + rises * span) > problem.upper[variables]
+            below[variables] |= (least - falls * span) < problem.lower[variables]
 
+        oracles = [block.oracle.index for block in self._blocks]
         explicit = relaxation.explicit_region()
         cuts = relaxation.cuts.take(
             np.flatnonzero((relaxation.cuts.component == SET) & ~np.isin(relaxation.cuts.oracle, oracles))
         )
         a = _padded(stack([explicit.a, cuts.a, eye[above], -eye[below]]), self._count)
         b = np.concatenate([explicit.b, cuts.b, problem.upper[above], -problem.lower[below]])
-        links = beside(eye[np.concatenate(self._variables)], -sparse.block_diag([p.T for p in self._members]))
-        sums = beside(np.zeros((len(oracles), n)), sparse.block_diag([np.ones((1, len(p))) for p in self._members]))
+        links = beside(
+            eye[np.concatenate(self._variables)], -sparse.block_diag([block.rows.T for block in self._blocks])
+        )
+        sums = beside(
+            np.zeros((len(oracles), n)), sparse.block_diag([1.0 * block.is_point[None] for block in self._blocks])
+        )
         equations = stack([links, sums, _padded(explicit.equations, self._count)])
         targets = np.concatenate([np.zeros(links.shape[0]), np.ones(len(oracles)), explicit.targets])
         if n <= DENSE_DIMENSION:
             a, equations = to_dense(a), to_dense(equations)
-        weights = np.zeros(self._count), np.full(self._count, 2.0)
-        return Region(np.append(lower, weights[0]), np.append(upper, weights[1]), a, b, equations, targets)
+        most_weights = [_most_weights(block, (upper - lower)[block.oracle.variables]) for block in self._blocks]
+        lower, upper = np.append(lower, np.zeros(self._count)), np.concatenate([upper, *most_weights])
+        return Region(lower, upper, a, b, equations, targets)
+
+
+def _most_weights(block: Columns, widths: Vector) -> Vector:
+    """Bounds that never bind."""
+    return np.append(np.full(len(block.points), 2.0), RAY_ROOM / row_sizes(block.rays / widths))
 
 
 def _padded(matrix: Matrix, columns: int) -> Matrix:

@@ -12,7 +12,8 @@ from solvers.relaxation.clashes import Clash
 
 SET_SLIPS = {
     "projection": "the point returned is not the nearest member",
-    "optimization": "the point returned does not maximise direction·y",
+    "optimization": "the point returned does not maximise direction·y (an oracle that may miss the best point must "
+    "send a `bound`, or null for none)",
     "violation": "null was returned although a member reaches the threshold",
 }
 FLIPPED_CUT = "the cut's sign is flipped (a cut says a·y <= b for every member y)"

@@ -1,6 +1,16 @@
-"""The experiments of Dadush, Hojny, Huiberts and Weltge: four methods, with plain and smart oracles.
+"""The experiments of Dadush, Hojny, Huiberts and Weltge: their four methods and `auto`, with plain and smart oracles.
 
-python -m benchmarks.paper [--data FOLDER] [--instances N] [--write]
+python -m benchmarks.paper [--data FOLDER] [--families ...] [--oracles ...] [--methods ...]
+
+The primal integral sums the best point's error before each call, in units of the first error. The dual integral does
+the same for the bound. Without --data the instances are generated. FOLDER may hold:
+
+    matching/*.csv   a line `u,v,weight` for each edge; the weight is ignored
+    color02/*.col    DIMACS: a line `e u v` for each edge
+    maxcut/*.csv     a line `u,v,weight` for each edge, with nodes numbered from 1
+    uci/*.csv        for LPBoost: a line for each sample, with a label of ±1 and then the features
+
+The paper's mean is shown beside a family for which FOLDER has as many instances as the paper had.
 """
 
 import argparse
@@ -17,27 +27,29 @@ from threadpoolctl import threadpool_limits
 from benchmarks.attempts import Attempt, attempt, publish, table
 from cutplane.examples import lpboost, matching, maxcut
 from cutplane.examples.example import Array, Example
-from solvers.methods.ellipsoid import Ellipsoid
+from solvers.methods import METHODS
 
-METHODS = {
-    "Kelley": "kelley",
-    "ellipsoid": "ellipsoid",
-    "analytic centre": {"name": "analytic_center", "objective_weight": 1},
-    "Frank–Wolfe": "frank_wolfe",
-}
+FAMILIES = ("matching", "COLOR02", "max-cut", "LPBoost")
 ORACLES = ("plain", "smart")
-PUBLISHED = {  # mean calls, in the order of METHODS
+OPTIONS = {
+    "kelley": {},
+    "ellipsoid": {},
+    "analytic_center": {"objective_weight": 1},  # the textbook's, which is less than our default
+    "frank_wolfe": {},
+    "auto": {},
+}
+# The paper's LPBoost figures are left out, since they are means over data sets of its own choice.
+PUBLISHED_INSTANCES = {"matching": 16, "COLOR02": 13, "max-cut": 10}
+PUBLISHED_CALLS = {
     "plain": {
-        "matching": (175.44, 500, 500, 99.81),
-        "COLOR02": (283.77, 460.77, 491.69, 47.15),
-        "max-cut": (265.30, 500, 500, 193.30),
-        "LPBoost": (91.94, 489.06, 479.12, 278.06),
+        "matching": {"kelley": 175.44, "ellipsoid": 500, "analytic_center": 500, "frank_wolfe": 99.81},
+        "COLOR02": {"kelley": 283.77, "ellipsoid": 460.77, "analytic_center": 491.69, "frank_wolfe": 47.15},
+        "max-cut": {"kelley": 265.30, "ellipsoid": 500, "analytic_center": 500, "frank_wolfe": 193.30},
     },
     "smart": {
-        "matching": (175.44, 500, 500, 99.81),
-        "COLOR02": (283.77, 460.77, 491.69, 47.15),
-        "max-cut": (265.30, 500, 500, 231.00),
-        "LPBoost": (86.94, 346.38, 88.00, 127.00),
+        "matching": {"kelley": 175.44, "ellipsoid": 500, "analytic_center": 500, "frank_wolfe": 99.81},
+        "COLOR02": {"kelley": 283.77, "ellipsoid": 460.77, "analytic_center": 491.69, "frank_wolfe": 47.15},
+        "max-cut": {"kelley": 265.30, "ellipsoid": 500, "analytic_center": 500, "frank_wolfe": 231.00},
     },
 }
 # The value of a point that is feasible by inspection: no edges, the identity matrix, γ = 1.
@@ -53,6 +65,13 @@ class Errors(NamedTuple):
     primal: Array
     dual: Array
     gaps: Array
+
+    @property
+    def calls(self) -> int:
+        return len(self.gaps) - 1
+
+
+Results = dict[tuple[str, str], dict[str, list[Errors]]]  # by family and oracle, then by method, then by instance
 
 
 def generated() -> dict[str, list[Instance]]:
@@ -81,10 +100,7 @@ def loaded(folder: Path) -> dict[str, list[Instance]]:
         "max-cut": ("maxcut/*.csv", _weights),
         "LPBoost": ("uci/*.csv", _samples),
     }
-    found = {name: [read(path) for path in sorted(folder.glob(files))] for name, (files, read) in readers.items()}
-    if not any(found.values()):
-        sys.exit(f"{folder} holds none of: {', '.join(files for files, _ in readers.values())}")
-    return found
+    return {name: [read(path) for path in sorted(folder.glob(files))] for name, (files, read) in readers.items()}
 
 
 def _triangles(path: Path) -> Instance:
@@ -112,20 +128,19 @@ def _samples(path: Path) -> Instance:
     return partial(lpboost.from_table, rows[:, 1:], rows[:, 0])
 
 
-def chosen(instances: list[Instance], count: int | None) -> list[Instance]:
-    """Of those that every method takes, `count` spread evenly over their sizes."""
-    sized = sorted(((instance().problem["dimension"], instance) for instance in instances), key=lambda pair: pair[0])
-    fitting = [instance for size, instance in sized if size <= Ellipsoid.max_dimension]
-    count = min(count or len(fitting), len(fitting))
-    return [fitting[(2 * k + 1) * len(fitting) // (2 * count)] for k in range(count)]
+def within_limits(instances: list[Instance], methods: Sequence[str]) -> list[Instance]:
+    most_variables = min(METHODS[name].max_dimension for name in methods)
+    return [instance for instance in instances if instance().problem["dimension"] <= most_variables]
 
 
-def compared(instance: Instance, obvious_value: float) -> dict[tuple[str, str], Errors]:
-    """Every method with each oracle. Errors are distances from the best value and the best bound of all these runs."""
+def compared(
+    instance: Instance, obvious_value: float, oracles: Sequence[str], methods: Sequence[str]
+) -> dict[tuple[str, str], Errors]:
+    """Each method with each oracle. Errors are distances from the best value and the best bound of all these runs."""
     attempts: dict[tuple[str, str], Attempt] = {}
-    for oracle in ORACLES:
+    for oracle in oracles:
         example = instance(smart=oracle == "smart", paper=True)
-        attempts |= {(oracle, name): attempt(example, method) for name, method in METHODS.items()}
+        attempts |= {(oracle, name): attempt(example, {"name": name} | OPTIONS[name]) for name in methods}
     calls = ", ".join(str(run.calls) for run in attempts.values())
     print(f"{example.name}, {example.problem['dimension']} variables: {calls} calls", file=sys.stderr)
     value = min(obvious_value, *(run.values[-1] for run in attempts.values()))
@@ -142,48 +157,69 @@ def integral(errors: Array) -> float:
     return float(errors[:-1].sum() / errors[0]) if errors[0] > 1e-9 else 0.0
 
 
-def summary(runs: Sequence[Errors]) -> list[str]:
-    means = np.mean([(len(run.primal) - 1, integral(run.primal), integral(run.dual)) for run in runs], axis=0)
-    return [f"{sum(run.solved for run in runs)} of {len(runs)}", *(f"{mean:.1f}" for mean in means)]
+def calls_table(results: Results, methods: Sequence[str], is_public: bool) -> str:
+    rows = []
+    for (family, oracle), by_method in results.items():
+        count = len(by_method[methods[0]])
+        is_whole_family = is_public and count == PUBLISHED_INSTANCES.get(family)
+        published = PUBLISHED_CALLS[oracle][family] if is_whole_family else {}
+        row = [family, oracle, str(count)]
+        for name, runs in by_method.items():
+            mean = f"{np.mean([run.calls for run in runs]):.1f}"
+            row.append(f"{mean} ({published[name]:.1f})" if name in published else mean)
+        rows.append(row)
+    return table(["Family", "Oracle", "Instances", *(f"`{name}`" for name in methods)], rows, text_columns=2)
 
 
-def plot(results: dict[str, list[dict[tuple[str, str], Errors]]]) -> Figure:
-    figure = Figure(figsize=(3 * len(results), 5.5), layout="constrained")
-    grid = figure.subplots(len(ORACLES), len(results), sharey=True, squeeze=False)
-    for oracle, row in zip(ORACLES, grid, strict=True):
-        for (family, instances), axes in zip(results.items(), row, strict=True):
-            for name in METHODS:
-                gaps = [errors[oracle, name].gaps for errors in instances]
-                longest = max(map(len, gaps))
-                held = [np.pad(np.maximum(gap, 1e-3), (0, longest - len(gap)), "edge") for gap in gaps]
-                axes.semilogy(np.exp(np.log(held).mean(axis=0)), label=name)
-            axes.set(title=f"{family}, {oracle}", xlabel="oracle calls")
-        row[0].set_ylabel("gap (geometric mean)")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(METHODS))
+def integrals_table(results: Results) -> str:
+    rows = []
+    for (family, oracle), by_method in results.items():
+        for name, runs in by_method.items():
+            solved = f"{sum(run.solved for run in runs)} of {len(runs)}"
+            primal = np.mean([integral(run.primal) for run in runs])
+            dual = np.mean([integral(run.dual) for run in runs])
+            rows.append([family, oracle, f"`{name}`", solved, f"{primal:.1f}", f"{dual:.1f}"])
+    return table(["Family", "Oracle", "Method", "Solved", "Primal integral", "Dual integral"], rows, text_columns=3)
+
+
+def plot(results: Results, oracles: Sequence[str]) -> Figure:
+    families = len(results) // len(oracles)
+    figure = Figure(figsize=(max(3 * families, 8), 3 * len(oracles)), layout="constrained")
+    grid = figure.subplots(len(oracles), families, sharey=True, squeeze=False)
+    for ((family, oracle), by_method), axes in zip(results.items(), grid.T.flat, strict=True):
+        for name, runs in by_method.items():
+            most_calls = max(run.calls for run in runs)
+            held = [np.pad(np.maximum(run.gaps, 1e-3), (0, most_calls - run.calls), "edge") for run in runs]
+            axes.semilogy(np.exp(np.log(held).mean(axis=0)), label=name)
+        axes.set(title=f"{family}, {oracle}", xlabel="oracle calls")
+    figure.supylabel("gap (geometric mean)")
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=len(OPTIONS))
     return figure
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, help="read the instances from this folder; see docs/paper.md")
-    parser.add_argument("--instances", type=int, help="at most this many of each family")
-    parser.add_argument("--write", action="store_true", help="update docs/paper.md and its plot")
+    parser.add_argument("--data", type=Path, metavar="FOLDER")
+    for option, choices in {"--families": FAMILIES, "--oracles": ORACLES, "--methods": OPTIONS}.items():
+        parser.add_argument(option, nargs="+", choices=choices, default=list(choices))
     options = parser.parse_args(arguments)
-    results = {}
+    oracles, methods = options.oracles, options.methods
+    available = loaded(options.data) if options.data else generated()
+    results: Results = {}
     with threadpool_limits(1):
-        for family, instances in (loaded(options.data) if options.data else generated()).items():
-            if instances := chosen(instances, options.instances):
-                results[family] = [compared(instance, OBVIOUS_VALUE[family]) for instance in instances]
-    header = ["problem", "method", "solved", "calls", "the paper's calls", "primal integral", "dual integral"]
-    tables = {}
-    for oracle in ORACLES:
-        rows = []
-        for family, instances in results.items():
-            for name, published in zip(METHODS, PUBLISHED[oracle][family], strict=True):
-                solved, calls, *integrals = summary([errors[oracle, name] for errors in instances])
-                rows.append([family, name, solved, calls, f"{published:.1f}", *integrals])
-        tables[oracle] = table(header, rows, text_columns=2)
-    publish("paper", tables, plot(results), options.write)
+        for family in options.families:
+            instances = within_limits(available[family], methods)
+            runs = [compared(instance, OBVIOUS_VALUE[family], oracles, methods) for instance in instances]
+            if runs:
+                for oracle in oracles:
+                    results[family, oracle] = {name: [errors[oracle, name] for errors in runs] for name in methods}
+    if not results:
+        sys.exit("These families have no instance that all these methods can take. See --help for FOLDER's layout.")
+    tables = {
+        "Mean calls, and in brackets the paper's": calls_table(results, methods, is_public=bool(options.data)),
+        "Mean integrals": integrals_table(results),
+    }
+    publish("paper", tables, plot(results, oracles), write=False)
 
 
 if __name__ == "__main__":

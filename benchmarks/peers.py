@@ -26,18 +26,18 @@ SOLVERS = {name: partial(attempt, method=name) for name in METHODS} | {
 STOP = {"absolute_gap": 1e-5, "relative_gap": 1e-5, "max_oracle_calls": 20_000}
 LATENCY = 0.05
 COSTS: dict[str, Callable[[Attempt], float]] = {
-    "calls": lambda run: run.calls,
-    "seconds at 0 ms": lambda run: run.seconds,
-    "seconds at 50 ms": lambda run: run.seconds + LATENCY * run.calls,
+    "Calls": lambda run: run.calls,
+    "Seconds at 0 ms": lambda run: run.seconds,
+    "Seconds at 50 ms": lambda run: run.seconds + LATENCY * run.calls,
 }
 FAMILIES: dict[str, Callable[[int], Example]] = {
-    "max-cut": lambda seed: maxcut.generate(5, seed),
-    "matching": lambda seed: matching.generate(6, 30, seed),
-    "lazy rows": lambda seed: lazy_rows.generate(10, seed=seed),
-    "affine": lambda seed: nonsmooth.generate(15, seed),
-    "quadratic": lambda seed: nonsmooth.generate(10, seed, pieces=6, quadratic=True),
+    "Max-cut": lambda seed: maxcut.generate(5, seed),
+    "Matching": lambda seed: matching.generate(6, 30, seed),
+    "Lazy rows": lambda seed: lazy_rows.generate(10, seed=seed),
+    "Affine": lambda seed: nonsmooth.generate(15, seed),
+    "Quadratic": lambda seed: nonsmooth.generate(10, seed, pieces=6, quadratic=True),
     "Held–Karp": lambda seed: held_karp.generate(15, seed),
-    "set cover": lambda seed: set_cover.generate(15, 45, seed),
+    "Set cover": lambda seed: set_cover.generate(15, 45, seed),
 }
 SEEDS = (101, 102, 103)
 
@@ -73,13 +73,16 @@ def profiles(costs: dict[str, Array], solved: Array) -> Figure:
 def tables(costs: dict[str, Array], solved: Array) -> dict[str, str]:
     names = [name if name in RIVALS else f"`{name}`" for name in SOLVERS]
     means = np.array([np.exp(np.log(cost).mean(axis=0)) for cost in costs.values()]).T
-    by_family = costs["calls"].reshape(len(FAMILIES), len(SEEDS), -1).mean(axis=1).T
+    by_family = costs["Calls"].reshape(len(FAMILIES), len(SEEDS), -1).mean(axis=1).T
     overall = [
         [name, f"{wins.sum()} of {len(wins)}", *row]
         for name, wins, row in zip(names, solved.T, _marked(means, [".1f", ".3f", ".2f"]), strict=True)
     ]
     calls = [[name, *row] for name, row in zip(names, _marked(by_family, [".0f"] * len(FAMILIES)), strict=True)]
-    return {"overall": table(["solver", "solved", *costs], overall), "calls": table(["solver", *FAMILIES], calls)}
+    return {
+        "peers": table(["Solver", "Solved", *costs], overall),
+        "peers_by_family": table(["Solver", *FAMILIES], calls),
+    }
 
 
 def _marked(numbers: Array, formats: list[str]) -> list[list[str]]:
@@ -93,13 +96,13 @@ def _marked(numbers: Array, formats: list[str]) -> list[list[str]]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--write", action="store_true", help="update docs/peers.md and its plot")
+    parser.add_argument("--write", action="store_true", help="update the two tables and the plot in docs/benchmarks.md")
     options = parser.parse_args(arguments)
     with threadpool_limits(1):
         races = [race(generate(seed)) for generate in FAMILIES.values() for seed in SEEDS]
     solved = np.array([[run.solved for run in runs] for runs in races])
     costs = {name: np.array([list(map(cost, runs)) for runs in races]) for name, cost in COSTS.items()}
-    publish("peers", tables(costs, solved), profiles(costs, solved), options.write)
+    publish("benchmarks", tables(costs, solved), profiles(costs, solved), options.write)
 
 
 if __name__ == "__main__":

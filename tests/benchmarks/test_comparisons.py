@@ -1,4 +1,4 @@
-"""The arithmetic behind docs/paper.md and docs/peers.md."""
+"""The arithmetic behind the comparisons in docs/benchmarks.md."""
 
 import numpy as np
 import pytest
@@ -41,5 +41,16 @@ def test_a_data_folder_gives_both_tables_and_a_plot(tmp_path, monkeypatch, capsy
     monkeypatch.chdir(tmp_path)
     paper.main(["--data", str(tmp_path)])
     printed = capsys.readouterr()
-    assert "3 variables" in printed.err and printed.out.count("| 1 of 1 |") == 8
+    assert "3 variables" in printed.err and printed.out.count("| 1 of 1 |") == 10
     assert (tmp_path / "paper.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(("instances", "cell"), [(13, "(283.8) |"), (12, ".0 |")])
+def test_the_papers_mean_stands_only_beside_a_whole_family(instances, cell, tmp_path, monkeypatch, capsys):
+    (tmp_path / "color02").mkdir()
+    for number in range(instances):
+        (tmp_path / "color02" / f"{number}.col").write_text("e 1 2\ne 2 3\ne 1 3\n")
+    monkeypatch.chdir(tmp_path)
+    paper.main(["--data", str(tmp_path), "--oracles", "plain", "--methods", "kelley"])
+    (row,) = [line for line in capsys.readouterr().out.splitlines() if f"| plain | {instances} |" in line]
+    assert row.endswith(cell)

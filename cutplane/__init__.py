@@ -11,12 +11,14 @@ from cutplane.verify import Verdict, verify
 
 if TYPE_CHECKING:
     from cutplane.arrays import constraints
+    from cutplane.checking import CheckResult, check
     from cutplane.client import Client
     from cutplane.kit import Columns, LocalOracle, Ray, hosted, oracle, oracle_app
     from cutplane.models import BoundsEvent, Job, JobRequest, Status, StatusEvent
 
 __all__ = [
     "BoundsEvent",
+    "CheckResult",
     "Client",
     "Columns",
     "CutplaneError",
@@ -31,6 +33,7 @@ __all__ = [
     "StatusEvent",
     "TryLater",
     "Verdict",
+    "check",
     "constraints",
     "hosted",
     "oracle",
@@ -39,6 +42,7 @@ __all__ = [
 ]
 _LOADED_ON_USE = {
     "cutplane.arrays": ("constraints",),
+    "cutplane.checking": ("CheckResult", "check"),
     "cutplane.client": ("Client",),
     "cutplane.kit": ("Columns", "LocalOracle", "Ray", "hosted", "oracle", "oracle_app"),
     "cutplane.models": ("BoundsEvent", "Job", "JobRequest", "Status", "StatusEvent"),

@@ -1,4 +1,4 @@
-"""Replies that teach nothing: an oracle declines a query, or a function is infinite at it."""
+"""Replies that give no cut: the oracle declines the query, or its function is infinite there."""
 
 import math
 from collections.abc import Callable

@@ -58,7 +58,7 @@ class NamedValues(dict[str, float]):
 
 def is_by_name(vector: Any) -> bool:
     """Whether a vector is a mapping from names to numbers, rather than the protocol's `indices` and `values`."""
-    if not isinstance(vector, Mapping):
+    if not isinstance(vector, Mapping) or any(isinstance(entry, list) for entry in vector.values()):
         return False
     return not any(isinstance(vector.get(field), Iterable) for field in ("indices", "values"))
 
@@ -68,7 +68,7 @@ def with_labels(vector: Any) -> Any:
     if not hasattr(vector, "iloc"):
         return vector
     if vector.ndim == 2 and 1 in vector.shape:
-        is_row = vector.shape[1] > 1 or not isinstance(vector.index[0], str)
+        is_row = vector.shape[1] > 1 or (vector.shape[0] == 1 and not isinstance(vector.index[0], str))
         vector = vector.iloc[0] if is_row else vector.iloc[:, 0]
     if vector.ndim == 1 and any(isinstance(label, str) for label in vector.index):
         Names(vector.index, "the index of a pandas object")  # a dict would silently drop a repeated label

@@ -2,47 +2,42 @@
 
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from cutplane.kit import hosted
-from cutplane.kit.long_poll import LongPoll, Send
+from cutplane.connection import Connection
+from cutplane.entries import Entry, at_address
+from cutplane.kit import LocalOracle, hosted
 from cutplane.kit.pyomo_lock import lending_turn
 from cutplane.kit.taker import Taker
 
-Entry = dict[str, Any]
-
-_LOCAL_BATCH = 256
 _MOST_AT_ONCE = 32  # as many as the service would call at once
 
 
+def serving(connection: Connection, entries: list[Entry]) -> AbstractContextManager[list[Entry]]:
+    """A job's oracles, with an address for each local one: on loopback if the service can call that, else a queue."""
+    local = {entry["name"]: entry["function"] for entry in entries if "function" in entry}
+    if not local:
+        return nullcontext(entries)
+    return _on_loopback(entries) if connection.can_be_called_back() else _through_queue(connection, entries, local)
+
+
 @contextmanager
-def called_back(entries: list[Entry]) -> Iterator[list[Entry]]:
-    """A job's oracles, with those that have a "function" served on loopback."""
+def _on_loopback(entries: list[Entry]) -> Iterator[list[Entry]]:
     with hosted(*(entry["function"] for entry in entries if "function" in entry)) as urls:
         addresses = iter(urls)
-        yield [_served(entry, url=next(addresses)) if "function" in entry else entry for entry in entries]
+        yield [at_address(entry, url=next(addresses)) if "function" in entry else entry for entry in entries]
 
 
 @contextmanager
-def through_queue(entries: list[Entry], send: Send, poll: LongPoll) -> Iterator[list[Entry]]:
-    """The same, with a queue of their own and a taker for it."""
+def _through_queue(
+    connection: Connection, entries: list[Entry], local: dict[str, LocalOracle]
+) -> Iterator[list[Entry]]:
     queue = f"solve-{uuid.uuid4().hex}"
-    local = {
-        entry.get("name") or str(index): entry["function"] for index, entry in enumerate(entries) if "function" in entry
-    }
-    room = max(_MOST_AT_ONCE, *(getattr(oracle, "concurrency", 1) for oracle in local.values()))
-    taker = Taker(send, poll, queue, local, room)
+    capacity = max(_MOST_AT_ONCE, *(oracle.concurrency for oracle in local.values()))
+    taker = Taker(connection, queue, local, capacity)
     try:
         taker.start()
         with lending_turn():
-            yield [_served(entry, queue=queue) if "function" in entry else entry for entry in entries]
+            yield [at_address(entry, queue=queue) for entry in entries]
     finally:
         taker.abandon()
-
-
-def _served(entry: Entry, **address: str) -> Entry:
-    kind = entry["function"].kind
-    defaults = {"batch": _LOCAL_BATCH} if kind in ("membership", "evaluation") else {}
-    left_out = ("function", "url", "queue", *(("headers", "secret") if "queue" in address else ()))
-    return defaults | {name: value for name, value in entry.items() if name not in left_out} | {"kind": kind, **address}

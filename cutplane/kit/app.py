@@ -24,7 +24,7 @@ from cutplane.errors import TryLater
 from cutplane.kit.executors import executor_for
 from cutplane.kit.functions import LocalOracle
 from cutplane.kit.results import Answered, Failed, Postponed, Result
-from cutplane.kit.tickets import TICKET_SECONDS, Entry, RecentCalls
+from cutplane.kit.tickets import TICKET_SECONDS, RecentCall, RecentCalls
 from cutplane.replies import ReplyChecker
 from cutplane.signing import secret_warning, signer
 
@@ -51,12 +51,10 @@ class OracleApp(Router):
         if secret and (warning := secret_warning(secret)):
             log.warning("This oracle checks signatures, but %s", warning)
         self.calls = RecentCalls()
-        routes = [
-            Route(
-                "/" + path.lstrip("/"), _Endpoint(oracle, secret, self.calls).respond, methods=["GET", "POST", "DELETE"]
-            )
-            for path, oracle in oracles.items()
-        ]
+        routes = []
+        for path, oracle in oracles.items():
+            endpoint = _Endpoint(oracle, secret, self.calls)
+            routes.append(Route("/" + path.lstrip("/"), endpoint.respond, methods=["GET", "POST", "DELETE"]))
         super().__init__(routes, redirect_slashes=False)
 
 
@@ -64,7 +62,8 @@ class _Endpoint:
     def __init__(self, oracle: LocalOracle, secret: str | None, calls: RecentCalls) -> None:
         # Off the event loop, so that a slow function doesn't stall the app that it is mounted in.
         self._executor = executor_for(oracle)
-        self._oracle, self._calls = oracle, calls
+        self._oracle = oracle
+        self._calls = calls
         self._signer = signer(secret) if secret else None
         self._salt = secrets.token_bytes(16)  # so that nobody can work a ticket out from its call
 
@@ -78,8 +77,8 @@ class _Endpoint:
             return Response(status_code=400)
         except HTTPException as refusal:
             return _json({"detail": refusal.detail}, refusal.status_code)
-        except TryLater as wish:
-            return _response(Postponed(str(wish), wish.seconds))
+        except TryLater as busy:
+            return _response(Postponed(str(busy), busy.seconds))
 
     async def _read_signed(self, request: Request) -> bytes:
         body = bytearray()
@@ -99,14 +98,15 @@ class _Endpoint:
         # Only a job's calls are ever repeats. Without a job_id, someone is trying the function by hand.
         identity = body if call.get("job_id") else secrets.token_bytes(16)
         ticket = hashlib.blake2b(identity, key=self._salt, digest_size=16).hexdigest()
-        entry = self._calls.join_or_start(
-            ticket, lambda: self._executor.submit(self._oracle, call), lambda result: self._is_sound(call, result)
+        recent = self._calls.join_or_start(
+            ticket, lambda: self._executor.submit(self._oracle, call), lambda result: self._is_valid(call, result)
         )
         takes_ticket = "respond-async" in ",".join(request.headers.getlist("prefer")).lower()
-        await _wait(entry, entry.started + TICKET_SECONDS - time.monotonic() if takes_ticket else None)
-        if entry.future.done() and not entry.future.cancelled():
-            return _response(entry.future.result())
-        if entry.future.cancelled() or not takes_ticket:
+        seconds_until_ticket = recent.started + TICKET_SECONDS - time.monotonic()
+        await _wait(recent, seconds_until_ticket if takes_ticket else None)
+        if recent.future.done() and not recent.future.cancelled():
+            return _response(recent.future.result())
+        if recent.future.cancelled() or not takes_ticket:
             raise TryLater("the call was withdrawn, or the oracle is stopping")
         # A bare query is relative to the URL that was called, whatever prefix a proxy has taken from its path.
         location = "?" + request.url.include_query_params(**{_TICKET: ticket}).query
@@ -114,20 +114,20 @@ class _Endpoint:
 
     def _follow_ticket(self, request: Request) -> Response:
         ticket = request.query_params.get(_TICKET, "")
-        entry = self._calls.find(ticket)
-        if entry is None or entry.withdrawn or entry.future.cancelled():
-            raise HTTPException(404, "there is no such ticket; ask again")
+        recent = self._calls.find(ticket)
+        if recent is None or recent.withdrawn or recent.future.cancelled():
+            raise HTTPException(404, "there is no such ticket; send the call again")
         if request.method == "DELETE":
-            entry.withdrawn = True
-            entry.future.cancel()
+            recent.withdrawn = True
+            recent.future.cancel()
             return Response(status_code=204)
-        if not entry.future.done():
+        if not recent.future.done():
             return _json({"detail": "the call is being computed"}, 202)
-        if isinstance(result := entry.future.result(), Postponed):
+        if isinstance(result := recent.future.result(), Postponed):
             self._calls.forget(ticket)  # so that the next poll leads to a new call
         return _response(result)
 
-    def _is_sound(self, call: dict[str, Any], result: Result) -> bool:
+    def _is_valid(self, call: dict[str, Any], result: Result) -> bool:
         """Whether the service would accept the reply."""
         if not isinstance(result, Answered):
             return False
@@ -154,22 +154,23 @@ def _parse(body: bytes) -> dict[str, Any]:
     return call
 
 
-async def _wait(entry: Entry, seconds: float | None) -> None:
+async def _wait(recent: RecentCall, seconds: float | None) -> None:
     """Unlike awaiting the future itself, giving up on this leaves the call running."""
-    loop, woken = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    woken = asyncio.Event()
 
     def wake() -> None:
         with suppress(RuntimeError):  # the server has stopped
             loop.call_soon_threadsafe(woken.set)
 
-    entry.waiters.add(wake)
+    recent.waiters.add(wake)
     try:
-        if not entry.future.done():
+        if not recent.future.done():
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await woken.wait()
     finally:
-        entry.waiters.remove(wake)
+        recent.waiters.remove(wake)
 
 
 def _response(result: Result) -> Response:

@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from cutplane.calls import queries_in
-from cutplane.kit.functions import LocalOracle
+from cutplane.kit.functions import LocalOracle, require_oracle
 from cutplane.kit.processes import OracleProcess
 from cutplane.kit.results import Answered, Result, compute
 
@@ -29,30 +29,33 @@ class Executor:
     def submit(self, oracle: LocalOracle, call: dict[str, Any]) -> Future[Result]:
         """Answer a call's body. A batch is split among the threads."""
         with self._starting:
-            for _ in range(0 if self._started else oracle.concurrency):
-                arguments = self._shares, bool(oracle.processes)
-                threading.Thread(target=_work, args=arguments, name=f"oracle-{oracle.name}", daemon=True).start()
-            self._started = True
+            if not self._started:
+                self._start_threads()
         computation = _Computation(self, oracle, call)
         for index in range(len(computation.shares)):
             self._shares.put((computation, index))
         return computation.future
 
+    def _start_threads(self) -> None:
+        arguments = self._shares, bool(self._oracle.processes)
+        for _ in range(self._oracle.concurrency):
+            threading.Thread(target=_work, args=arguments, name=f"oracle-{self._oracle.name}", daemon=True).start()
+        self._started = True
+
 
 _executors: weakref.WeakValueDictionary[tuple[object, ...], Executor] = weakref.WeakValueDictionary()
-_finding = threading.Lock()
+_executors_lock = threading.Lock()
 
 
 def executor_for(oracle: LocalOracle) -> Executor:
     """One for each function, however many times it was decorated or its method was bound."""
-    if not isinstance(oracle, LocalOracle):
-        raise TypeError(f'{oracle!r} is not an oracle; decorate it, as in @oracle("separation")')
-    function = oracle.function
-    identity = id(getattr(function, "__self__", None)), id(getattr(function, "__func__", function))
+    function = require_oracle(oracle).function
+    bound_to = getattr(function, "__self__", None)
+    unbound = getattr(function, "__func__", function)
     # A process keeps the first oracle that it is sent, so it can't serve the same function decorated differently.
     decoration = (oracle.kind, oracle.names) if oracle.processes else None
-    key = (*identity, oracle.threads, oracle.processes, decoration)
-    with _finding:
+    key = (id(bound_to), id(unbound), oracle.threads, oracle.processes, decoration)
+    with _executors_lock:
         return _executors.setdefault(key, Executor(oracle))
 
 
@@ -61,7 +64,8 @@ class _Computation:
 
     def __init__(self, executor: Executor, oracle: LocalOracle, call: dict[str, Any]) -> None:
         self._executor = executor  # so that whoever serves the function next waits for this call
-        self._oracle, self._batched = oracle, "queries" in call
+        self._oracle = oracle
+        self._batched = "queries" in call
         queries = queries_in(call)
         size = math.ceil(len(queries) / oracle.concurrency) or 1
         self.shares = [queries[start : start + size] for start in range(0, len(queries), size)] or [[]]
@@ -92,10 +96,11 @@ class _Computation:
         return Answered(b'{"answers":[%s]}' % b",".join(replies) if self._batched else replies[0])
 
 
-def _work(shares: SimpleQueue[tuple[_Computation, int] | None], in_process: bool) -> None:
+def _work(shares: SimpleQueue[tuple[_Computation, int] | None], in_child_process: bool) -> None:
     process = OracleProcess()
     while share := shares.get():
-        share[0].run(share[1], process.compute if in_process else compute)
-        del share  # or its call would stay in memory until the next
+        computation, index = share
+        computation.run(index, process.compute if in_child_process else compute)
+        del share, computation  # or its call would stay in memory until the next
     shares.put(None)  # for the other threads
     process.close()

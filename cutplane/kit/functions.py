@@ -1,6 +1,7 @@
 """The `oracle` decorator, and how a decorated function is called with a query."""
 
 import inspect
+import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import update_wrapper
 from typing import Any
@@ -12,7 +13,7 @@ from cutplane.kit.short_forms import Reply, ReplyWriter
 from cutplane.models import KINDS, Kind
 from cutplane.names import NamedValues, Names
 
-_EXTRAS = ("context", "call", "job_id")
+_CALL_FIELDS = ("context", "call", "job_id")
 
 
 def oracle(
@@ -41,8 +42,12 @@ def oracle(
         raise ValueError(f'@oracle needs a kind, as in @oracle("separation"): one of {", ".join(KINDS)}')
     if threads < 1:
         raise ValueError("threads must be at least 1")
-    if processes < 0 or (processes and threads > 1):
-        raise ValueError("processes must be at least 1, and takes the place of threads")
+    if processes < 0:
+        raise ValueError("processes must be at least 1, or 0 to run the function in this process")
+    if processes and threads > 1:
+        raise ValueError("give threads or processes, not both")
+    if processes and os.name == "nt":
+        raise ValueError("processes is not available on Windows; run several `cutplane oracle work` on one queue")
     return lambda function: LocalOracle(kind, function, threads, processes, names=names)
 
 
@@ -66,7 +71,7 @@ class LocalOracle:
         self.threads = threads
         self.processes = processes
         self.name: str = getattr(function, "__name__", kind)
-        self._extras = _extras_wanted_by(function)
+        self._call_fields = _call_fields_wanted_by(function)
         self._names = None if names is None else Names(names, "the oracle's names")
 
     @property
@@ -84,13 +89,13 @@ class LocalOracle:
 
     def answer(self, query: Mapping[str, Any]) -> Reply:
         """The reply to one query. Its vectors may be numpy arrays."""
-        extras = {
+        call_fields = {
             name: query.get(name)
-            for name, has_default in self._extras.items()
+            for name, has_default in self._call_fields.items()
             if query.get(name) is not None or not has_default
         }
         try:
-            result = self.function(*self._arguments(query), **extras)
+            result = self.function(*self._arguments(query), **call_fields)
         except Declined as reason:
             return {"declined": str(reason).encode(errors="replace").decode()}
         return ReplyWriter(self.kind, self._names).write(result)
@@ -117,10 +122,21 @@ class LocalOracle:
         return NamedValues(self._names, array.tolist())
 
 
-def _extras_wanted_by(function: Callable[..., Any]) -> dict[str, bool]:
+def require_oracle(value: Any) -> LocalOracle:
+    if isinstance(value, LocalOracle):
+        return value
+    if isinstance(value, list | tuple):
+        raise TypeError("expected an oracle, not a list; pass each as an argument of its own, as in *oracles")
+    name = getattr(value, "__name__", f"a value of type {type(value).__name__}")
+    raise TypeError(f'{name} is not an oracle; decorate it, as in @cutplane.oracle("separation")')
+
+
+def _call_fields_wanted_by(function: Callable[..., Any]) -> dict[str, bool]:
     """The call's fields that the function names, each with whether it has a default."""
     try:
         parameters = inspect.signature(function).parameters
     except ValueError:  # Some compiled functions have no signature.
         return {}
-    return {name: parameters[name].default is not inspect.Parameter.empty for name in _EXTRAS if name in parameters}
+    return {
+        name: parameters[name].default is not inspect.Parameter.empty for name in _CALL_FIELDS if name in parameters
+    }

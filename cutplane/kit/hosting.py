@@ -32,7 +32,8 @@ def hosted(*oracles: LocalOracle, secret: str | None = None) -> Iterator[list[st
 def running(app: ASGIApp) -> Iterator[str]:
     """Serve any app on a free loopback port, in a thread, and yield its URL."""
     with listen("127.0.0.1", 0) as listener:
-        server, url = server_for(app), f"http://127.0.0.1:{listener.getsockname()[1]}"
+        server = server_for(app)
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         # The server closes the socket that it is given, so it gets a copy. Early callers wait in the backlog.
         thread = threading.Thread(target=server.run, args=([listener.dup()],), name="oracle-server", daemon=True)
         thread.start()

@@ -1,29 +1,28 @@
 """A request that waits for a call, and that another thread can end."""
 
 import socket
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
-
-class Send(Protocol):
-    def __call__(self, method: str, path: str, **options: Any) -> Any:
-        """Make one request to the service. Returns its JSON, if any, or raises ServiceError."""
+from cutplane.connection import Connection
 
 
 class LongPoll:
-    """`send` must have a connection to itself, which `close` closes.
+    """It uses a connection of its own, so that it knows which socket to shut down.
 
     Closing alone would not end a request in progress, and the service would hand its next call to nobody.
     """
 
-    def __init__(self, send: Send, close: Callable[[], None]) -> None:
-        self._send, self.close = send, close
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection.copy()
         self._socket: socket.socket | None = None
         self._hung_up = False
 
     def post(self, path: str, seconds: float) -> Any:
-        return self._send("POST", path, params={"wait": seconds}, extensions={"trace": self._note_socket})
+        return self._connection.send("POST", path, params={"wait": seconds}, extensions={"trace": self._note_socket})
+
+    def close(self) -> None:
+        self._connection.close()
 
     def hang_up(self) -> None:
         """Only our side of the connection, so that a call which is already on its way still arrives."""

@@ -13,32 +13,38 @@ import threading
 from collections.abc import Sequence
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from cutplane.kit.functions import LocalOracle
 from cutplane.kit.results import Failed, Result, compute, describe
 
-_CHILD = "import sys; sys.path[:] = sys.argv[2:]; from cutplane.kit.processes import serve; serve(int(sys.argv[1]))"
+_SCRIPT = "import sys; sys.path[:] = sys.argv[2:]; from cutplane.kit.processes import serve; serve(int(sys.argv[1]))"
+
+
+class _Child(NamedTuple):
+    process: subprocess.Popen[bytes]
+    connection: Connection
 
 
 class OracleProcess:
     """Starts at its first call, and again after it dies. For one thread at a time."""
 
     def __init__(self) -> None:
-        self._child: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._child: _Child | None = None
 
     def compute(self, oracle: LocalOracle, queries: Sequence[dict[str, Any]]) -> Result:
-        if self._child and self._child[0].poll() is not None:  # it died between calls, which has cost nothing
+        if self._child and self._child.process.poll() is not None:  # it died between calls, which has cost nothing
             self.close()
         try:
-            process, connection = self._child = self._child or _start(oracle)
+            self._child = self._child or _start(oracle)
         except Exception as error:
             return Failed(
                 f"the function could not be sent to a process of its own ({type(error).__name__}: {error}); "
                 "define it at the top level of a module, or have it build its model on its first call"
             )
+        process, connection = self._child
         try:
             connection.send(queries)
             result: Result = connection.recv()
@@ -70,17 +76,17 @@ def _import(module: str, name: str) -> Any:
     return getattr(importlib.import_module(module), name)
 
 
-def _start(oracle: LocalOracle) -> tuple[subprocess.Popen[bytes], Connection]:
+def _start(oracle: LocalOracle) -> _Child:
     module = getattr(oracle.function, "__module__", "__main__")
     importable = module != "__main__" and getattr(sys.modules.get(module), oracle.name, None) is oracle
     pickled = cloudpickle.dumps(_Imported(module, oracle.name) if importable else oracle)
     ours, theirs = Pipe()
     with theirs:
-        command = [sys.executable, "-c", _CHILD, str(theirs.fileno()), *map(str, sys.path)]
+        command = [sys.executable, "-c", _SCRIPT, str(theirs.fileno()), *map(str, sys.path)]
         # In a session of its own, so that Ctrl-C reaches only the parent, which may want the call to finish.
         process = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[theirs.fileno()], start_new_session=True)
     ours.send_bytes(pickled)
-    return process, ours
+    return _Child(process, ours)
 
 
 def serve(descriptor: int) -> None:

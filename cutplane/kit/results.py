@@ -39,8 +39,8 @@ def compute(oracle: LocalOracle, queries: Sequence[dict[str, Any]]) -> Result:
         with taking_turn(oracle):
             replies = [oracle.answer(query) for query in queries]
         return Answered(b",".join(map(encode, replies)))
-    except TryLater as wish:
-        return Postponed(_as_unicode(str(wish)), wish.seconds)
+    except TryLater as busy:
+        return Postponed(_as_unicode(str(busy)), busy.seconds)
     except BaseException as error:
         log.exception("The oracle %s raised an exception", oracle.name)
         return Failed(describe(error))

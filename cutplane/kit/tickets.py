@@ -17,11 +17,16 @@ MOST_BYTES = 64 * 2**20
 
 
 @dataclass
-class Entry:
+class RecentCall:
     future: Future[Result]
     started: float = field(default_factory=time.monotonic)
     withdrawn: bool = False  # its ticket was deleted, but a repeat of the call may still join it
     waiters: set[Callable[[], None]] = field(default_factory=set)
+
+    def can_be_joined(self, is_valid: Callable[[Result], bool]) -> bool:
+        if self.future.cancelled():
+            return False
+        return not self.future.done() or is_valid(self.future.result())
 
     def wake_waiters(self) -> None:
         for wake in list(self.waiters):
@@ -32,27 +37,28 @@ class RecentCalls:
     """By ticket, in bounded memory. Slow calls have room of their own, so that no run of quick ones displaces them."""
 
     def __init__(self) -> None:
-        self._running: dict[str, Entry] = {}
-        self._quick, self._slow = _Finished(), _Finished()
+        self._running: dict[str, RecentCall] = {}
+        self._quick = _Finished()
+        self._slow = _Finished()
         self._lock = threading.RLock()  # a future that is done already runs its callback at once
 
-    def find(self, ticket: str) -> Entry | None:
+    def find(self, ticket: str) -> RecentCall | None:
         with self._lock:
             return self._running.get(ticket) or self._slow.get(ticket) or self._quick.get(ticket)
 
     def join_or_start(
-        self, ticket: str, start: Callable[[], Future[Result]], is_sound: Callable[[Result], bool]
-    ) -> Entry:
-        """A call that ended badly is computed again, since the function may have been mended."""
+        self, ticket: str, start: Callable[[], Future[Result]], is_valid: Callable[[Result], bool]
+    ) -> RecentCall:
+        """A call that ended badly is computed again, since the function may have been fixed."""
         with self._lock:
             entry = self.find(ticket)
-            if entry and not entry.future.cancelled() and (not entry.future.done() or is_sound(entry.future.result())):
+            if entry and entry.can_be_joined(is_valid):
                 entry.withdrawn = False
                 return entry
             if len(self._running) >= MOST_CALLS:
                 raise TryLater(f"{MOST_CALLS:,} calls are waiting already")
             self.forget(ticket)
-            self._running[ticket] = started = Entry(start())
+            self._running[ticket] = started = RecentCall(start())
             started.future.add_done_callback(lambda _: self._finish(ticket, started))
             return started
 
@@ -70,7 +76,7 @@ class RecentCalls:
         for entry in begun:
             entry.wake_waiters()
 
-    def _finish(self, ticket: str, entry: Entry) -> None:
+    def _finish(self, ticket: str, entry: RecentCall) -> None:
         with self._lock:
             if self._running.get(ticket) is entry:
                 del self._running[ticket]
@@ -84,13 +90,13 @@ class _Finished:
     """Drops the oldest entries when it is full, but never the newest."""
 
     def __init__(self) -> None:
-        self._entries: OrderedDict[str, Entry] = OrderedDict()
+        self._entries: OrderedDict[str, RecentCall] = OrderedDict()
         self._bytes = 0
 
-    def get(self, ticket: str) -> Entry | None:
+    def get(self, ticket: str) -> RecentCall | None:
         return self._entries.get(ticket)
 
-    def add(self, ticket: str, entry: Entry) -> None:
+    def add(self, ticket: str, entry: RecentCall) -> None:
         self._entries[ticket] = entry
         self._bytes += _size(entry)
         while len(self._entries) > 1 and (len(self._entries) > MOST_CALLS or self._bytes > MOST_BYTES):
@@ -101,6 +107,6 @@ class _Finished:
             self._bytes -= _size(entry)
 
 
-def _size(entry: Entry) -> int:
+def _size(entry: RecentCall) -> int:
     result = entry.future.result()
     return len(result.json if isinstance(result, Answered) else result.message)

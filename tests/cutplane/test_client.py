@@ -45,6 +45,11 @@ def test_matrices_become_sparse_rows(form):
         cutplane.constraints(form([[0, 2, 0], [1, 0, -1]]), upper=[1, 2, 3])
 
 
+def test_dense_constraints_need_no_scipy():
+    script = "import sys; sys.modules['scipy'] = None; import cutplane; print(cutplane.constraints([0, 2], 1)[0]['a'])"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "{'indices': [1], 'values': [2.0]}\n"
+
+
 def test_sparse_vectors_of_every_shape_are_written_alike():
     column = sparse.coo_matrix(([1, 2], ([2, 2], [0, 0])), shape=(4, 1))
     for vector in (column, column.T.tocsr(), sparse.coo_array(np.array([0, 0, 3, 0]))):
@@ -83,7 +88,7 @@ def test_an_interrupted_solve_cancels_its_job(client):
     def interrupt(event):
         raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt, match=r"client\.resume"):
         client.solve(DISC.problem, busy, name="interrupted", on_event=interrupt)
     assert "interrupted" in [job.name for job in client.jobs("cancelled")]
 

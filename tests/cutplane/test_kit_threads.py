@@ -105,7 +105,7 @@ def test_a_function_that_cannot_be_sent_to_a_process_says_how_to_mend_that():
     lock = threading.Lock()
     with hosted(oracle("evaluation", processes=1)(lambda x: lock.locked())) as urls:
         assert "top level of a module" in post_all(urls, {"x": [0]})[0].json()["detail"]
-    with pytest.raises(ValueError, match="place of threads"):
+    with pytest.raises(ValueError, match="threads or processes, not both"):
         oracle("evaluation", threads=2, processes=2)
 
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from cutplane import Columns, Ray, oracle
 from cutplane.kit.results import Answered, compute
+from cutplane.named_jobs import by_position
 
 pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass")
 
@@ -160,3 +161,15 @@ def test_a_function_with_names_gets_a_dict_that_suggests_them():
 def test_names_must_be_distinct_strings_in_order(names):
     with pytest.raises((TypeError, ValueError), match="the oracle's names"):
         oracle("evaluation", names=names)(sum)
+
+
+def test_pandas_objects_are_read_by_label_only_if_there_are_names():
+    pandas = pytest.importorskip("pandas")
+    series = pandas.Series({"b": 2, "a": 1})
+    for vector in (series, series.to_frame(), series.to_frame().T):
+        assert reply_to("subgradient", (series[:1], vector)) == {"value": 2, "subgradient": [2, 1]}
+        assert reply_to("projection", vector, ["a", "b"]) == {"point": {"indices": [1, 0], "values": [2, 1]}}
+        problem = by_position({"problem": {"names": ["a", "b"], "upper": vector}})["problem"]
+        assert problem["upper"] == [1, 2]
+    assert reply_to("projection", pandas.DataFrame({"slope": [2, 1]}), ["a", "b"]) == {"point": [2, 1]}
+    assert "more than once" in reply_to("projection", series.set_axis(["a", "a"]), ["a", "b"])

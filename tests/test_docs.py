@@ -20,7 +20,7 @@ def snippets(page):
     return [(language, text) for is_setup, language, text in blocks if not is_setup]
 
 
-def follow(page, folder):
+def follow(page, folder, **settings):
     """Save each block that opens with a file's name, type the others into one shell, and return what it prints."""
     require("curl")
     ports = {port: str(free_port()) for port in ("8000", "9000")}
@@ -33,7 +33,11 @@ def follow(page, folder):
             (folder / re.match(r"# (\S+)\n", text)[1]).write_text(text)
     script.append("kill %1 %2; wait")
     variables = environment(
-        CUTPLANE_PORT=ports["8000"], CUTPLANE_URL=f"http://127.0.0.1:{ports['8000']}", CUTPLANE_WORKERS="1"
+        PYTHONPATH=str(ROOT),
+        CUTPLANE_PORT=ports["8000"],
+        CUTPLANE_URL=f"http://127.0.0.1:{ports['8000']}",
+        CUTPLANE_WORKERS="1",
+        **settings,
     )
     options = {"cwd": folder, "env": variables, "stdout": (folder / "output").open("w"), "stderr": subprocess.STDOUT}
     with options["stdout"], background(["bash", "-c", "\n".join(script)], **options) as shell:
@@ -42,7 +46,8 @@ def follow(page, folder):
 
 
 def test_the_readme(tmp_path):
-    output = follow("README.md", tmp_path)
+    output = follow("README.md", tmp_path, CUTPLANE_ALLOW_PRIVATE_ORACLES="false")  # as under Compose
+    assert "optimal [1. 1.]" in output
     assert "event: bounds" in output
     assert re.search(r'"status":"optimal".*"objective":1\.41421', output)
 
@@ -51,7 +56,8 @@ def test_the_tutorial(tmp_path):
     output = follow("docs/tutorial.md", tmp_path)
     objectives = [float(value) for value in re.findall(r"^objective +(\S+)", output, re.MULTILINE)]
     assert objectives == [pytest.approx(7, abs=1e-5), pytest.approx(7, abs=1e-5), pytest.approx(7, abs=1e-7)]
-    assert "optimal [3.6 6.2]" in output
+    assert "optimal at (3.60, 6.20)" in output
+    assert output.count("No fault found.") == 4
     assert output.count("Proved: ") == 2
 
 

@@ -195,3 +195,6 @@ def test_the_guides_oracles_work_in_the_guides_app():
         assert client.post("/ball", json=QUERY).json() == {"feasible": False, "cuts": [{"a": [0.6, 0.8], "b": 1}]}
         assert client.post("/ball", json=QUERY | {"context": {"radius": 5}}).json() == {"feasible": True}
         assert client.post("/distance", json=QUERY).json() == {"value": 5, "subgradient": [1, 1]}
+    assert names["shortage"].answer({"x": [2, 1]})["value"] == 30
+    priced = names["simplex"].answer({"direction": [1, 3, 2]})
+    assert (priced["tag"], priced["points"][0]["tag"]) == (1, 2)

@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
-from cutplane.cli import jobs, oracle
+from cutplane.cli import jobs, oracle, submit
 from cutplane.cli.server import WithServerCommands
 
 DISTRIBUTIONS = ("cutplane", "cutplane-client")
 
 app = typer.Typer(cls=WithServerCommands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for module in (jobs, oracle):
+for module in (submit, jobs, oracle):
     app.add_typer(module.commands)
 
 

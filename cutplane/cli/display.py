@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from itertools import zip_longest
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -11,6 +12,7 @@ from cutplane.cli.waiting import age_seconds, describe_calls, polling
 from cutplane.models import BoundsEvent, Job, StatusEvent, WaitingCall
 
 SHOWN_COORDINATES = 8
+SHOWN_NAMES = 30
 # A bound that is proved this far out holds everywhere, for any practical purpose.
 LARGEST_SHOWN_REACH = 1e15
 
@@ -25,15 +27,13 @@ def printable(text: str) -> str:
 
 
 def describe(job: Job) -> str:
-    x = job.x or []
-    shown = ", ".join(f"{value:.7g}" for value in x[:SHOWN_COORDINATES])
-    estimated = " (estimated, not certified)" if job.certified is False else ""
+    caveat = " (not certified)" if job.certified is False else ""
     lines = [
         ("job", f"{job.id} ({job.name})" if job.name else job.id),
         ("status", f"{job.status}: {job.message}" if job.message else job.status),
         ("objective", _number(job.objective)),
-        ("bounds", f"{_number(job.lower_bound)} to {_number(job.upper_bound)}, gap {_number(job.gap, 3)}{estimated}"),
-        ("x", f"[{shown}{f', ... {len(x)} in all' * (len(x) > SHOWN_COORDINATES)}]" if x else "-"),
+        ("bounds", f"{_number(job.lower_bound)} to {_number(job.upper_bound)}, gap {_number(job.gap, 3)}{caveat}"),
+        *zip_longest(["x"], _solution(job), fillvalue=""),
         ("calls", f"{job.oracle_calls} by {job.method}"),
         ("seconds", f"{job.oracle_seconds:.2f} in oracles, {job.solver_seconds:.2f} in the solver"),
     ]
@@ -44,6 +44,23 @@ def describe(job: Job) -> str:
     lines += [("waiting", text) for text in describe_calls(job.waiting_for)]
     lines += [("warning", warning) for warning in job.warnings]
     return "\n".join(f"{label:<10} {printable(text)}" for label, text in lines)
+
+
+def _solution(job: Job) -> list[str]:
+    """By name, one variable a line. A long solution is usually sparse, so its zeros are only counted."""
+    if not job.x:
+        return ["-"]
+    if not job.names:
+        shown = ", ".join(f"{value:.7g}" for value in job.x[:SHOWN_COORDINATES])
+        return [f"[{shown}{f', ... {len(job.x)} in all' * (len(job.x) > SHOWN_COORDINATES)}]"]
+    listed = [(name, value) for name, value in job.values.items() if value or len(job.x) <= SHOWN_NAMES]
+    width = max((len(name) for name, _ in listed[:SHOWN_NAMES]), default=0)
+    lines = [f"{name:<{width}} = {value + 0.0:.7g}" for name, value in listed[:SHOWN_NAMES]]
+    if len(listed) > SHOWN_NAMES:
+        lines.append(f"... and {len(listed) - SHOWN_NAMES:,} more that are not 0; --json has them all")
+    if len(listed) < len(job.x):
+        lines.append(f"{len(job.x) - len(listed):,} variables are 0")
+    return lines
 
 
 def listing(jobs: list[Job]) -> str:

@@ -1,4 +1,4 @@
-"""The commands that submit, follow and control jobs, and check their certificates."""
+"""The commands that follow and control jobs, and check their certificates."""
 
 import json
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-REFUSED, BAD_INPUT, UNREACHABLE = 1, 2, 8
+REFUSED, BAD_INPUT, UNREACHABLE, INTERRUPTED = 1, 2, 8, 130
 SHORTEST_ID_TO_DELETE = 4
 OUTCOME_CODES = {
     "optimal": 0,
@@ -28,7 +28,7 @@ OUTCOME_CODES = {
     "cancelled": 6,
     "failed": 7,
 }
-_OUTCOMES = (
+OUTCOMES = (
     "With --wait or --watch the exit code tells the outcome: 0 optimal, 3 infeasible, 4 unbounded, "
     "5 limit reached or stalled, 6 paused or cancelled, 7 failed."
 )
@@ -44,40 +44,7 @@ Watch = Annotated[bool, typer.Option("--watch", "-w", help="Wait, and show the b
 Method = Annotated[str | None, typer.Option(help="Use this method.")]
 
 
-@commands.command(epilog=_OUTCOMES)
-def submit(
-    file: Annotated[Path, typer.Argument(help="A job in JSON or YAML, - for standard input, or an MPS or LP file.")],
-    linear: Annotated[
-        Path | None,
-        typer.Option("--linear", "--mps", "--lp", help="Take the problem's linear part from this MPS or LP file."),
-    ] = None,
-    oracle: Annotated[
-        list[str] | None, typer.Option(metavar="KIND=URL", help="Add an oracle, at a URL or queue:NAME. Repeatable.")
-    ] = None,
-    method: Method = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only check the job.")] = False,
-    idempotency_key: Annotated[str | None, typer.Option(help="A repeat with this key gives the same job.")] = None,
-    wait: Wait = False,
-    watch: Watch = False,
-    as_json: AsJson = False,
-    url: Url = None,
-    api_key: ApiKey = None,
-) -> None:
-    """Submit a job, and print its id."""
-    with connected(url, api_key) as client:
-        request = _read_job(file, linear, oracle or []) | ({"method": method} if method else {})
-        if dry_run:
-            client.validate(request)
-            typer.echo('{"valid": true}' if as_json else "The job is valid.")
-            return
-        job = client.submit(request, idempotency_key=idempotency_key)
-        if wait or watch:
-            typer.echo(f"Submitted job {job.id}", err=True)
-            _follow(client, job.id, watch, as_json)
-        typer.echo(job.model_dump_json() if as_json else job.id)
-
-
-@commands.command(epilog=_OUTCOMES)
+@commands.command(epilog=OUTCOMES)
 def status(
     job_id: JobId,
     wait: Wait = False,
@@ -90,7 +57,7 @@ def status(
     with connected(url, api_key) as client:
         job = _find(client, job_id)
         if wait or watch:
-            _follow(client, job.id, watch, as_json)
+            follow(client, job.id, watch, as_json)
         _show(job, as_json)
 
 
@@ -119,7 +86,7 @@ def pause(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiK
         _show(client.pause(_find(client, job_id).id), as_json)
 
 
-@commands.command(epilog=_OUTCOMES)
+@commands.command(epilog=OUTCOMES)
 def resume(
     job_id: JobId,
     changes: Annotated[
@@ -141,7 +108,7 @@ def resume(
             raise ValueError(f"{changes}: only stop, method, oracles and audit can change, not {', '.join(unknown)}")
         job = client.resume(_find(client, job_id).id, **fields)
         if wait or watch:
-            _follow(client, job.id, watch, as_json)
+            follow(client, job.id, watch, as_json)
         _show(job, as_json)
 
 
@@ -192,31 +159,6 @@ def verify(
     raise typer.Exit(0 if verdict.holds else REFUSED)
 
 
-def _read_job(file: Path, linear: Path | None, oracles: list[str]) -> dict[str, Any]:
-    from cutplane.cli.display import printable
-    from cutplane.formats.files import read_object
-
-    if linear is None and file.name.lower().removesuffix(".gz").endswith((".mps", ".lp")):
-        job: dict[str, Any] = {"name": file.name}
-        linear = file
-    else:
-        job = read_object(file)
-    if linear:
-        from cutplane.formats.linear import read_linear
-
-        part, own = read_linear(linear), job.get("problem") or {}
-        job["problem"] = part.under(own) if isinstance(own, dict) else own
-        for note in part.notes:
-            typer.echo(printable(f"note: {linear.name}: {note}"), err=True)
-    for text in oracles:
-        kind, _, address = text.partition("=")
-        if not (kind.isalpha() and address and isinstance(job.setdefault("oracles", []), list)):
-            raise ValueError("--oracle adds KIND=URL to the job's list, as in separation=http://127.0.0.1:9000/disc")
-        queue = address.removeprefix("queue:")
-        job["oracles"].append({"kind": kind, **({"url": address} if queue == address else {"queue": queue})})
-    return job
-
-
 def _find(client: "Client", prefix: str) -> "Job":
     """The one job whose id begins with these characters."""
     from cutplane.cli import display
@@ -235,7 +177,7 @@ def _find(client: "Client", prefix: str) -> "Job":
     return matches[0]
 
 
-def _follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoReturn:
+def follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoReturn:
     from cutplane.cli import display
 
     try:
@@ -248,7 +190,7 @@ def _follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoRetu
         job = client.wait(job_id)
     except KeyboardInterrupt:
         typer.echo(f"\nThe job goes on. Follow it with: cutplane status --watch {job_id}", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(INTERRUPTED) from None
     _show(job, as_json)
     raise typer.Exit(OUTCOME_CODES[job.status])
 

@@ -14,6 +14,7 @@ import typer
 
 from cutplane.cli.jobs import ApiKey, Url, connected
 from cutplane.cli.siblings import load_sibling
+from cutplane.formats import suffixes
 
 if TYPE_CHECKING:
     from cutplane import LocalOracle
@@ -60,12 +61,24 @@ def serve(
 
 
 @group.command()
-def work(targets: Targets, queue: Queue, url: Url = None, api_key: ApiKey = None) -> None:
+def work(
+    targets: Targets,
+    queue: Queue,
+    processes: Annotated[int | None, typer.Option(min=1, help="With an SMPS file: calls to answer at once.")] = None,
+    url: Url = None,
+    api_key: ApiKey = None,
+) -> None:
     """Fetch calls from a queue and answer them, with no open port. Any number of these may share a queue.
 
     Ctrl-C or SIGTERM finishes the calls in hand, and a second one gives them back. The key may be a queue's token.
+    In place of a module, give an SMPS core file to solve the scenarios of jobs that were submitted from it.
     """
-    oracles = list(dict.fromkeys(_load(targets).values()))
+    if any(suffixes.suffix_of(Path(target)) in (*suffixes.SMPS, ".mps") for target in targets):
+        oracles = [_smps_taker(targets, processes or 0)]
+    elif processes:
+        _quit("--processes applies only to an SMPS file. For a function, write @cutplane.oracle(KIND, processes=N).")
+    else:
+        oracles = list(dict.fromkeys(_load(targets).values()))
     stopping = threading.Event()
 
     def stop(*_: object) -> None:
@@ -158,6 +171,18 @@ def _load(targets: list[str]) -> dict[str, "LocalOracle"]:
         return load_oracles(targets)
     except TargetError as error:
         _quit(str(error))
+
+
+def _smps_taker(targets: list[str], processes: int) -> "LocalOracle":
+    from cutplane import smps
+    from cutplane.cli.display import printable
+
+    if len(targets) > 1:
+        _quit("Give one SMPS file, and nothing else. The other two are found beside it.")
+    try:
+        return smps.taker(targets[0], processes=processes)
+    except ValueError as error:
+        _quit(printable(str(error)))
 
 
 def _job(target: str, problem: dict[str, Any], oracle: dict[str, Any]) -> "JobRequest":

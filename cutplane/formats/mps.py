@@ -10,6 +10,7 @@ from typing import NamedTuple
 from cutplane.errors import DocumentError
 
 _SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
+_DECIMAL = re.compile(r"[-+]?[\d.]+([eEdD][-+]?\d+)?")
 _SENSES = {
     **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE", "MAXIMUM"), "MAX"),
     **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE", "MINIMUM"), "MIN"),
@@ -29,6 +30,7 @@ def clean_mps(text: str) -> CleanMps:
     lines, settings = _take_settings(text.split("\n"))
     lines = _without_repeated_sides([_without_set_name(line) for line in lines])
     _refuse_reserved_names(lines)
+    _refuse_missing_values(lines)
     if "OBJNAME" in settings:
         lines = _with_objective_first(lines, settings["OBJNAME"])
     # A section outranks a comment: a writer that adds one has taken care of the objective's sign.
@@ -87,6 +89,13 @@ def _refuse_reserved_names(lines: list[str]) -> None:
     for words in map(str.split, lines[_heading(lines, "ROWS") :]):
         if len(words) > 2 and words[0].upper() in _RESERVED_NAMES:
             raise DocumentError(f"HiGHS would skip the entries of {words[0]!r}, since that is a keyword; rename it")
+
+
+def _refuse_missing_values(lines: list[str]) -> None:
+    """HiGHS skips a line's second row if its number is missing, as on a line that was cut short."""
+    for words in map(str.split, lines[_heading(lines, "ROWS") :]):
+        if len(words) == 4 and _DECIMAL.fullmatch(words[2]) and words[0][0] != "*" and words[3][0].isalpha():
+            raise DocumentError(f"the line {' '.join(words)[:80]!r} has no number after {words[3][:40]}")
 
 
 def _with_objective_first(lines: list[str], name: str) -> list[str]:

@@ -52,7 +52,8 @@ def submit(
         str | None, typer.Option(help="Leave the scenarios to this queue's takers.", rich_help_panel=SMPS)
     ] = None,
     shares: Annotated[
-        int | None, typer.Option(min=1, help="How many takers can work at once.", show_default="8", rich_help_panel=SMPS)
+        int | None,
+        typer.Option(min=1, help="Calls that can run at once.", show_default="8", rich_help_panel=SMPS),
     ] = None,
     oracle: Annotated[
         list[str] | None, typer.Option(metavar="KIND=URL", help="Add an oracle, at a URL or queue:NAME. Repeatable.")
@@ -119,7 +120,7 @@ def _hosting(client: "Client", oracle: "LocalOracle", queue: str, path: Path) ->
         yield
     except typer.Exit as ending:
         if ending.exit_code == INTERRUPTED:
-            typer.echo(f"It waits for its scenarios until you run: cutplane oracle work {path} --queue {queue}", err=True)
+            typer.echo(f"Its scenarios wait until you run: cutplane oracle work {path} --queue {queue}", err=True)
         raise
     finally:
         until.set()

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from cutplane.errors import DocumentError
 
 _SENSE_COMMENT = re.compile(r"\*\s*SENSE\s*:\s*(\w+)\s*", re.IGNORECASE)
-_DECIMAL = re.compile(r"[-+]?[\d.]+([eEdD][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[\d.]+([eEdD][-+]?\d+)?")
+_NAME = re.compile(r"(?!inf(inity)?$)[a-z]", re.IGNORECASE)
 _SENSES = {
     **dict.fromkeys(("MAX", "MAXIMIZE", "MAXIMISE", "MAXIMUM"), "MAX"),
     **dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE", "MINIMUM"), "MIN"),
@@ -94,7 +95,7 @@ def _refuse_reserved_names(lines: list[str]) -> None:
 def _refuse_missing_values(lines: list[str]) -> None:
     """HiGHS skips a line's second row if its number is missing, as on a line that was cut short."""
     for words in map(str.split, lines[_heading(lines, "ROWS") :]):
-        if len(words) == 4 and _DECIMAL.fullmatch(words[2]) and words[0][0] != "*" and words[3][0].isalpha():
+        if len(words) == 4 and words[0][0] != "*" and _NUMBER.fullmatch(words[2]) and _NAME.match(words[3]):
             raise DocumentError(f"the line {' '.join(words)[:80]!r} has no number after {words[3][:40]}")
 
 

@@ -113,6 +113,43 @@ def test_a_linear_file_and_an_oracle_make_a_job(cutplane, server, tmp_path):
         assert "order x, y" in result.stderr
 
 
+def test_integers_are_kept_by_a_flag_and_the_solution_is_shown_by_name(cutplane, server, tmp_path):
+    (tmp_path / "model.lp").write_text("Maximize\n 2 x + y\nSubject To\n cap: x + y <= 1.25\nGeneral\n x\nEnd\n")
+    words = ["submit", tmp_path / "model.lp", "--oracle", f"separation={server.url}", "--watch"]
+    relaxed, kept = cutplane(*words), cutplane(*words, "--keep-integers")
+    assert "--keep-integers" in relaxed.stderr
+    assert float(re.search(r"x = (\S+)", relaxed.stdout)[1]) == pytest.approx((5 + 7**0.5) / 8, abs=1e-3)
+    assert re.search(r"\nx +x = 1\n +y = ", kept.stdout)
+    assert "applies only with" in cutplane("submit", "-", "--keep-integers", input=job(server.url)).stderr
+
+
+def test_a_long_solution_shows_the_variables_that_are_not_zero():
+    names, x = [f"open[{k}]\x1b" for k in range(100)], [k % 2 for k in range(100)]
+    shown = display.describe(Job(id="1", status="optimal", done=True, names=names, x=x, created_at=0, updated_at=0))
+    assert re.findall(r"open\[(\d+)]\\x1b += 1", shown) == [str(k) for k in range(1, 60, 2)]
+    assert "20 more that are not 0" in shown
+    assert "50 variables are 0" in shown
+
+
+def test_a_prefix_stands_for_an_id_and_delete_removes_jobs(cutplane):
+    by_initial, body = {}, job("unused", oracles=[{"kind": "separation", "queue": "prefixes"}])
+    while True:  # among 17 ids, two begin alike
+        second = cutplane("submit", "-", input=body).stdout.strip()
+        if (first := by_initial.setdefault(second[0], second)) != second:
+            break
+    ambiguous = cutplane("cancel", first[0])
+    assert ambiguous.exit_code == 2
+    assert first in ambiguous.stderr and second in ambiguous.stderr
+    assert json.loads(cutplane("pause", first[:12].upper(), "--json").stdout)["id"] == first
+
+    assert "at least 4 characters" in cutplane("delete", first[:3]).stderr
+    assert cutplane("delete", first, "missing").exit_code == 1
+    assert cutplane("status", first[:12]).exit_code == 0
+    deleted = cutplane("delete", second[:12], *by_initial.values())
+    assert deleted.stdout.split()[2::3] == [second, *by_initial.values()]
+    assert cutplane("status", first).exit_code == 1
+
+
 def test_the_audit_is_set_in_a_file_and_changed_in_a_resume(cutplane, server, service):
     def audit():
         return service.api.get(f"/v1/jobs/{job_id}/request").json()["audit"]

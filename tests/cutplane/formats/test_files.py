@@ -49,6 +49,7 @@ End
 """
 PLAN = {
     "dimension": 3,
+    "names": ["x", "y", "z"],
     "sense": "maximize",
     "objective": [3, 2, 0],
     "constant": 7,
@@ -140,10 +141,25 @@ def test_comments_in_a_code_page_and_negligible_entries_do_no_harm(saved):
 
 def test_integers_are_relaxed_with_a_note_and_the_jobs_own_fields_win(saved):
     part = read_linear(saved("plan.lp", LP.replace("End", "General\n y\nEnd")))
-    assert any("relaxed" in note for note in part.notes)
+    assert any("relaxed" in note and "--keep-integers" in note for note in part.notes)
     row = {"a": [0, 0, 1], "upper": 1}
     merged = part.under({"upper": None, "objective": None, "radius": 9, "constraints": [row]})
     assert merged == PLAN | {"upper": None, "radius": 9, "constraints": [*PLAN["constraints"], row]}
+
+
+@pytest.mark.parametrize(
+    "content", [LP.replace("End", "General\n y\nEnd"), MPS.replace("ENDATA", " LI BND y 0\nENDATA")], ids=["lp", "mps"]
+)
+def test_integers_are_kept_on_request(saved, content):
+    part = read_linear(saved("plan", content), keep_integers=True)
+    assert part.problem == PLAN | {"integer": [1]}
+    assert not any("relaxed" in note for note in part.notes)
+
+
+def test_names_that_a_job_would_refuse_are_left_out(saved):
+    part = read_linear(saved("plan.mps", MPS.replace(" y ", f" {'y' * 201} ")))
+    assert part.problem.keys() == PLAN.keys() - {"names"}
+    assert any("names are left out" in note for note in part.notes)
 
 
 def with_sense(lines):
@@ -184,6 +200,7 @@ def test_objname_chooses_the_objective(saved, choice):
     [
         (with_sense("OBJSENSE BIGGEST\n"), "write MAX or MIN"),
         (with_sense("OBJSENSE\n"), "give that its value"),
+        (MPS.replace("LIMIT     2.5", "LIMIT"), "no number after LIMIT"),
         (with_sense("OBJNAME LIMIT\n"), "no N row"),
         (MPS.replace("    y    ", "    name "), "'name'.*keyword"),
     ],

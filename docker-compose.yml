@@ -1,7 +1,8 @@
 # docker compose up --build
 #
-# The dashboard and the API are then at http://127.0.0.1:8000. Jobs reach the example oracle at
-# http://oracle:9000/disc, and oracles on this machine at http://host.docker.internal:PORT.
+# The dashboard and the API are then at http://127.0.0.1:8000. In a container, 127.0.0.1 is the container itself, so a
+# job can't use that address for an oracle. Give the oracle a queue, as in "queue": "disc" for the example's, or one of
+# the addresses http://oracle:9000/disc and http://host.docker.internal:PORT.
 name: cutplane
 
 x-cutplane: &cutplane
@@ -68,6 +69,20 @@ services:
       - 127.0.0.1:9000:9000
     healthcheck:
       test: [CMD, python, -c, "import http.client as h; c = h.HTTPConnection('127.0.0.1', 9000); c.request('GET', '/disc'); raise SystemExit(c.getresponse().status != 200)"]
+
+  # The same oracle again, fetching its calls from a queue.
+  taker:
+    <<: *cutplane
+    command: [oracle, work, "cutplane.examples.disc:disc", --queue, disc]
+    environment:
+      CUTPLANE_URL: http://api:8000
+      # With CUTPLANE_API_KEYS, set this to the key that submits the example: each key's name has its own queues.
+      CUTPLANE_API_KEY: ${CUTPLANE_API_KEY:-}
+    healthcheck:
+      disable: true
+    depends_on:
+      api:
+        condition: service_healthy
 
 volumes:
   redis-data:

@@ -35,7 +35,7 @@ class Distribution(NamedTuple):
     notes: list[str]
 
     @property
-    def count(self) -> int:
+    def scenario_count(self) -> int:
         return math.prod(map(len, self.vectors))
 
     def every_choice(self) -> dict[Choice, float]:

@@ -29,7 +29,8 @@ class _Shares:
         if not (isinstance(context, dict) and context.keys() >= {*_JOB_FIELDS, "share"}):
             raise ModelError(f"this taker answers only jobs that were submitted from the SMPS files of {self.__name__}")
         job = tuple(context[field] for field in _JOB_FIELDS)
-        shares = self._by_job[job] = self._by_job.pop(job, None) or self._build(*job)
+        shares = self._by_job.pop(job, []) or self._build(*job)
+        self._by_job[job] = shares
         if len(self._by_job) > KEPT_JOBS:
             del self._by_job[next(iter(self._by_job))]
         return shares[context["share"]](x)

@@ -96,7 +96,7 @@ class Program:
         return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()[:32]
 
     def _summary(self) -> list[str]:
-        model, count = self._core.model, _count(self._distribution.count)
+        model, count = self._core.model, _count(self._distribution.scenario_count)
         m, n = self._core.first_rows, self._core.first_columns
         sizes = f"{n} variables and {m} rows, and the second {len(model.cost) - n} and {len(model.row_lower) - m}"
         if self._sample is None:
@@ -118,9 +118,9 @@ def _refuse_integer_recourse(core: Core) -> None:
 
 
 def _check_size(core: Core, distribution: Distribution, sample: int | None, seed: int) -> None:
-    if sample is None and distribution.count > MAX_SCENARIOS:
+    if sample is None and distribution.scenario_count > MAX_SCENARIOS:
         raise DocumentError(
-            f"{core.path}: it has {_count(distribution.count)} scenarios, and the limit is {MAX_SCENARIOS:,}; "
+            f"{core.path}: it has {_count(distribution.scenario_count)} scenarios, and the limit is {MAX_SCENARIOS:,}; "
             "draw some of them, as with --sample 200 (sample=200)"
         )
     if sample is not None and not (isinstance(sample, int) and 1 <= sample <= MAX_SCENARIOS):

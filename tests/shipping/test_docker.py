@@ -5,6 +5,7 @@ import re
 import subprocess
 from contextlib import ExitStack
 
+import httpx
 import pytest
 import yaml
 
@@ -20,6 +21,14 @@ DOCKERFILE = (ROOT / "docker/Dockerfile").read_text().replace("\\\n", "")
 
 def instructions(name, dockerfile=DOCKERFILE):
     return re.findall(rf"^{name} (.*)", dockerfile, re.MULTILINE)
+
+
+def solve_the_guides_example(port):
+    """It is sent to the API's name in Compose's network, as the taker's requests are."""
+    [body] = re.findall(r"-d '(.*?)'", (ROOT / "docs/guides/deploy.md").read_text(), re.DOTALL)
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}", headers={"Host": "api:8000"}, trust_env=False) as api:
+        job = api.post("/v1/jobs", content=body).raise_for_status().json()
+        return api.get(f"/v1/jobs/{job['id']}", params={"wait": 90}, timeout=100).json()
 
 
 def test_the_image_is_not_root_and_nothing_is_published_beyond_loopback():
@@ -40,9 +49,7 @@ def test_the_compose_services_solve_a_job(tmp_path):
 
     def on_this_machine(text):
         text = re.sub("|".join(ports), lambda port: ports[port[0]], text)
-        text = (
-            text.replace("0.0.0.0", "127.0.0.1").replace("//redis:", "//127.0.0.1:").replace("oracle,h", "localhost,h")
-        )
+        text = re.sub(r"(?<=//)(redis|api)(?=:)|0\.0\.0\.0", "127.0.0.1", text).replace("oracle,h", "localhost,h")
         text = text.replace("[redis-server,", "[redis-server, --bind, 127.0.0.1,")
         return re.sub(r"\$\{\w+:-(.*?)}", r'"\1"', text).replace("/data", str(tmp_path))
 
@@ -73,6 +80,7 @@ def test_the_compose_services_solve_a_job(tmp_path):
         client = stack.enter_context(cutplane.Client(f"http://127.0.0.1:{ports['8000']}"))
         job = client.submit(disc.generate().job([f"http://localhost:{ports['9000']}/disc"]))
         assert client.wait(job.id, timeout=90).objective == pytest.approx(2**0.5, abs=1e-5)
+        assert solve_the_guides_example(ports["8000"])["objective"] == pytest.approx(2**0.5, abs=1e-5)
         assert list(tmp_path.glob("**/*.aof"))
         with pytest.raises(cutplane.ServiceError, match=r"oracles\[0\].url"):
             client.validate(disc.generate().job([f"http://127.0.0.1:{ports['9000']}/disc"]))

@@ -45,6 +45,9 @@ def installed(tmp_path):
 def test_the_installed_demo_solves_serves_every_route_and_cleans_up(installed, tmp_path):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
+    for name in ("service", "solvers", "oracle_clients"):  # the user's own, which are not in the way
+        (scratch / f"{name}.py").write_text("raise SystemExit('imported by mistake')")
+    own_files = set(scratch.iterdir())
     options = {"cwd": scratch, "env": environment(TMPDIR=str(scratch)), "stdout": subprocess.PIPE}
     with background([installed, "demo", "--keep", "--port", "0"], **options) as demo:
         output = read_until(demo.stdout, "Ctrl-C")
@@ -58,7 +61,7 @@ def test_the_installed_demo_solves_serves_every_route_and_cleans_up(installed, t
         demo.send_signal(signal.SIGINT)
         assert demo.wait(90) == 0
     assert not [pid for pid, _, group, _ in processes() if group == service]
-    assert not list(scratch.iterdir())
+    assert set(scratch.iterdir()) == own_files
 
 
 def visit_the_dashboard(api):

@@ -60,6 +60,12 @@ def _is_tidy(matrix: Matrix) -> bool:
     return bool(is_array and matrix.dtype == float and matrix.has_canonical_format and matrix.data.all())
 
 
+def cost_scale(cost: Array) -> float:
+    """A solver's tolerances are absolute for small numbers, so costs that are all small are divided by this."""
+    largest = float(np.abs(cost).max(initial=0.0))
+    return largest if 0 < largest < 1 else 1.0
+
+
 def compact(vector: Array) -> Array | dict[str, Any]:
     """The protocol's sparse form, where that is shorter."""
     indices = np.flatnonzero(vector)

@@ -1,17 +1,26 @@
 """Subproblems as a `subgradient` oracle."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutplane.adapters.arrays import Array, sign_of
+from cutplane.adapters import readers
+from cutplane.adapters.arrays import Array
+from cutplane.adapters.blocks import blocks_of
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.linking import Linked, link
+from cutplane.adapters.problems import Master, first_stage, problem_of, selected_columns
 from cutplane.adapters.scenarios import Scenario, Scenarios, ScenariosInProcesses
-from cutplane.adapters.subproblem import Subproblem
+from cutplane.adapters.stages import LinkingCost, second_stage
+from cutplane.adapters.subproblem import Linearisation, Subproblem
 from cutplane.kit import LocalOracle
+from cutplane.models import Problem
+
+Weights = ArrayLike | Mapping[Any, float]
 
 # Probabilities are often written to a few digits, as three times 0.3333.
 _PROBABILITY_ROUNDING = 1e-3
@@ -26,6 +35,17 @@ class Recourse(LocalOracle):
         super().__init__("subgradient", ScenariosInProcesses(scenarios, processes) if processes else scenarios)
         self._scenarios = scenarios
 
+    def solutions(self, x: ArrayLike) -> list[dict[str, float]]:
+        """Each subproblem's best values at x, by name. `load` sets a model's variables to them."""
+        point, solutions = self._scenarios.point(x), []
+        for scenario in self._scenarios.scenarios:
+            found = self._scenarios.solve(scenario, point)
+            if not isinstance(found, Linearisation):
+                raise ModelError(f"{scenario.label} has no solution at this x")
+            names = scenario.subproblem.names or [f"y[{column}]" for column in range(len(found.y))]
+            solutions.append({name: value for name, value in zip(names, found.y.tolist(), strict=True) if name})
+        return solutions
+
     def split(self, count: int, *, processes: int = 0) -> list["Recourse"]:
         """At most `count` oracles whose sum is this one, to host in different places. Each has `processes`."""
         if count < 1:
@@ -34,30 +54,108 @@ class Recourse(LocalOracle):
 
 
 def recourse(
-    problem: Mapping[str, Any],
-    models: Iterable[Subproblem],
+    problem: Mapping[str, Any] | Problem,
+    models: Any,
+    linking: Any = None,
     *,
-    probabilities: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
+    probabilities: Weights | None = None,
+    weights: Weights | None = None,
+    linking_cost: LinkingCost = None,
     processes: int = 0,
     name: str = "recourse",
     options: Mapping[str, Any] | None = None,
 ) -> Recourse:
     """The oracle for the expected optimum of the subproblems, as a function of the problem's variables.
 
-    Several subproblems need `probabilities`, which sum to 1, or `weights`, which need not. With `processes`, each
-    call's subproblems are shared among that many processes. `options` are the solver's.
+    `models` is one subproblem, several, or a dict of them by label. Each is a Pyomo model, a `highspy.Highs`, a
+    `cvxpy.Problem` or a `Subproblem`, and is read now. `linking` are its variables that the problem chooses. One whose
+    sense is not the problem's counts negatively, as a cost does in a profit.
+
+    Several need `probabilities`, which sum to 1, or `weights`, which need not. `linking_cost` says whether a cost that
+    a linking variable has in both stages is "repeated" or "extra". With `processes`, each call's subproblems are shared
+    among that many processes. `options` are the solver's.
     """
-    subproblems = list(models)
-    factors = sign_of(problem.get("sense", "minimize")) * _weights(len(subproblems), probabilities, weights)
+    if linking_cost not in (None, "repeated", "extra"):
+        raise ModelError(f'linking_cost must be "repeated" or "extra", not {linking_cost!r}')
+    master = Master(problem)
+    subproblems: dict[Any, Subproblem] = {}
+    for key, model in _keyed(models):
+        try:
+            subproblems[key] = _subproblem(master, model, linking, linking_cost)
+        except ModelError as error:
+            raise ModelError(f"subproblem {key}: {error}") from None
+    factors = master.sign * _weights(list(subproblems), probabilities, weights)
+    if linking is not None and not any(subproblem.depends_on_x for subproblem in subproblems.values()):
+        raise ModelError("no subproblem's constraints or objective hold a linking variable; are those the right ones?")
     scenarios = [
-        Scenario(f"subproblem {index}", subproblem, float(factor))
-        for index, (subproblem, factor) in enumerate(zip(subproblems, factors, strict=True))
+        Scenario(f"subproblem {key}", subproblem, float(factor))
+        for (key, subproblem), factor in zip(subproblems.items(), factors, strict=True)
     ]
     return Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
 
 
-def _weights(count: int, probabilities: ArrayLike | None, weights: ArrayLike | None) -> Array:
+def decompose(
+    model: Any,
+    variables: Any,
+    *,
+    processes: int = 0,
+    name: str = "recourse",
+    options: Mapping[str, Any] | None = None,
+) -> tuple[dict[str, Any], Recourse]:
+    """A job's problem and oracle from one model that holds both stages. `variables` are those of the first.
+
+    The rest falls into independent subproblems. Any probabilities are already in the model's objective.
+    """
+    reading = readers.read(model, variables)
+    program, columns = reading.program, selected_columns(reading)
+    # Even made-up names are kept, since they say which of the model's columns the job's variables are.
+    problem = problem_of(replace(first_stage(reading), constant=program.constant, named=True))
+    master = Master(problem)
+    scenarios = [
+        Scenario(_label(block), second_stage(master, block, None), master.sign) for block in blocks_of(program, columns)
+    ]
+    if not scenarios:
+        raise ModelError("every variable is in the first stage, so there is no subproblem")
+    return problem, Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
+
+
+def _label(block: Linked) -> str:
+    names = block.program.names
+    own = (names[column] for column in block.program.columns_but(block.columns))
+    return f"the subproblem with {next(filter(None, own), names[0])}"
+
+
+def _keyed(models: Any) -> Iterable[tuple[Any, Any]]:
+    """An iterator is read one model at a time, so it may change one model's data and yield it again."""
+    if readers.is_one_model(models):
+        return [(0, models)]
+    if hasattr(models, "items"):
+        keyed = list(models.items())
+    elif isinstance(models, Sequence):
+        keyed = list(enumerate(models))
+    else:
+        return enumerate(models)
+    ids = [id(model) for _, model in keyed if not isinstance(model, Subproblem)]
+    if len(set(ids)) < len(ids):
+        raise ModelError(
+            "the same model is given twice, so both would have its latest data. Build one for each scenario, or give "
+            "a generator that changes the data and yields the model"
+        )
+    return keyed
+
+
+def _subproblem(master: Master, model: Any, linking: Any, linking_cost: LinkingCost) -> Subproblem:
+    if isinstance(model, Subproblem):
+        if model.T.shape[1] != master.dimension:
+            raise ModelError(f"T has {model.T.shape[1]} columns, but the problem has {master.dimension} variables")
+        return model
+    if linking is None:
+        raise ModelError('say which of its variables the first stage chooses, as in linking="capacity"')
+    return second_stage(master, link(master, model, linking), linking_cost)
+
+
+def _weights(keys: list[Any], probabilities: Any, weights: Any) -> Array:
+    count = len(keys)
     if not count:
         raise ModelError("give at least one subproblem")
     if probabilities is not None and weights is not None:
@@ -66,7 +164,13 @@ def _weights(count: int, probabilities: ArrayLike | None, weights: ArrayLike | N
         raise ModelError(
             f"say how the {count} subproblems add up: probabilities=[...] for scenarios, or weights=1 for a plain sum"
         )
-    given = np.asarray(next(each for each in (probabilities, weights, 1) if each is not None), dtype=float)
+    chosen: Any = next(each for each in (probabilities, weights, 1) if each is not None)
+    if hasattr(chosen, "items"):
+        by_key = dict(chosen.items())
+        if set(by_key) != set(keys):
+            raise ModelError("probabilities or weights by label must have the same labels as the subproblems")
+        chosen = [by_key[key] for key in keys]
+    given = np.asarray(chosen, dtype=float)
     if given.shape not in ((), (count,)):
         raise ModelError(f"there are {count} subproblems, but {given.size} probabilities or weights")
     if not (np.isfinite(given) & (given >= 0)).all():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutplane.adapters.arrays import Array, Matrix
+from cutplane.adapters.arrays import Array, Matrix, cost_scale
 from cutplane.adapters.errors import ModelError, require
 
 
@@ -36,7 +36,7 @@ OPTIMAL, INFEASIBLE, UNBOUNDED = "Optimal", "Infeasible", "Unbounded"
 def new_highs(options: dict[str, Any]) -> Any:
     highspy = require("highspy", "solving a linear model")
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False} | options).items():
+    for name, value in ({"output_flag": False, "threads": 1} | options).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ModelError(f"HiGHS does not accept the option {name}={value!r}")
     return highs
@@ -55,14 +55,15 @@ def pass_program(highs: Any, program: LinearProgram, integer: Any = False) -> No
         raise ModelError("HiGHS refuses the model, as it does a coefficient of 1e15 or more; rescale it")
 
 
+def run(highs: Any) -> None:
+    """HiGHS fixes its number of threads at a thread's first solve, and then refuses any other number but 0."""
+    if highs.run().name == "kError" and status_of(highs) == "Not Set":
+        highs.setOptionValue("threads", 0)
+        highs.run()
+
+
 def status_of(highs: Any) -> str:
     return str(highs.modelStatusToString(highs.getModelStatus()))
-
-
-def cost_scale(cost: Array) -> float:
-    """HiGHS's dual tolerance is absolute, so tiny costs are divided by this. No other cost is changed."""
-    largest = float(np.abs(cost).max(initial=0.0))
-    return largest if 0 < largest < 1 else 1.0
 
 
 class WarmSolver:
@@ -86,7 +87,7 @@ class WarmSolver:
         if key != self._latest and key in self._bases:
             self._highs.setBasis(self._bases[key])
         self._latest = key
-        self._highs.run()
+        run(self._highs)
         if status_of(self._highs) not in expected:
             self._solve_cold(program)
         if (basis := self._highs.getBasis()).valid:
@@ -112,4 +113,4 @@ class WarmSolver:
         """Without presolve, which can't always tell an unbounded program from an infeasible one."""
         self._highs = new_highs(self._options | {"presolve": "off"})
         pass_program(self._highs, program)
-        self._highs.run()
+        run(self._highs)

@@ -16,11 +16,13 @@ import numpy as np
 
 from cutplane.adapters.arrays import Array, Matrix, sparse
 from cutplane.adapters.highs import INFEASIBLE, OPTIMAL, UNBOUNDED, LinearProgram, Solution, WarmSolver
-from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, Unbounded, combined_rows
+from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbounded
 from cutplane.errors import Declined
 
 # A shortfall below this share of its terms is rounding: the query lies on a feasibility cut, not beyond it.
 _ROUNDING = 1e-9
+# A sum below this share of its terms is zero, and so is a dual of phase one, which lies between −1 and 1.
+_CANCELLATION, _DUAL_NOISE = 1e-13, 1e-14
 # What a row is widened by when a shortfall is forgiven: HiGHS's own tolerance, and the rounding in T x.
 _HIGHS_TOLERANCE, _PRODUCT_ROUNDING = 1e-7, 1e-14
 
@@ -38,12 +40,14 @@ class LinearSolver:
         if solution.status == OPTIMAL:
             return _linearisation(sub, x, solution)
         if solution.status == UNBOUNDED:
-            raise Unbounded
+            raise unbounded()
         least = _optimal(self._phase_one.solve(sub, self._elastic(program), expected=(OPTIMAL,)))
-        cut = _feasibility_cut(sub, x, least)
-        if cut.a @ x - cut.b > _ROUNDING * (np.abs(cut.a) @ np.abs(x) + abs(cut.b)) and _shortfall(sub, least).any():
+        cut = _feasibility_cut(sub, least)
+        added, removed = least.y[len(sub.q) :].reshape(2, -1)
+        shortfall = added + removed
+        if shortfall.any() and cut.a @ x - cut.b > _ROUNDING * (np.abs(cut.a) @ np.abs(x) + abs(cut.b)):
             return cut
-        return self._forgiving(sub, x, program, _shortfall(sub, least))
+        return self._forgiving(sub, x, program, shortfall)
 
     def _elastic(self, program: LinearProgram) -> LinearProgram:
         """Phase one, with s as the difference of two columns for each row."""
@@ -69,7 +73,7 @@ class LinearSolver:
 
 def _optimal(solution: Solution) -> Solution:
     if solution.status == UNBOUNDED:
-        raise Unbounded
+        raise unbounded()
     if solution.status != OPTIMAL:
         raise Declined(f"HiGHS ended with the status {solution.status!r}, also from a cold start")
     return solution
@@ -80,22 +84,17 @@ def _linearisation(sub: Subproblem, x: Array, solution: Solution) -> Linearisati
     return Linearisation(float(value), sub.linking_cost - solution.row_duals @ sub.T, solution.y)
 
 
-def _shortfall(sub: Subproblem, least: Solution) -> Array:
-    added, removed = least.y[len(sub.q) :].reshape(2, -1)
-    shortfall: Array = added - removed
-    return shortfall
-
-
-def _feasibility_cut(sub: Subproblem, x: Array, least: Solution) -> Cut:
+def _feasibility_cut(sub: Subproblem, least: Solution) -> Cut:
     """The constant comes from the model's own bounds and not from S(x), which would lose it to rounding at a far x."""
-    columns = len(sub.q)
-    sides = _active(least.activity + sub.T @ x, sub.row_lower, sub.row_upper)
-    terms = np.r_[least.row_duals * sides, least.column_duals[:columns] * least.y[:columns]]
-    constant = combined_rows(terms[:, None], np.ones(len(terms)))[0]
-    return Cut(-combined_rows(sub.T, least.row_duals), -float(constant))
+    sides = np.where(least.row_duals > 0, sub.row_lower, sub.row_upper)
+    counts = np.isfinite(sides) & (np.abs(least.row_duals) > _DUAL_NOISE)
+    row_duals, column_duals = np.where(counts, least.row_duals, 0.0), least.column_duals[: len(sub.q)]
+    terms = np.r_[row_duals[counts] * sides[counts], column_duals * least.y[: len(sub.q)]]
+    constant = _without_rounding(terms.sum(), np.abs(terms).sum())
+    slope = _without_rounding(row_duals @ sub.T, np.abs(row_duals) @ abs(sub.T))
+    return Cut(-slope, -float(constant))
 
 
-def _active(activity: Array, lower: Array, upper: Array) -> Array:
-    """The nearer bound of each row, or 0 for a row with none."""
-    nearer = np.where(np.abs(activity - lower) <= np.abs(activity - upper), lower, upper)
-    return np.where(np.isfinite(nearer), nearer, 0.0)
+def _without_rounding(total: Array, size_of_terms: Array) -> Array:
+    """Exact zeros where the terms cancel, since a cut must not take its direction from rounding."""
+    return np.where(np.abs(total) > _CANCELLATION * size_of_terms, total, 0.0)

@@ -2,18 +2,19 @@
 
 import json
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cutplane.adapters.arrays import Array, compact
+from cutplane.adapters.conic import ConicSolver
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.linear import LinearSolver
-from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, Unbounded
+from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
 from cutplane.errors import CutplaneError, Declined
 from cutplane.kit import LocalOracle
 from cutplane.kit.processes import OracleProcess
@@ -35,6 +36,7 @@ class Scenarios:
 
     def __init__(self, scenarios: Sequence[Scenario], name: str, options: dict[str, Any]) -> None:
         self.scenarios, self.__name__, self.options = scenarios, name, options
+        self._conic_solvers: dict[Subproblem, ConicSolver] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""
@@ -72,14 +74,9 @@ class Scenarios:
         if cuts := scenario.subproblem.cuts_on_x_alone(x):
             return cuts
         try:
-            found = self._linear_solver.solve(scenario.subproblem, x)
-        except Unbounded:
-            raise ModelError(
-                f"{scenario.label} is unbounded: its objective improves without limit, whatever the linking variables "
-                "are. Check its sense, and look for a missing bound or constraint"
-            ) from None
-        except Declined as failure:
-            raise Declined(f"{scenario.label}: {failure}") from None
+            found = self._solver(scenario.subproblem)(x)
+        except (Declined, ModelError) as failure:
+            raise type(failure)(f"{scenario.label}: {failure}") from None
         return [found] if isinstance(found, Cut) else found
 
     def split(self, count: int) -> list["Scenarios"]:
@@ -91,6 +88,13 @@ class Scenarios:
             Scenarios(self.scenarios[ends[share] : ends[share + 1]], f"{self.__name__}_{share}", self.options)
             for share in range(count)
         ]
+
+    def _solver(self, subproblem: Subproblem) -> Callable[[Array], Linearisation | Cut]:
+        if subproblem.hessian is None:
+            return partial(self._linear_solver.solve, subproblem)
+        if subproblem not in self._conic_solvers:
+            self._conic_solvers[subproblem] = ConicSolver(subproblem, self.options)
+        return self._conic_solvers[subproblem].solve
 
     @cached_property
     def _linear_solver(self) -> LinearSolver:

@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from cutplane.adapters.arrays import Array, Matrix, Sense, as_bounds, as_matrix, as_vector, sign_of
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.program import Cone
 
 # A job's queries meet its own constraints to 1e-7 of their terms. A subproblem that repeats one must accept them.
 _QUERY_TOLERANCE = 2e-7
 _LEAST_COORDINATE = 1e-3
-# A sum below this share of its terms is rounding.
-_CANCELLATION = 1e-13
 
 
 class Linearisation(NamedTuple):
@@ -31,8 +30,11 @@ class Cut(NamedTuple):
     b: float
 
 
-class Unbounded(Exception):
-    """The subproblem has solutions, but no best one."""
+def unbounded() -> ModelError:
+    return ModelError(
+        "it is unbounded: its objective improves without limit. Check its sense, and look for a missing bound or "
+        "constraint"
+    )
 
 
 class Subproblem:
@@ -41,6 +43,10 @@ class Subproblem:
     T has a column for each of the job's variables. The matrices may be dense or scipy sparse, and one number stands
     for a whole vector. Subproblems that are given the same `csc_array` share it, which saves memory and time.
     """
+
+    # Only a model that is not linear has these, over x and y end to end. The Hessian is that of the minimisation.
+    hessian: Matrix | None = None
+    cones: Sequence[Cone] = ()
 
     def __init__(
         self,
@@ -65,9 +71,11 @@ class Subproblem:
         self.row_upper = as_bounds("row_upper", row_upper, rows)
         self.lower = as_bounds("lower", lower, columns)
         self.upper = as_bounds("upper", upper, columns)
+        self.names = list(names)
+        if len(self.names) not in (0, columns):
+            raise ModelError(f"names must have one name for each of W's {columns} columns, but has {len(self.names)}")
         _check_order("row", self.row_lower, self.row_upper, ())
-        _check_order("variable", self.lower, self.upper, names)
-        self.names = names
+        _check_order("variable", self.lower, self.upper, self.names)
 
         # From here on, every subproblem is a minimisation.
         sign = sign_of(sense)
@@ -78,6 +86,15 @@ class Subproblem:
             raise ModelError("the objective holds a number that is not finite")
 
         self.has_y = np.bincount(self.W.indices, minlength=rows) > 0
+
+    @property
+    def depends_on_x(self) -> bool:
+        """Bounds on x alone don't count: every model that declares x may have them."""
+        dimension = self.T.shape[1]
+        rows = self.T.indices
+        in_rows = self.has_y[rows].any() or (np.bincount(rows) > 1).any()
+        nonlinear = [] if self.hessian is None else [self.hessian, *(cone.matrix for cone in self.cones)]
+        return bool(in_rows or self.linking_cost.any() or any(matrix[:, :dimension].nnz for matrix in nonlinear))
 
     def sides(self, x: Array) -> tuple[Array, Array]:
         """The bounds on W y. A row with no y is left open, since `cuts_on_x_alone` judges it."""
@@ -98,13 +115,6 @@ class Subproblem:
             *(Cut(-self.T[[row]].toarray()[0], -self.row_lower[row]) for row in below),
             *(Cut(self.T[[row]].toarray()[0], self.row_upper[row]) for row in above),
         ]
-
-
-def combined_rows(matrix: Matrix, multipliers: Array) -> Array:
-    """multipliers·matrix, with exact zeros where the terms cancel: a cut must not take its direction from rounding."""
-    total: Array = matrix.T @ multipliers
-    terms = abs(matrix).T @ np.abs(multipliers)
-    return np.where(np.abs(total) > _CANCELLATION * terms, total, 0.0)
 
 
 def _check_order(what: str, lower: Array, upper: Array, names: Sequence[str]) -> None:

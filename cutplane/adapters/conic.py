@@ -1,0 +1,200 @@
+"""Solve a quadratic or conic subproblem at one x with Clarabel, an interior-point solver.
+
+The variables are v = (u, y), where u is a copy of the linking variables. The subproblem is Clarabel's
+
+    minimise ½ v·P v + c·v   with   b − A v in a product of cones
+
+and the rows u = x, whose duals z give the subgradient −z. If it has no solution, phase one finds the distance
+
+    D(x) = min {‖u − x‖₁ : b − A v in the cones}
+
+D is convex, and zero wherever there is a solution, so D(x) + g·(x' − x) ≤ 0 is a cut for its subgradient g. Values are
+those of the dual, which errs on the safe side.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutplane.adapters.arrays import Array, Matrix, cost_scale, sparse
+from cutplane.adapters.errors import ModelError, require
+from cutplane.adapters.program import Cone
+from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbounded
+from cutplane.errors import Declined
+
+# Clarabel aims for the first, and settles for the second. Both are within a job's default tolerance, 1e-6.
+_TARGET, _ACCEPTED = 1e-9, 1e-7
+# A query this near the domain, beside its own size, is within the error of the cuts that led to it.
+_ROUNDING = 2e-8
+_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
+_SETTINGS = {"verbose": False} | dict.fromkeys(_TOLERANCES, _TARGET)
+_SETTINGS |= {f"reduced_{name}": _ACCEPTED for name in _TOLERANCES}
+_SOLVED, _INFEASIBLE, _UNBOUNDED = ("Solved", "AlmostSolved"), "PrimalInfeasible", "DualInfeasible"
+# Where the objective moves by more than this share as x moves by rounding, its slope is taken to be infinite.
+_INFINITE_SLOPE = 1e-5
+# The share of its size by which an answer's residuals may move its value: a job's default tolerance.
+_VALUE_DOUBT = 1e-6
+
+
+class _Attempt(NamedTuple):
+    rescaled: bool
+    settings: dict[str, Any]
+
+
+# Shorter steps stay further from the cones' boundaries. Rescaling is last, so it has the last word on a failure:
+# Clarabel wrongly calls some models infeasible if their numbers are large.
+_ATTEMPTS = (
+    _Attempt(False, {}),
+    _Attempt(False, {"max_step_fraction": 0.8, "equilibrate_enable": False}),
+    _Attempt(False, {"max_step_fraction": 0.9, "tol_feas": 1e-14}),
+    _Attempt(True, {"max_step_fraction": 0.9, "tol_feas": 1e-12}),
+)
+
+
+class _Answer(NamedTuple):
+    status: str
+    value: float
+    v: Array
+    duals: Array  # of the rows that hold x
+
+
+class ConicSolver:
+    """For one subproblem."""
+
+    def __init__(self, sub: Subproblem, options: dict[str, Any]) -> None:
+        self._clarabel = require("clarabel", "solving a quadratic or conic subproblem")
+        self._sub, self._options = sub, options
+        dimension, size = sub.T.shape[1], len(sub.q)
+        blocks = [*_linear_rows(sub), *sub.cones]
+        matrix = sparse().vstack([block.matrix for block in blocks], format="csc")
+        hessian: Matrix = sub.hessian
+        used = matrix.count_nonzero(axis=0) + hessian.count_nonzero(axis=0)
+        self._linked = np.flatnonzero(used[:dimension])
+        columns = np.r_[self._linked, dimension + np.arange(size)]
+        self._matrix = matrix[:, columns]
+        self._side = np.concatenate([block.side for block in blocks])
+        self._cones = [getattr(self._clarabel, block.type)(*block.arguments) for block in blocks]
+        self._scale = cost_scale(np.r_[sub.q, hessian.data])
+        self._hessian = hessian[columns][:, columns] / self._scale
+        self._cost = np.r_[np.zeros(len(self._linked)), sub.q] / self._scale
+        self._copy = sparse().eye_array(len(self._linked), len(columns))
+
+    def solve(self, x: Array) -> Linearisation | Cut:
+        linked = x[self._linked]
+        fixed = Cone("ZeroConeT", (len(linked),), self._copy, linked)
+        answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[:1])
+        if answer.status not in _SOLVED:
+            distance = self._distance(linked)
+            if distance.status == _INFEASIBLE:
+                # Not the cut 0 ≤ −1, since a solution beyond Clarabel's range would make that a wrong proof.
+                raise ModelError(
+                    "Clarabel finds no solution, whatever the linking variables are. Either the constraints "
+                    "contradict each other, or the solution is so large that the model needs rescaling"
+                )
+            rounding = _ROUNDING * max(1.0, np.abs(linked).max(initial=0))
+            if _checked(distance).value > rounding:
+                return self._feasibility_cut(x, distance)
+            answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[1:])
+            if answer.status not in _SOLVED:
+                return self._forgiving(x, max(distance.value, 0.0) + rounding)
+        return self._linearisation(x, answer.value, -answer.duals, answer.v)
+
+    def _distance(self, linked: Array) -> _Answer:
+        """Phase one, with further variables t and the rows u − t ≤ x and −u − t ≤ −x."""
+        count, size = self._copy.shape
+        identity = sparse().eye_array(count)
+        matrix = sparse().block_array([[self._copy, -identity], [-self._copy, -identity]])
+        rows = Cone("NonnegativeConeT", (2 * count,), matrix, np.r_[linked, -linked])
+        return self._run(sparse().csc_array((size + count,) * 2), np.r_[np.zeros(size), np.ones(count)], rows)
+
+    def _feasibility_cut(self, x: Array, distance: _Answer) -> Cut:
+        """An interior-point solver leaves noise where a slope is zero, and errs in proportion to the distance."""
+        above, below = distance.duals.reshape(2, -1)
+        a = np.zeros(len(x))
+        a[self._linked] = np.where(np.abs(below - above) > _TARGET, below - above, 0.0)
+        return Cut(a, float(a @ x - (1 - _VALUE_DOUBT) * distance.value))
+
+    def _forgiving(self, x: Array, margin: float) -> Linearisation:
+        """x is on the domain's boundary, to within the solver's accuracy, so let u move a little from it."""
+        linked = x[self._linked]
+        matrix = sparse().vstack([self._copy, -self._copy])
+        box = Cone("NonnegativeConeT", (2 * len(linked),), matrix, np.r_[linked, -linked] + margin)
+        answer = _checked(self._run(self._hessian, self._cost, box))
+        above, below = answer.duals.reshape(2, -1)
+        gain = margin * answer.duals.sum()
+        if gain > _INFINITE_SLOPE * _size(answer.value, self._cost, answer.v):
+            raise Declined("x is on the boundary of its domain, where its value or its slope is infinite")
+        return self._linearisation(x, answer.value + gain, below - above, answer.v)
+
+    def _linearisation(self, x: Array, value: float, linked_slope: Array, v: Array) -> Linearisation:
+        slope = self._sub.linking_cost.copy()
+        slope[self._linked] += self._scale * linked_slope
+        total = self._scale * value + self._sub.linking_cost @ x + self._sub.constant
+        return Linearisation(float(total), slope, v[len(self._linked) :])
+
+    def _run(self, hessian: Matrix, cost: Array, rows: Cone, attempts: Sequence[_Attempt] = _ATTEMPTS) -> _Answer:
+        """Solve with the subproblem's rows, and these that hold x."""
+        own = self._matrix.copy()
+        own.resize(own.shape[0], len(cost))
+        matrix, side = sparse().vstack([own, rows.matrix], format="csc"), np.r_[self._side, rows.side]
+        cones = [*self._cones, getattr(self._clarabel, rows.type)(*rows.arguments)]
+        for rescaled, settings in attempts:
+            # v is measured in units of `length`, and the objective in units of length·price.
+            length, price = _units(hessian, cost, side) if rescaled else (1.0, 1.0)
+            objective = sparse().triu(hessian, format="csc") * (length / price), cost / price
+            solver = self._clarabel.DefaultSolver(*objective, matrix, side / length, cones, self._settings(settings))
+            found = solver.solve()
+            status, value = str(found.status), length * price * found.obj_val_dual
+            v, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
+            if status not in _SOLVED:
+                continue
+            # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
+            doubt = np.abs(hessian @ v + cost + duals @ matrix) @ np.abs(v)
+            doubt += np.abs(matrix @ v + slacks - side) @ np.abs(duals)
+            if doubt <= _VALUE_DOUBT * _size(value, cost, v):
+                break
+            status = "Inaccurate"
+        return _Answer(status, value, v, duals[len(self._side) :])
+
+    def _settings(self, attempt: dict[str, Any]) -> Any:
+        settings = self._clarabel.DefaultSettings()
+        for name, value in (_SETTINGS | attempt | self._options).items():
+            try:
+                setattr(settings, name, value)
+            except (AttributeError, TypeError, OverflowError):
+                raise ModelError(f"Clarabel does not accept the option {name}={value!r}") from None
+        return settings
+
+
+def _size(value: float, cost: Array, v: Array) -> float:
+    return max(1.0, abs(value), float(np.abs(cost) @ np.abs(v)))
+
+
+def _units(hessian: Matrix, cost: Array, side: Array) -> tuple[float, float]:
+    """A typical side, which one huge bound does not move, and the objective's slope at that distance."""
+    length = max(1.0, float(np.median(np.abs(side[side != 0])))) if side.any() else 1.0
+    return length, max(1.0, np.abs(cost).max(initial=0), length * np.abs(hessian.data).max(initial=0))
+
+
+def _checked(answer: _Answer) -> _Answer:
+    if answer.status == _UNBOUNDED:
+        raise unbounded()
+    if answer.status not in _SOLVED:
+        raise Declined(f"Clarabel found no accurate solution with any settings; its last result was {answer.status}")
+    return answer
+
+
+def _linear_rows(sub: Subproblem) -> list[Cone]:
+    """The rows that hold y and the bounds on y, over (x, y), as equations and inequalities."""
+    dimension, size = sub.T.shape[1], len(sub.q)
+    rows = sparse().hstack([sub.T, sub.W], format="csr")[sub.has_y]
+    matrix = sparse().vstack([rows, sparse().eye_array(size, dimension + size, k=dimension)], format="csr")
+    lower, upper = np.r_[sub.row_lower[sub.has_y], sub.lower], np.r_[sub.row_upper[sub.has_y], sub.upper]
+    equal = lower == upper
+    above, below = ~equal & np.isfinite(upper), ~equal & np.isfinite(lower)
+    sides = np.r_[upper[above], -lower[below]]
+    return [
+        Cone("ZeroConeT", (int(equal.sum()),), matrix[equal], upper[equal]),
+        Cone("NonnegativeConeT", (len(sides),), sparse().vstack([matrix[above], -matrix[below]]), sides),
+    ]

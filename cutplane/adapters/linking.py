@@ -1,0 +1,82 @@
+"""Match a model's linking variables with those of a job's problem."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cutplane.adapters import readers
+from cutplane.adapters.arrays import Indices
+from cutplane.adapters.errors import ModelError
+from cutplane.adapters.problems import Master, selected_columns
+from cutplane.adapters.program import Program, Reading, Selected, family
+
+
+class Linked(NamedTuple):
+    """The model's column `columns[k]` is the problem's variable `places[k]`."""
+
+    program: Program
+    columns: Indices
+    places: Indices
+
+
+def link(master: Master, model: Any, linking: Any) -> Linked:
+    """`linking` is what `readers.read` takes, a mapping to that from the problem's variables, or a function of the
+    model that returns either."""
+    if callable(linking) and not readers.package_of(linking):
+        linking = linking(model)
+    reading = readers.read(model, linking)
+    is_mapping = isinstance(linking, Mapping) and not readers.package_of(linking)
+    places = _places_by_key(master, list(linking), reading) if is_mapping else _places(master, reading)
+    if len(set(places)) < len(places):
+        raise ModelError("two linking variables stand for the same variable of the problem")
+    linked = Linked(reading.program, selected_columns(reading), np.array(places, dtype=np.intp))
+    _check_none_forgotten(master, linked)
+    return linked
+
+
+def _places(master: Master, reading: Reading) -> list[int]:
+    """By name; or in order, if no name matches."""
+    selected = reading.selected
+    unknown = [name for _, name in selected if name not in master.places or not reading.program.named]
+    if not unknown:
+        return [master.places[name] for _, name in selected]
+    if len(unknown) < len(selected):
+        raise ModelError(f"the linking variable {unknown[0]} is not among the problem's names, though others are")
+    if len(selected) != master.dimension:
+        raise ModelError(
+            f"there are {len(selected)} linking variables and the problem has {master.dimension}, with other names or "
+            "none. Give them the problem's names, or say which is which, as in linking={'capacity': 'own_capacity'}"
+        )
+    return list(range(master.dimension))
+
+
+def _places_by_key(master: Master, keys: list[Any], reading: Reading) -> list[int]:
+    places = []
+    for key, group in zip(keys, reading.groups, strict=True):
+        if isinstance(key, str):
+            found = family(master.names, key)
+        else:
+            found = [int(key)] if isinstance(key, int | np.integer) and 0 <= key < master.dimension else []
+        if len(found) != len(group):
+            raise ModelError(
+                f"the key {key!r} of `linking` names {len(found)} of the problem's variables, but its value has "
+                f"{len(group)}. A key is a name or an index in the problem"
+            )
+        places += _aligned(master, found, group)
+    return places
+
+
+def _aligned(master: Master, places: list[int], group: list[Selected]) -> list[int]:
+    """own[b] goes with capacity[b], in whatever order each was declared. With other indices, the order decides."""
+    by_index = {master.names[place].partition("[")[2]: place for place in places} if master.names else {}
+    indices = [name.partition("[")[2] for _, name in group]
+    return [by_index[index] for index in indices] if sorted(indices) == sorted(by_index) else places
+
+
+def _check_none_forgotten(master: Master, linked: Linked) -> None:
+    """The model would choose such a variable for itself, and the optimum would be too good."""
+    program = linked.program
+    for column in program.columns_but(linked.columns) if program.named else ():
+        if (name := program.names[column]) in master.places:
+            raise ModelError(f"{name} is also a variable of the problem; list it as linking, or rename one of them")

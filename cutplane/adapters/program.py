@@ -1,0 +1,97 @@
+"""A whole model as arrays: what each modelling package's reader produces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cutplane.adapters.arrays import Array, Indices, Matrix, Sense
+
+
+class Cone(NamedTuple):
+    """side − matrix v lies in Clarabel's cone of this type, which is made from these arguments."""
+
+    type: str
+    arguments: tuple[Any, ...]
+    matrix: Matrix
+    side: Array
+
+
+@dataclass(frozen=True)
+class Program:
+    """Optimise ½ v·hessian v + cost·v + constant, with row_lower ≤ matrix v ≤ row_upper, lower ≤ v ≤ upper, and cones.
+
+    The matrices are stored by rows. A variable that the package added for itself has an empty name, and `named` is
+    false when the names are only the columns' numbers.
+    """
+
+    names: list[str]
+    sense: Sense
+    cost: Array
+    constant: float
+    hessian: Matrix
+    matrix: Matrix
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    integer: NDArray[np.bool_]
+    cones: Sequence[Cone] = ()
+    named: bool = True
+
+    @property
+    def is_linear(self) -> bool:
+        return not (self.hessian.nnz or self.cones)
+
+    def columns_but(self, columns: Indices) -> Indices:
+        return np.setdiff1d(np.arange(len(self.names)), columns)
+
+    def rows_within(self, columns: Indices) -> Indices:
+        """The rows that hold no other column."""
+        return np.flatnonzero(self.matrix[:, self.columns_but(columns)].count_nonzero(axis=1) == 0)
+
+    def part(self, rows: Indices, columns: Indices, cones: Sequence[Cone] = ()) -> "Program":
+        """Only these rows, columns and cones, and no constant."""
+        return Program(
+            names=[self.names[column] for column in columns],
+            sense=self.sense,
+            cost=self.cost[columns],
+            constant=0.0,
+            hessian=self.hessian[columns][:, columns],
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+            cones=[cone._replace(matrix=cone.matrix[:, columns]) for cone in cones],
+            named=self.named,
+        )
+
+
+class Selected(NamedTuple):
+    """A variable that the user pointed to: its column, and the name by which a problem would know it."""
+
+    column: int
+    name: str
+
+
+class Reading(NamedTuple):
+    """A model, and for each item that the user pointed to, its variables."""
+
+    program: Program
+    groups: list[list[Selected]]
+
+    @property
+    def selected(self) -> list[Selected]:
+        return [variable for group in self.groups for variable in group]
+
+
+def family(names: Sequence[str], name: str) -> list[int]:
+    """The place of this name, or else those of its indexed variables: x stands for x[0], x(0,1) and x0."""
+    if name in names:
+        return [names.index(name)]
+    indices = [each.removeprefix(name) if each.startswith(name) else "" for each in names]
+    return [place for place, index in enumerate(indices) if index.startswith(("[", "(")) or index.isdigit()]

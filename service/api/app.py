@@ -27,6 +27,7 @@ from service.store.jobs import expire_oldest
 log = logging.getLogger(__name__)
 
 _DASHBOARD = Path(__file__).parent.parent / "dashboard" / "static"
+_REVALIDATE = {"Cache-Control": "no-cache"}
 _RESUBSCRIBE_SECONDS = 0.5
 _LONGEST_EXPIRY_INTERVAL_SECONDS = 60
 _CANCELLATION_SECONDS = 1  # how long background tasks have to end at shutdown
@@ -39,6 +40,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("cutplane"),
         lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
+        docs_url=None,  # FastAPI's own page loads its scripts from the internet
         redoc_url=None,
     )
     app.state.backend = Backend(settings)
@@ -47,7 +49,8 @@ def create_app(settings: Settings) -> FastAPI:
     errors.install(app)
     if (_DASHBOARD / "index.html").exists():
         app.add_api_route("/", _dashboard, include_in_schema=False)
-        app.mount("/static", StaticFiles(directory=_DASHBOARD))
+        app.add_api_route("/docs", _api_page, include_in_schema=False)
+        app.mount("/static", _StaticFiles(directory=_DASHBOARD))
 
     if settings.cors_origins:
         app.add_middleware(
@@ -77,7 +80,20 @@ class _Application(FastAPI):
 
 
 async def _dashboard() -> Response:
-    return FileResponse(_DASHBOARD / "index.html", headers={"Cache-Control": "no-cache"})
+    return FileResponse(_DASHBOARD / "index.html", headers=_REVALIDATE)
+
+
+async def _api_page() -> Response:
+    return FileResponse(_DASHBOARD / "docs.html", headers=_REVALIDATE)
+
+
+class _StaticFiles(StaticFiles):
+    """Browsers must revalidate these, or after an upgrade they would mix the modules of two releases."""
+
+    def file_response(self, *arguments: Any, **options: Any) -> Response:
+        response = super().file_response(*arguments, **options)
+        response.headers.update(_REVALIDATE)
+        return response
 
 
 @asynccontextmanager

@@ -77,11 +77,15 @@ async def submit_job(
 async def list_jobs(
     jobs: OwnJobs,
     status: Status | None = None,
+    search: Annotated[str, Query(description="Part of a job's name, in any case, or the start of its id.")] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[int | None, Query(ge=0, lt=_CURSOR_LIMIT, description="The `next` of the page before.")] = None,
 ) -> Response:
     """Your jobs, newest first."""
-    views, following = await jobs.newest(status, cursor, limit)
+    if search:
+        views, following = await jobs.search(search, status, cursor, limit)
+    else:
+        views, following = await jobs.newest(status, cursor, limit)
     return json_response({"jobs": [view.job for view in views], "next": following})
 
 

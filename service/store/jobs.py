@@ -3,6 +3,7 @@
 import hashlib
 import re
 import uuid
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -13,7 +14,7 @@ from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from cutplane.models import WaitingCall
-from service.store import script
+from service.store import journal, script
 from service.store.errors import CopyInterrupted, KeyReused, NoSuchJob, StaleRequest, TooManyJobs, WrongStatus
 
 JOB_ID = re.compile("[0-9a-f]{32}")
@@ -21,6 +22,8 @@ _PAGE_BYTES = 4 * 2**20
 # A warm start is copied in pieces of this size, because Redis serves nobody else while a script runs.
 _COPY_CALLS = 1000
 _COPY_BYTES = 2**20
+_SEARCH_JOBS = 500  # how many names a search reads in one script
+_SEARCH_CALLS = 256  # how many entries are read at a time, when a call is not at its expected position
 _ERRORS = {
     "interrupted": CopyInterrupted,
     "missing": NoSuchJob,
@@ -74,6 +77,13 @@ class Page(NamedTuple):
     done: bool
 
 
+class Entry(NamedTuple):
+    """An answered call, and how many came before it in the journal."""
+
+    position: int
+    entry: bytes
+
+
 @dataclass(frozen=True)
 class Jobs:
     redis: Redis
@@ -109,6 +119,23 @@ class Jobs:
         )
         return [_view(fields) for fields in page], following.decode() if following else None
 
+    async def search(
+        self, text: str, status: str | None, cursor: int | None, limit: int
+    ) -> tuple[list[View], str | None]:
+        """Like `newest`, for the jobs whose name contains the text, in any case, or whose id begins with it."""
+        text = text.casefold()
+        views: list[View] = []
+        size = 0
+        async for job_id, name, order in self._names(status, cursor):
+            if not (job_id.startswith(text) or text in name.casefold()):
+                continue
+            if len(views) == limit or size > _PAGE_BYTES:
+                return views, str(order + 1)  # a cursor is exclusive, and the next page must begin with this job
+            with suppress(NoSuchJob):
+                views.append(await self.view(job_id))
+                size += len(orjson.dumps(views[-1].job))
+        return views, None
+
     async def contents(self, job_id: str, *, with_snapshot: bool = False) -> Contents:
         turn, *rest = await self._call("contents", job_id, int(with_snapshot))
         return Contents(int(turn), *rest)
@@ -117,6 +144,34 @@ class Jobs:
         """Entries of the job's "events" or "journal", from position `first`; fewer than `count` if they are large."""
         entries, total, status = await self._call("read", job_id, name, first, count, _PAGE_BYTES)
         return Page(entries, total, is_done(status.decode()))
+
+    async def find_call(self, job_id: str, number: int) -> Entry | None:
+        """The answer to a call, if there is one.
+
+        Call n is at position n - 1, unless the answers of its round came out of order. So look there first, and then
+        further and further away.
+        """
+        total = (await self.read(job_id, "journal", 0, 0)).total
+        expected = max(0, min(number, total) - 1)
+        blocks = [range(first, min(first + _SEARCH_CALLS, total)) for first in range(0, total, _SEARCH_CALLS)]
+        blocks.sort(key=lambda block: max(block.start - expected, expected - block.stop))
+        for block in [range(expected, expected + 1), *blocks]:
+            async for found in self._entries(job_id, block):
+                if journal.call_number(found.entry) == number:
+                    return found
+        return None
+
+    async def oracle_totals(self, job_id: str) -> list[dict[str, Any]]:
+        """The calls and seconds of each oracle that has answered. The seconds are None if no call was timed."""
+        [fields] = await self._call("oracle_totals", job_id)
+        stored = {name.decode(): int(total) for name, total in zip(fields[::2], fields[1::2], strict=True)}
+        indices = sorted(int(name.removeprefix("calls:")) for name in stored if name.startswith("calls:"))
+        totals = []
+        for index in indices:
+            microseconds = stored.get(f"microseconds:{index}")
+            seconds = None if microseconds is None else microseconds / 1e6
+            totals.append({"oracle": index, "calls": stored[f"calls:{index}"], "seconds": seconds})
+        return totals
 
     async def stop(self, job_id: str, status: str) -> View:
         [fields] = await self._call("stop", job_id, status, f"{status} by request")
@@ -130,6 +185,27 @@ class Jobs:
 
     async def delete(self, job_id: str) -> None:
         await self._call("delete", job_id)
+
+    async def _names(self, status: str | None, cursor: int | None) -> AsyncIterator[tuple[str, str, int]]:
+        """The id, name and order of submission of each job before the cursor, newest first."""
+        before = "+inf" if cursor is None else cursor
+        while True:
+            _, [rows] = await script.call(self.redis, "names", "", self.owner, status or "", before, _SEARCH_JOBS)
+            for job_id, name, order in rows:
+                yield job_id.decode(), orjson.loads(name) or "", int(order)
+                before = int(order)
+            if len(rows) < _SEARCH_JOBS:
+                return
+
+    async def _entries(self, job_id: str, positions: range) -> AsyncIterator[Entry]:
+        position = positions.start
+        while position < positions.stop:
+            page = await self.read(job_id, "journal", position, positions.stop - position)
+            if not page.entries:
+                return
+            for entry in page.entries:
+                yield Entry(position, entry)
+                position += 1
 
     async def _copy_calls(self, source: str, target: str) -> tuple[int, int]:
         """Copy all the answers that `source` has now, a page at a time. Returns how many calls and bytes that was."""

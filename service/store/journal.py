@@ -23,8 +23,14 @@ def to_json(value: Any) -> bytes:
 
 
 def encode(query: Query, reply: dict[str, Any]) -> bytes:
+    """`call` and `oracle` must come first, where `call_number` and the store's script look for them."""
     fields = {name: _compact(value) for name, value in query.fields.items()}
     return to_json({"call": query.number, "oracle": query.oracle, "query": fields, "reply": reply})
+
+
+def call_number(entry: bytes) -> int:
+    """Without parsing the whole entry, which may be huge."""
+    return int(entry[len(b'{"call":') : entry.index(b",")])
 
 
 def _compact(value: Any) -> Any:

@@ -63,7 +63,7 @@ end
 
 local function remove()
   local owner, status, idempotency = get('owner', 'status', 'idempotency')
-  redis.call('UNLINK', request, journal, inherited, events, answered, waiting, draining)
+  redis.call('UNLINK', request, journal, inherited, events, answered, waiting, draining, oracle_totals)
   each_open_call(discard_call)
   redis.call('UNLINK', job)
   if idempotency then redis.call('DEL', idempotency) end
@@ -141,10 +141,29 @@ operations.read = owned(function(_, ...)
   return {'ok', entries, total, get('status')}
 end)
 
+operations.oracle_totals = owned(function()
+  return {'ok', redis.call('HGETALL', oracle_totals)}
+end)
+
+-- As (id, order, id, order, ...), the owner's jobs whose order of submission is less than `before`, newest first.
+local function jobs_before(owner, status, before, count)
+  local key = index(owner, status ~= '' and status)
+  return redis.call('ZREVRANGEBYSCORE', key, '(' .. before, '-inf', 'WITHSCORES', 'LIMIT', 0, count)
+end
+
+-- The id, name and order of each of those jobs. Python does the searching, because Lua knows only ASCII's cases.
+function operations.names(owner, status, before, count)
+  local found = jobs_before(owner, status, before, count)
+  local rows = {}
+  for i = 1, #found, 2 do
+    rows[#rows + 1] = {found[i], redis.call('HGET', PREFIX .. 'job:' .. found[i], 'name'), found[i + 1]}
+  end
+  return {'ok', rows}
+end
+
 -- Views of the owner's jobs that came before the cursor `before`, newest first; and the next page's cursor.
 function operations.list(owner, status, before, count, budget)
-  local found = redis.call('ZREVRANGEBYSCORE', index(owner, status ~= '' and status), '(' .. before, '-inf',
-    'WITHSCORES', 'LIMIT', 0, count + 1)
+  local found = jobs_before(owner, status, before, count + 1)
   local views, bytes = {}, 0
   for i = 1, #found, 2 do
     if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1]} end

@@ -78,6 +78,7 @@ function operations.take(owner, queue, grace_ms)
   if call.taken and grace_ms ~= '0' then return {'empty', tonumber(grace_ms)} end
   if call.taken then call.last_error = 'its taker neither answered nor renewed the lease before it ran out' end
   call.taken = true
+  call.taken_at = now
   call.attempts = call.attempts + 1
   call.due = now + call.lease
   schedule(call)
@@ -115,7 +116,8 @@ operations.answer = by_taker(function(call, lines, components)
     if (get(field) or components) ~= components then return {'stale'} end
     redis.call('HSET', job, field, components)
   end
-  append_to_journal(lines)
+  local milliseconds = math.max(0, now - (call.taken_at or call.since))
+  append_to_journal(lines, string.format('%d', 1000 * milliseconds))
   redis.call('SETBIT', answered, call.call, 1)
   close_call(call)
   redis.call('PUBLISH', PREFIX .. 'answers:' .. id, '')

@@ -8,9 +8,11 @@
 --   job:ID:inherited           the same, copied from the job named by warm_start before this one is created.
 --                              Until then it expires
 --   job:ID:events              list of "KIND JSON"; an event's id is its position, from 1
+--   job:ID:oracle_totals       hash of "calls:INDEX" and "microseconds:INDEX", for each oracle's answers. It lacks
+--                              those that an earlier release journalled
 --   job:ID:calls               hash of open calls, which outlive a run: those on a queue, and those with a ticket. From a
 --                              request's first call number to {"oracle", "call", "since", "attempts", "last_error"},
---                              with "ticket", or with "queue", "lease" and "due", the time to offer it again
+--                              with "ticket", or with "queue", "lease", "taken_at" and "due", when to offer it again
 --   job:ID:queries             hash from the same numbers to what was asked, and the oracle's settings then
 --   job:ID:answered            bitmap of the open calls that takers have answered
 --   job:ID:waiting             a JSON list of the HTTP calls that the job's run has in flight
@@ -45,7 +47,7 @@ local DISCARDS = PREFIX .. 'discards'
 local QUEUEING_MS = 2000 -- how long the API has to queue a job before a worker does it instead
 
 -- The selected job's id and keys.
-local id, job, request, journal, inherited, events
+local id, job, request, journal, inherited, events, oracle_totals
 local open_calls, queries, answered, waiting, draining
 
 local function select_job(job_id)
@@ -55,6 +57,7 @@ local function select_job(job_id)
   journal = job .. ':journal'
   inherited = job .. ':inherited'
   events = job .. ':events'
+  oracle_totals = job .. ':oracle_totals'
   open_calls = job .. ':calls'
   queries = job .. ':queries'
   answered = job .. ':answered'

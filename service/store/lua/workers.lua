@@ -100,7 +100,8 @@ local function fenced(write)
   end
 end
 
-local function append_to_journal(lines)
+-- The lines answer one request, so they are all from one oracle. It took `microseconds`, if that is known.
+local function append_to_journal(lines, microseconds)
   local count = 0
   for line in string.gmatch(lines, '[^\n]+') do
     redis.call('RPUSH', journal, line)
@@ -108,12 +109,17 @@ local function append_to_journal(lines)
   end
   redis.call('HINCRBY', job, 'journal_bytes', #lines)
   redis.call('HINCRBY', TOTALS, 'oracle_calls', count)
+  local oracle = string.match(lines, '^{"call":%d+,"oracle":(%d+),')
+  if not oracle then return end
+  redis.call('HINCRBY', oracle_totals, 'calls:' .. oracle, count)
+  if microseconds then redis.call('HINCRBY', oracle_totals, 'microseconds:' .. oracle, microseconds) end
 end
 
--- Answers are costly, so they are kept even if the job has been stopped. `ticketed` is the open call that they close.
-operations.journal = fenced(function(_, lines, ticketed)
-  append_to_journal(lines)
-  local call = ticketed and open_call(ticketed)
+-- Answers are costly, so they are kept even if the job has been stopped.
+-- `ticketed` is the open call that they close, or empty.
+operations.journal = fenced(function(_, lines, ticketed, microseconds)
+  append_to_journal(lines, microseconds)
+  local call = ticketed and ticketed ~= '' and open_call(ticketed)
   if call then close_call(call) end
   return true
 end)

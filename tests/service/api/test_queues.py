@@ -277,3 +277,16 @@ def test_a_parked_or_failed_job_counts_every_answer(locked):
     assert locked.job(job_id)["oracle_calls"] == 2
     locked.api.post(f"{queue.path(third)}/error", json={"message": "no licence"})
     assert [locked.job(job_id)[name] for name in ("status", "oracle_calls")] == ["failed", 2]
+
+
+def test_a_queued_call_is_timed_from_its_taking_to_its_answer(service, queue):
+    job_id = queue.submit(stop={"max_oracle_calls": 1})
+    eventually(lambda: service.job(job_id)["waiting_for"])
+    time.sleep(0.3)
+    before_taking = time.monotonic()
+    call = queue.take()
+    time.sleep(0.1)
+    queue.answer(call)
+    at_most = time.monotonic() - before_taking
+    [totals] = service.api.get(f"/v1/jobs/{job_id}/oracles").json()["oracles"]
+    assert totals["calls"] == 1 and 0.099 <= totals["seconds"] <= at_most + 0.001

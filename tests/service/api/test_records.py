@@ -1,11 +1,13 @@
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.jobs import Gate, egg, egg_job
-from tests.support.oracles import serving
+from tests.support.jobs import Gate, egg, egg_job, journalled, two_bowls
+from tests.support.journals import append_calls
+from tests.support.oracles import bowl, serving
 from tests.support.service import eventually
 
 
@@ -75,3 +77,55 @@ def test_metrics_count_what_the_workers_did(service):
     assert sample("cutplane_http_request_seconds_count", route="/v1/jobs/{job_id}", status="200") >= 1
     eventually(lambda: sample("cutplane_workers") == 1 and sample("cutplane_worker_cpu_seconds_total") > 0)
     assert job["id"] not in service.api.get("/metrics").text
+
+
+def test_a_call_is_found_by_its_number_whatever_the_order_of_answers(service):
+    first = Gate(1, handler=bowl)
+    with serving(first, bowl) as oracles:
+        job_id = service.submit(two_bowls(oracles.urls))
+        eventually(lambda: journalled(service, job_id) == [2])
+        unanswered = service.api.get(f"/v1/jobs/{job_id}/calls/1")
+        assert unanswered.status_code == 404 and "no answer to call 1" in unanswered.json()["detail"]
+        first.open()
+        service.finish(job_id)
+    page = service.api.get(f"/v1/jobs/{job_id}/calls").json()
+    assert page["total"] == len(oracles.queries)
+    for position, call in enumerate(page["calls"]):
+        assert service.api.get(f"/v1/jobs/{job_id}/calls/{call['call']}").json() == call | {"position": position}
+    for number in (0, -1, page["total"] + 1, 10**30):
+        assert service.api.get(f"/v1/jobs/{job_id}/calls/{number}").status_code == 404
+
+
+def test_a_call_is_found_far_from_its_expected_position(service):
+    with serving(egg) as oracle:
+        job_id = service.solve(egg_job(oracle.url, stop={"max_oracle_calls": 1}))["id"]
+    numbers = range(2000, 1, -1)
+    append_calls(service, job_id, [(number, {"x": [0] * 5}, {"feasible": True}) for number in numbers])
+    for number in (2, 1000, 2000):
+        assert service.api.get(f"/v1/jobs/{job_id}/calls/{number}").json()["position"] == 1 + numbers.index(number)
+
+
+def test_a_shortened_call_keeps_its_first_nonzero_entries_and_its_total_value(service):
+    def sum_of_lines(query):
+        slope = np.array([0, 0, 1, 2, 0, 3])
+        line = {"value": slope @ query["x"] + 1, "subgradient": slope, "tag": ["long"] * 1000}
+        return {"components": [line] * 5}
+
+    problem = {"dimension": 6, "lower": 0, "upper": 1, "start": [0, 0, 0, 1, 0, 0]}
+    with serving(sum_of_lines) as oracle:
+        job_id = service.solve({"problem": problem, "oracles": [{"kind": "subgradient", "url": oracle.url}]})["id"]
+    call = service.api.get(f"/v1/jobs/{job_id}/calls?shorten=2").json()["calls"][0]
+    assert call["query"] == {"x": {"indices": [3], "values": [1], "omitted": 0}}
+    assert (call["reply"]["value"], call["reply"]["omitted"]) == (15, {"components": 3})
+    [component, _] = call["reply"]["components"]
+    assert component["subgradient"] == {"indices": [2, 3], "values": [1, 2], "omitted": 1}
+    assert component["tag"].startswith('["long",') and len(component["tag"]) < 300
+    assert service.api.get(f"/v1/jobs/{job_id}/calls/1?shorten=2").json() == call | {"position": 0}
+
+
+def test_each_oracles_calls_are_counted(service):
+    with serving(bowl, bowl) as oracles:
+        job_id = service.solve(two_bowls(oracles.urls))["id"]
+    totals = service.api.get(f"/v1/jobs/{job_id}/oracles").json()["oracles"]
+    asked = Counter(int(request.path.strip("/")) for request in oracles.requests)
+    assert {each["oracle"]: each["calls"] for each in totals} == asked

@@ -270,3 +270,34 @@ def test_cursors_count_only_their_owners_jobs_and_go_on_from_released_ones(store
     store.blocking.zadd("cutplane:jobs:owner", {store.id: 70})  # as the shared counter left it
     assert cursor_after_another_job(store.jobs) == "71"
     assert store.run(store.jobs.newest(None, 71, 1))[0][0].job["id"] == store.id
+
+
+def test_a_search_pages_through_every_match_among_many_jobs(store):
+    jobs = Jobs(store.redis, "searcher", 2000, b"{}")
+    names = [f"Straße {number}" if number % 100 == 0 else None for number in range(1100)]
+    ids = [store.run(jobs.create({"name": name})).job["id"] for name in names]
+    store.run(store.jobs.create({"name": "Straße of another owner"}))
+
+    def search(text, status=None, cursor=None):
+        views, following = store.run(jobs.search(text, status, cursor, 4))
+        return [view.job["id"] for view in views] + (search(text, status, int(following)) if following else [])
+
+    assert search("STRASSE") == ids[::100][::-1]
+    assert search(ids[1][:12].upper()) == [ids[1]]
+    assert search(ids[1][12:]) == search(".*") == search("null") == []
+    store.run(jobs.stop(ids[300], "paused"))
+    assert search("straße", "paused") == [ids[300]]
+
+
+def test_answers_add_to_their_oracles_totals(store):
+    def lines(oracle, *numbers):
+        return b"\n".join(journal.encode(Query(number, oracle, {}), {}) for number in numbers)
+
+    writes = [(lines(10, 1, 2), "", 1_500_000), (lines(2, 3),), (lines(10, 4), "", 250_000)]
+    store.write(store.claim(), *(("journal", *write) for write in writes))
+    assert store.run(store.jobs.oracle_totals(store.id)) == [
+        {"oracle": 2, "calls": 1, "seconds": None},
+        {"oracle": 10, "calls": 3, "seconds": 1.75},
+    ]
+    store.run(store.jobs.delete(store.id))
+    assert store.blocking.keys(f"*{store.id}*") == []

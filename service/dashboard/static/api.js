@@ -1,5 +1,7 @@
 // The public API. Addresses are relative, so that the dashboard also works below a proxy's prefix.
 
+const DOWNLOAD_MILLISECONDS = 60_000; // how long the browser has to save a file
+
 /** Announces "found" and "lost" as the service comes and goes, and "locked" when it wants a key. */
 export const connection = new EventTarget();
 
@@ -8,8 +10,13 @@ export const apiKey = {
   set: (key) => sessionStorage.setItem("cutplane-key", key),
 };
 
-/** The service understood, and said no. Any other error may pass. */
-export class Refusal extends Error {}
+/** A 4xx response, which a retry would get again. Any other error may be temporary. */
+export class Refusal extends Error {
+  constructor(detail, status) {
+    super(detail);
+    this.status = status;
+  }
+}
 
 export async function request(path, { headers = {}, ...options } = {}) {
   const authorization = apiKey.get() ? { Authorization: `Bearer ${apiKey.get()}` } : {};
@@ -23,7 +30,7 @@ export async function request(path, { headers = {}, ...options } = {}) {
   if (response.ok) return response;
   const { detail = `HTTP ${response.status}` } = await response.json().catch(() => ({}));
   if (response.status === 401 && !options.signal?.aborted) connection.dispatchEvent(new Event("locked"));
-  throw response.status >= 500 ? new Error(detail) : new Refusal(detail);
+  throw response.status >= 500 ? new Error(detail) : new Refusal(detail, response.status);
 }
 
 export const get = async (path, signal) => (await request(path, { signal })).json();
@@ -31,6 +38,14 @@ export const get = async (path, signal) => (await request(path, { signal })).jso
 export async function post(path, body = {}) {
   const headers = { "Content-Type": "application/json" };
   return (await request(path, { method: "POST", headers, body: JSON.stringify(body) })).json();
+}
+
+/** Save a response as a file. This goes through a blob, since a plain link could not send the key. */
+export async function download(path, name) {
+  const response = await request(path);
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MILLISECONDS);
 }
 
 export const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));

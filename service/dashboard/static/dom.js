@@ -5,7 +5,7 @@ function fill(element, attributes, children) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...children.flat().filter((child) => child !== false && child != null));
+  element.append(...children.flat(Infinity).filter((child) => child !== false && child != null));
   return element;
 }
 
@@ -14,13 +14,18 @@ export const h = (tag, attributes = {}, ...children) => fill(document.createElem
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-/** Replace the children only if they differ, so that a refresh keeps the reader's selection and focus. */
+/**
+ * Replace only the children that differ, so that a refresh keeps the reader's selection and focus.
+ * Any scrolling box inside keeps its position.
+ */
 export function update(parent, ...children) {
-  const fresh = h("div", {}, ...children).childNodes;
-  const stale = parent.childNodes;
-  if (fresh.length !== stale.length || [...fresh].some((node, index) => !node.isEqualNode(stale[index]))) {
-    parent.replaceChildren(...fresh);
-  }
+  const fresh = [...h("div", {}, ...children).childNodes];
+  const stale = [...parent.childNodes];
+  const boxes = () => [...parent.querySelectorAll(".scroll")];
+  const positions = boxes().map((box) => [box.scrollLeft, box.scrollTop]);
+  if (fresh.length !== stale.length) parent.replaceChildren(...fresh);
+  else fresh.forEach((node, index) => node.isEqualNode(stale[index]) || stale[index].replaceWith(node));
+  boxes().forEach((box, index) => positions[index] && box.scrollTo(...positions[index]));
 }
 
 export const card = (title, tools, ...body) =>
@@ -30,16 +35,20 @@ export const badge = (status) => h("span", { class: "badge", "data-status": stat
 
 export const notice = (text, tone = "bad") => h("p", { class: `notice ${tone}`, role: "alert" }, text);
 
-export const headings = (...titles) =>
-  h(
-    "thead",
-    {},
-    h(
-      "tr",
-      {},
-      titles.map((title) => h("th", {}, title)),
-    ),
-  );
+export function headings(titles) {
+  const cells = titles.map((title) => h("th", {}, title));
+  return h("thead", {}, h("tr", {}, cells));
+}
+
+/** A table's row. On a narrow screen, a "stacking" table has no headings, and shows these titles beside the cells. */
+export function row(contents, titles = []) {
+  const cells = contents.map((content, index) => h("td", { "data-title": titles[index] }, content));
+  return h("tr", {}, cells);
+}
+
+/** A bar for a number that is written beside it. */
+export const bar = (value, largest) =>
+  h("progress", { class: value < 0 && "negative", max: largest, value: Math.abs(value), "aria-hidden": "true" });
 
 /** A row of buttons of which one is pressed. `choices` maps values to labels; the first starts pressed. */
 export function toggle(choices, onChoose) {

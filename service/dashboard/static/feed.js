@@ -1,4 +1,4 @@
-// One job as it changes: its latest state, and every bound that it has streamed.
+// One job as it changes: its latest state, its request, and every bound that it has streamed.
 //
 // The stream is read with fetch, not EventSource, which can neither send a key nor tell an end from a failure.
 import { get, repeat, request } from "./api.js";
@@ -6,25 +6,35 @@ import { get, repeat, request } from "./api.js";
 // A browser opens six connections to a host. Streams take turns beyond this many, to leave room for other requests.
 const MOST_STREAMS = 4;
 const TURN_MILLISECONDS = 2000;
-// The service speaks at least every few seconds, so a longer silence is a dead connection.
+// The service sends something at least every few seconds, so a longer silence is a dead connection.
 const SILENCE_MILLISECONDS = 20_000;
 const REDRAW_MILLISECONDS = 150;
+const POLL_MILLISECONDS = 1000;
+const RECONNECT_MILLISECONDS = 300;
 
 let openStreams = 0;
 let lastTurnedAway = -Infinity;
 
 export class Feed {
   job = null;
-  /** One array for each column, as charts want them. The gap is kept as its logarithm. */
-  history = { calls: [], seconds: [], lower: [], upper: [], logGap: [] };
+  /** Loaded only `withRequest`, and again whenever the job is resumed, which may change it. */
+  request = null;
+  /** One array for each column, as charts want them. */
+  history = { calls: [], seconds: [], lower: [], upper: [], gap: [] };
   #lastEventId = "0";
   #completeAt = null;
   #redraw = null;
+  #wasDone = false;
+  #resumptions = 0;
+  #loadedAfter = null;
+  #withRequest;
 
-  constructor(id, signal, onChange, onRefusal) {
+  constructor(id, signal, onChange, onRefusal, { withRequest = false } = {}) {
     Object.assign(this, { id, signal, onChange });
-    repeat(() => this.refresh(), 1000, signal, onRefusal);
-    repeat(() => this.#follow(), 300, signal);
+    this.#withRequest = withRequest;
+    repeat(() => this.refresh(), POLL_MILLISECONDS, signal, onRefusal);
+    repeat(() => this.#follow(), RECONNECT_MILLISECONDS, signal);
+    if (withRequest) repeat(() => this.#loadRequest(), RECONNECT_MILLISECONDS, signal);
   }
 
   async refresh() {
@@ -33,6 +43,14 @@ export class Feed {
     const unchanged = job.done && job.updated_at === this.job?.updated_at && job.status === this.job.status;
     this.job = job;
     if (!unchanged) this.#changed();
+  }
+
+  async #loadRequest() {
+    if (this.#loadedAfter === this.#resumptions) return;
+    const resumptions = this.#resumptions;
+    this.request = await get(`jobs/${this.id}/request`, this.signal);
+    this.#loadedAfter = resumptions;
+    this.#changed();
   }
 
   async #follow() {
@@ -89,13 +107,21 @@ export class Feed {
     const field = {};
     for (const line of frame.split("\n")) field[line.slice(0, line.indexOf(":"))] = line.slice(line.indexOf(":") + 2);
     this.#lastEventId = field.id ?? this.#lastEventId;
-    if (field.event !== "bounds") return;
-    const bounds = JSON.parse(field.data);
+    if (field.event === "status") this.#takeStatus(JSON.parse(field.data));
+    if (field.event === "bounds") this.#takeBounds(JSON.parse(field.data));
+  }
+
+  #takeStatus({ done }) {
+    if (this.#wasDone && !done) this.#resumptions += 1;
+    this.#wasDone = done;
+  }
+
+  #takeBounds(bounds) {
     this.history.calls.push(bounds.oracle_calls);
     this.history.seconds.push(bounds.elapsed_seconds);
     this.history.lower.push(bounds.lower_bound);
     this.history.upper.push(bounds.upper_bound);
-    this.history.logGap.push(bounds.gap > 0 ? Math.log10(bounds.gap) : null);
+    this.history.gap.push(bounds.gap);
     this.#changed();
   }
 
@@ -103,7 +129,8 @@ export class Feed {
   #changed() {
     this.#redraw ??= setTimeout(() => {
       this.#redraw = null;
-      if (this.job && !this.signal.aborted) this.onChange(this);
+      const isLoaded = this.job && (this.request || !this.#withRequest);
+      if (isLoaded && !this.signal.aborted) this.onChange(this);
     }, REDRAW_MILLISECONDS);
   }
 }

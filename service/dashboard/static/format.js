@@ -19,3 +19,17 @@ export function duration(seconds) {
 export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
 export const title = (job) => job.name || job.id;
+
+export const shortId = (job) => job.id.slice(0, 8);
+
+/** "1 cut", or "2 cuts". */
+export const counted = (amount, noun) => `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+
+export const variableName = (problem, index) => problem.names?.[index] ?? `x[${index}]`;
+
+export const oracleName = (request, index) => request.oracles[index].name ?? `oracle ${index}`;
+
+/** For a job's state, which gives an oracle that has no name by its index. */
+export const oracleLabel = (name) => (/^\d+$/.test(name) ? `oracle ${name}` : name);
+
+export const tagText = (tag) => (typeof tag === "string" ? tag : JSON.stringify(tag));

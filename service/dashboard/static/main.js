@@ -8,21 +8,36 @@ import { showSignIn } from "./pages/sign-in.js";
 const main = document.querySelector("main");
 const signOut = document.querySelector("#sign-out");
 let current = new AbortController();
+/** The job in view, and the function that opens one of its calls. */
+let shownJob = null;
 
 function open(show) {
   current.abort();
   current = new AbortController();
+  shownJob = null;
   document.title = "Cutplane";
   signOut.hidden = !apiKey.get();
   main.replaceChildren();
-  show(main, current.signal);
+  return show(main, current.signal);
 }
 
 function route() {
-  const [, page, ids] = location.hash.match(/^#\/(jobs|compare)\/([\w,-]+)$/) ?? [];
-  if (page === "jobs") open((root, signal) => showJob(root, ids, signal));
-  else if (page === "compare") open((root, signal) => showComparison(root, ids.split(","), signal));
-  else open(showList);
+  const [, id, call] = location.hash.match(/^#\/jobs\/(\w+)(?:\/calls\/(\d+))?$/) ?? [];
+  const [, ids] = location.hash.match(/^#\/compare\/([\w,]+)$/) ?? [];
+  if (id) {
+    if (shownJob?.id !== id) shownJob = { id, openCall: open((root, signal) => showJob(root, id, signal)) };
+    if (call) shownJob.openCall(Number(call));
+  } else if (ids) {
+    open((root, signal) => showComparison(root, ids.split(","), signal));
+  } else {
+    open(showList);
+  }
+}
+
+/** Build the page anew, for another key or colour scheme. */
+function reload() {
+  shownJob = null;
+  route();
 }
 
 connection.addEventListener("locked", () => open((root) => showSignIn(root, route)));
@@ -30,8 +45,8 @@ connection.addEventListener("lost", () => (document.querySelector("#offline").hi
 connection.addEventListener("found", () => (document.querySelector("#offline").hidden = true));
 signOut.addEventListener("click", () => {
   apiKey.set("");
-  route();
+  reload();
 });
 addEventListener("hashchange", route);
-matchMedia("(prefers-color-scheme: dark)").addEventListener("change", route);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", reload);
 route();

@@ -1,93 +1,95 @@
 // One job, live.
-import { get, repeat } from "../api.js";
-import { badge, card, h, notice, toggle, update } from "../dom.js";
+import { card, h, notice, toggle, update } from "../dom.js";
 import { Feed } from "../feed.js";
-import { count, moment, title } from "../format.js";
-import { AXES, boundsChart, colour, gapChart } from "../parts/charts.js";
+import { title } from "../format.js";
+import { Calls } from "../parts/calls.js";
+import { AXES, boundsChart, colour, GapChart } from "../parts/charts.js";
 import { Controls } from "../parts/controls.js";
+import { messages, waiting } from "../parts/messages.js";
+import { Oracles } from "../parts/oracles.js";
 import { Plane } from "../parts/plane.js";
-import { figures, solution, timeSplit, waiting } from "../parts/summary.js";
+import { targetGap } from "../parts/problem.js";
+import { solution } from "../parts/solution.js";
+import { figures, heading, stoppingRules } from "../parts/summary.js";
 
-const TONES = { failed: "bad", paused: "wary", stalled: "wary", limit_reached: "wary" };
-
+/** Returns a function that opens one of the job's calls, by its number. */
 export function showJob(root, id, signal) {
-  let axis = "calls";
-  let request = null;
-  let described = null;
+  let page = null;
+  let wantedCall = null;
+  const onChange = (feed) => {
+    page ??= new JobPage(root, feed);
+    page.draw();
+    if (wantedCall) page.calls.open(wantedCall);
+    wantedCall = null;
+  };
   const onRefusal = (refusal) => root.replaceChildren(notice(refusal.message), h("a", { href: "#/" }, "All jobs"));
-  const feed = new Feed(id, signal, draw, onRefusal);
-  const controls = new Controls(feed);
-  const bounds = boundsChart(signal);
-  const gap = gapChart([{ label: "Gap", stroke: colour("gap") }], signal);
-  const [heading, messages, time, point] = [h("div"), h("div"), h("div"), h("div", { class: "point" })];
-  const calls = h("div", { class: "waiting" });
-  const numbers = h("dl", { class: "figures" });
-  const details = h(
-    "div",
-    { class: "columns" },
-    h("div", { class: "stack" }, card("Time", null, time), card("Solution", null, point)),
-  );
+  new Feed(id, signal, onChange, onRefusal, { withRequest: true });
+  return (number) => (page ? page.calls.open(number) : (wantedCall = number));
+}
 
-  const chooseAxis = toggle(AXES, (chosen) => {
-    axis = chosen;
-    draw();
-  });
-  root.append(
-    h("div", { class: "page-head" }, heading, controls.buttons),
-    controls.panel,
-    messages,
-    numbers,
-    calls,
-    h(
-      "div",
-      { class: "columns" },
-      card("Bounds", chooseAxis, bounds.element),
-      card("Gap, log scale", null, gap.element),
-    ),
-    details,
-  );
-  repeat(loadRequest, 1000, signal);
+class JobPage {
+  #axis = "calls";
+  #drawn = {};
+  /** Each part of the page that is a function of the job and its request, with the element that holds it. */
+  #parts = [];
 
-  async function loadRequest() {
-    if (request) return;
-    request = await get(`jobs/${id}/request`, signal);
-    if (request.problem.dimension === 2) details.prepend(new Plane(feed, request).element);
-    described = null;
-    draw();
+  constructor(root, feed) {
+    this.feed = feed;
+    this.controls = new Controls(feed);
+    this.oracles = new Oracles(feed);
+    this.calls = new Calls(feed);
+    this.bounds = boundsChart(feed.signal);
+    const gapSeries = [
+      { label: "Gap", stroke: colour("gap") },
+      { label: "Target", stroke: colour("good"), dash: [5, 4], width: 1.5 },
+    ];
+    this.gap = new GapChart(gapSeries, feed.signal);
+    const chooseAxis = toggle(AXES, (chosen) => {
+      this.#axis = chosen;
+      this.draw();
+    });
+    const result = [
+      card("Solution", null, this.#part(solution, "point")),
+      card("Stopping rules", null, this.#part(stoppingRules)),
+    ];
+    const hasPlane = feed.request.problem.dimension === 2;
+    root.append(
+      h("div", { class: "page-head" }, this.#part(heading), this.controls.buttons),
+      this.controls.panel,
+      this.#part(messages, "messages"),
+      this.#part(figures, "figures", "dl"),
+      this.#part(waiting, "waiting"),
+      columns(card("Bounds", chooseAxis, this.bounds.element), card("Gap, log scale", null, this.gap.element)),
+      hasPlane ? columns(new Plane(feed).element, h("div", { class: "stack" }, result)) : columns(result),
+      this.oracles.element,
+      this.calls.element,
+    );
   }
 
-  function draw() {
-    const { job, history } = feed;
-    if (!job) return;
-    bounds.draw(axis, [history[axis], history.upper, history.lower]);
-    gap.draw(axis, [history[axis], history.logGap]);
-    if (job === described) return;
-    described = job;
+  draw() {
+    const { job, request, history } = this.feed;
+    const x = history[this.#axis];
+    this.bounds.draw(this.#axis, [x, history.upper, history.lower]);
+    this.gap.draw(this.#axis, [x, history.gap, targets(history, request)]);
+    if (job === this.#drawn.job && request === this.#drawn.request) return;
+    this.#drawn = { job, request };
     document.title = `${title(job)} · Cutplane`;
-    update(
-      heading,
-      h("h1", {}, h("bdi", {}, title(job)), badge(job.status)),
-      h("p", { class: "muted" }, describe(job, request)),
-    );
-    update(
-      messages,
-      job.done && Boolean(job.message) && notice(job.message, TONES[job.status] ?? "calm"),
-      job.warnings.map((text) => notice(text, "wary")),
-    );
-    update(numbers, figures(job));
-    update(calls, waiting(job));
-    update(time, timeSplit(job));
-    const scrolled = point.querySelector(".scroll")?.scrollTop;
-    update(point, solution(job));
-    point.querySelector(".scroll")?.scrollTo(0, scrolled ?? 0);
-    controls.draw(job);
+    for (const [element, describe] of this.#parts) update(element, describe(job, request));
+    this.oracles.draw();
+    this.controls.draw(job);
+  }
+
+  #part(describe, style, tag = "div") {
+    const element = h(tag, { class: style });
+    this.#parts.push([element, describe]);
+    return element;
   }
 }
 
-function describe(job, request) {
-  const problem = request && [
-    `${request.problem.sense} over ${count(request.problem.dimension)} variable${request.problem.dimension === 1 ? "" : "s"}`,
-    [...new Set(request.oracles.map((oracle) => oracle.kind))].join(" + "),
-  ];
-  return [...(problem ?? []), `method ${job.method}`, moment(job.created_at)].join(" · ");
+const columns = (...children) => h("div", { class: "columns" }, children);
+
+/** The gap that would have ended the job at each event, under its present stopping rules. */
+function targets(history, { problem, stop }) {
+  const best = problem.sense === "maximize" ? history.lower : history.upper;
+  return history.gap.map((gap, index) => (gap == null ? null : targetGap(stop, best[index])));
 }

@@ -1,52 +1,68 @@
-// Every job, newest first, with boxes to tick for a comparison.
+// Every job, newest first, with a search, and boxes to tick for comparing or deleting.
 import { apiKey, get, repeat } from "../api.js";
-import { badge, h, headings, notice, update } from "../dom.js";
-import { count, moment, number, title } from "../format.js";
+import { badge, h, headings, notice, row, update } from "../dom.js";
+import { count, moment, number, shortId, title } from "../format.js";
+import { confirmAndDelete } from "../parts/deletion.js";
 import { MOST_COMPARED } from "./compare.js";
 
 const STATUSES = "queued running optimal infeasible unbounded limit_reached stalled paused cancelled failed".split(" ");
+const COLUMNS = ["", "Job", "Status", "Method", "Objective", "Gap", "Calls", "Submitted", "Id"];
+const FIXED_COLUMNS = 2; // the box and the link
+const POLL_MILLISECONDS = 1500;
+const TYPING_MILLISECONDS = 200;
 
 export function showList(root, signal) {
-  const chosen = new Set();
-  const rows = new Map();
+  const ticked = new Set();
+  /** From a job's id to its latest state and its row. */
+  const known = new Map();
   let cursors = [];
   let next = null;
+  let typing = null;
 
-  const turnTo = (page) => {
-    cursors = page;
-    load().catch(console.warn);
-  };
-  const statuses = STATUSES.map((value) => h("option", { value }, value.replace("_", " ")));
+  const search = h("input", { type: "search", placeholder: "Search by name or id", "aria-label": "Search" });
+  search.addEventListener("input", () => {
+    clearTimeout(typing);
+    typing = setTimeout(() => turnTo([]), TYPING_MILLISECONDS);
+  });
   const filter = h(
     "select",
     { "aria-label": "Status", onchange: () => turnTo([]) },
     h("option", { value: "" }, "Any status"),
-    statuses,
+    STATUSES.map((value) => h("option", { value }, value.replace("_", " "))),
   );
-  const compare = h(
-    "button",
-    { class: "primary", disabled: true, title: `Tick 2 to ${MOST_COMPARED} jobs` },
-    "Compare",
-  );
-  compare.addEventListener("click", () => (location.hash = `#/compare/${[...chosen]}`));
+  const compare = h("button", { class: "primary", title: `Tick 2 to ${MOST_COMPARED} jobs` }, "Compare");
+  compare.addEventListener("click", () => (location.hash = `#/compare/${[...ticked]}`));
+  const remove = h("button", { title: "Tick the jobs to delete", onclick: deleteTicked }, "Delete…");
   const newer = h("button", { hidden: true, onclick: () => turnTo(cursors.slice(0, -1)) }, "Newer");
   const older = h("button", { hidden: true, onclick: () => turnTo([...cursors, next]) }, "Older");
   const body = h("tbody");
-  const columns = headings("", "Job", "Status", "Method", "Objective", "Gap", "Calls", "Submitted");
-  const table = h("div", { class: "card scroll flush", hidden: true }, h("table", { class: "jobs" }, columns, body));
+  const table = h("table", { class: "jobs stacking" }, headings(COLUMNS), body);
+  const listing = h("div", { class: "card scroll flush", hidden: true }, table);
+  const fault = h("div");
   const empty = h("div");
   root.append(
-    h("div", { class: "page-head" }, h("h1", {}, "Jobs"), h("div", { class: "buttons" }, filter, compare)),
-    table,
+    h(
+      "div",
+      { class: "page-head" },
+      h("h1", {}, "Jobs"),
+      h("div", { class: "buttons" }, search, filter, remove, compare),
+    ),
+    fault,
+    listing,
     empty,
     h("div", { class: "buttons" }, newer, older),
   );
-  repeat(load, 1500, signal, (refusal) => root.replaceChildren(notice(refusal.message)));
+  enableButtons();
+  repeat(load, POLL_MILLISECONDS, signal, (refusal) => root.replaceChildren(notice(refusal.message)));
+
+  function turnTo(page) {
+    cursors = page;
+    load().catch(console.warn);
+  }
 
   function query() {
-    return String(
-      new URLSearchParams(Object.entries({ status: filter.value, cursor: cursors.at(-1) }).filter(([, v]) => v)),
-    );
+    const parameters = { search: search.value.trim(), status: filter.value, cursor: cursors.at(-1) };
+    return String(new URLSearchParams(Object.entries(parameters).filter(([, value]) => value)));
   }
 
   async function load() {
@@ -54,48 +70,60 @@ export function showList(root, signal) {
     const page = await get(`jobs?${asked}`, signal);
     if (asked !== query()) return;
     next = page.next;
-    const fresh = page.jobs.map(rowOf);
-    if (fresh.length !== body.rows.length || fresh.some((row, index) => row !== body.rows[index]))
-      body.replaceChildren(...fresh);
-    [table.hidden, newer.hidden, older.hidden] = [!fresh.length, !cursors.length, !next];
-    update(empty, !fresh.length && (asked ? h("p", { class: "muted" }, "No jobs here.") : welcome()));
+    const rows = page.jobs.map(rowOf);
+    const isSame = rows.length === body.rows.length && rows.every((each, index) => each === body.rows[index]);
+    if (!isSame) body.replaceChildren(...rows);
+    listing.hidden = !rows.length;
+    newer.hidden = !cursors.length;
+    older.hidden = !next;
+    update(empty, !rows.length && (asked ? h("p", { class: "muted" }, "No jobs match.") : welcome()));
   }
 
-  /** A job keeps its row and its link, so that a click is not lost to a refresh. */
+  /** A job keeps its row, its box and its link, so that a click is not lost to a refresh. */
   function rowOf(job) {
-    if (!rows.has(job.id)) {
-      const box = h("input", {
-        type: "checkbox",
-        "aria-label": `Compare ${title(job)}`,
-        onchange: () => choose(job.id, box.checked),
-      });
-      const link = h("a", { href: `#/jobs/${job.id}` }, title(job));
-      rows.set(
-        job.id,
-        h(
-          "tr",
-          {},
-          [box, link, ...Array(6).fill("")].map((content) => h("td", {}, content)),
-        ),
-      );
+    const cells = cellsOf(job);
+    const element = known.get(job.id)?.element ?? row(cells, COLUMNS);
+    if (known.has(job.id)) {
+      cells.forEach((content, index) => index >= FIXED_COLUMNS && update(element.cells[index], content));
     }
-    const row = rows.get(job.id);
-    const changing = [
+    known.set(job.id, { job, element });
+    return element;
+  }
+
+  function cellsOf(job) {
+    const onchange = ({ target }) => {
+      if (target.checked) ticked.add(job.id);
+      else ticked.delete(job.id);
+      enableButtons();
+    };
+    return [
+      h("input", { type: "checkbox", "aria-label": `Select ${title(job)}`, onchange }),
+      h("a", { href: `#/jobs/${job.id}`, title: title(job) }, title(job)),
       badge(job.status),
       job.method,
       number(job.objective),
       number(job.gap, 2),
       count(job.oracle_calls),
       moment(job.created_at),
+      h("code", {}, shortId(job)),
     ];
-    changing.forEach((content, index) => update(row.cells[index + 2], content));
-    return row;
   }
 
-  function choose(id, isChosen) {
-    if (isChosen) chosen.add(id);
-    else chosen.delete(id);
-    compare.disabled = chosen.size < 2 || chosen.size > MOST_COMPARED;
+  function enableButtons() {
+    compare.disabled = ticked.size < 2 || ticked.size > MOST_COMPARED;
+    remove.disabled = ticked.size === 0;
+  }
+
+  async function deleteTicked() {
+    const jobs = [...ticked].map((id) => known.get(id).job);
+    fault.replaceChildren();
+    try {
+      if (await confirmAndDelete(jobs, signal)) jobs.forEach((job) => ticked.delete(job.id));
+    } catch (error) {
+      fault.replaceChildren(notice(`Delete: ${error.message}`));
+    }
+    enableButtons();
+    turnTo(cursors);
   }
 }
 

@@ -5,7 +5,7 @@ import { number } from "../format.js";
 export const AXES = { calls: "Oracle calls", seconds: "Seconds" };
 
 const HEIGHT = 250;
-// Steps are the truth, but only straight lines are thinned to the screen's pixels. Past this many, they look the same.
+// Bounds change in steps, but uPlot draws many points quickly only as straight lines. Past this many, both look alike.
 const MOST_STEPS = 2000;
 const [steps, lines] = [uPlot.paths.stepped({ align: 1 }), uPlot.paths.linear()];
 
@@ -27,7 +27,7 @@ class Chart {
       cursor: { y: false },
       scales: { x: { time: false }, y: { range } },
       axes: [
-        { ...axis, grid: { show: false }, size: 30, space: 70, values: (_, ticks) => ticks.map((x) => this.#tick(x)) },
+        { ...axis, grid: { show: false }, size: 30, space: 60, values: (_, ticks) => ticks.map((x) => this.#tick(x)) },
         {
           ...axis,
           grid,
@@ -37,15 +37,18 @@ class Chart {
       ],
       series: [
         {
-          label: "At",
-          value: (_, x) => (x == null ? "–" : this.#axis === "calls" ? `call ${x}` : `${number(x, 4)} s`),
+          label: " ",
+          value: (_, x) => (x == null ? "" : this.#axis === "calls" ? `call ${x}` : `${number(x, 4)} s`),
         },
         ...series.map((each) => ({
           width: 2,
           spanGaps: true,
-          points: { show: (plot) => plot.data[0].length === 1 },
+          points: { show: false, size: 6, fill: each.stroke, filter: lastPoint },
           paths: (plot, index, first, last) => (last - first > MOST_STEPS ? lines : steps)(plot, index, first, last),
-          value: (_, y) => (y == null ? "–" : value(y)),
+          value: (plot, _, own, index) => {
+            const y = index == null ? null : latest(plot.data[own], index);
+            return y == null ? "" : value(y);
+          },
           ...each,
         })),
       ],
@@ -98,18 +101,63 @@ export function boundsChart(signal) {
   return new Chart({ ...BOUNDS, series, bands: [{ series: [1, 2], fill: colour("band") }] }, signal);
 }
 
-/** Takes an upper and a lower column for each of the series. */
+/** Takes an upper and a lower column for each of the series. Each pair has one entry in the legend. */
 export function overlaidBoundsChart(series, signal) {
-  const pairs = series.flatMap((each) => [each, { ...each, dash: [5, 4] }]);
-  return new Chart({ ...BOUNDS, series: pairs, legend: { show: false } }, signal);
+  const value = (plot, _, upper, index) => {
+    if (index == null) return "";
+    return `${number(latest(plot.data[upper + 1], index), 6)} to ${number(latest(plot.data[upper], index), 6)}`;
+  };
+  const pairs = series.flatMap(({ label, stroke }) => [
+    { label, stroke, value },
+    { stroke, dash: [5, 4], class: "unlisted" },
+  ]);
+  const togglePair = (plot, index, { show }) => index % 2 === 1 && show != null && plot.setSeries(index + 1, { show });
+  return new Chart({ ...BOUNDS, series: pairs, hooks: { setSeries: [togglePair] } }, signal);
 }
 
-/** The values are logarithms already, so the scale is linear and its ticks are powers of ten. */
-export function gapChart(series, signal) {
-  const y = { incrs: [1, 2, 3, 5, 10, 20, 50, 100], values: (_, ticks) => ticks.map((tick) => number(10 ** tick, 1)) };
-  const range = (_, least, most) => (least == null ? [-6, 0] : [Math.floor(least - 0.01), Math.ceil(most + 0.01)]);
-  return new Chart({ series, y, range, value: (logarithm) => number(10 ** logarithm, 3) }, signal);
+/**
+ * Gaps on a logarithmic scale. It plots their logarithms, so that its ticks are powers of ten. A gap of exactly 0 is
+ * drawn on a tick of its own, below all the others.
+ */
+export class GapChart {
+  #chart;
+  #zero = null;
+
+  constructor(series, signal) {
+    const label = (logarithm, digits) => (logarithm === this.#zero ? "0" : number(10 ** logarithm, digits));
+    const y = {
+      incrs: [1, 2, 3, 5, 10, 20, 50, 100],
+      splits: (_, axis, least, most, step) => steppedRange(Math.ceil(least), most, step),
+      values: (_, ticks) => ticks.map((tick) => label(tick, 1)),
+    };
+    const range = (_, least, most) => (least == null ? [-6, 0] : [Math.floor(least) - 0.3, Math.ceil(most) + 0.3]);
+    this.#chart = new Chart({ series, y, range, value: (logarithm) => label(logarithm, 3) }, signal);
+    this.element = this.#chart.element;
+  }
+
+  draw(axis, [x, ...columns]) {
+    const gaps = columns.flat();
+    const smallest = gaps.reduce((least, gap) => (gap > 0 ? Math.min(least, gap) : least), 1);
+    this.#zero = gaps.includes(0) ? Math.floor(Math.log10(smallest)) - 1 : null;
+    const logarithm = (gap) => (gap === 0 ? this.#zero : gap && Math.log10(gap));
+    this.#chart.draw(axis, [x, ...columns.map((column) => column.map(logarithm))]);
+  }
 }
+
+/** Only a series' last value gets a dot. Without it, a series that has one value would not show at all. */
+function lastPoint(plot, series) {
+  const index = plot.data[series].findLastIndex((y) => y != null);
+  return index < 0 ? null : [index];
+}
+
+/** A series' value at an index. Jobs that share an axis have no entry at each other's events. */
+function latest(column, index) {
+  while (index > 0 && column[index] == null) index -= 1;
+  return column[index];
+}
+
+const steppedRange = (first, last, step) =>
+  Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => first + index * step);
 
 /** The first bounds can be so far apart that the rest would look like one line, so they may run off the chart. */
 function boundsRange(plot, least, most) {

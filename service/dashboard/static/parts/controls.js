@@ -1,6 +1,7 @@
-// The buttons of a job's page: pause, resume, cancel and downloads.
-import { get, post, request } from "../api.js";
+// The buttons of a job's page: pause, resume, cancel, delete and downloads.
+import { download, get, post } from "../api.js";
 import { h, notice, update } from "../dom.js";
+import { confirmAndDelete } from "./deletion.js";
 
 // Resumed with the same rules, these jobs would stop again at once.
 const STOPPED_BY_RULE = ["optimal", "limit_reached", "stalled"];
@@ -28,6 +29,7 @@ export class Controls {
       this.buttons,
       done ? !["infeasible", "unbounded"].includes(status) && resume : this.#button("Pause", () => this.#send("pause")),
       (!done || status === "paused") && this.#button("Cancel", () => this.#send("cancel")),
+      this.#button("Delete…", () => this.#delete()),
       this.#button("Result", () => this.#download("", "result.json"), "download"),
       this.#button("History", () => this.#download("/history?format=csv", "history.csv"), "download"),
       this.#button("Certificate", () => this.#download("/certificate", "certificate.json"), "download"),
@@ -72,10 +74,11 @@ export class Controls {
     );
   }
 
-  /** Through a blob, since a plain link could not send the key. */
-  async #download(route, name) {
-    const href = URL.createObjectURL(await (await request(`jobs/${this.feed.id}${route}`)).blob());
-    h("a", { href, download: `${this.feed.id}-${name}` }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  async #delete() {
+    if (await confirmAndDelete([this.feed.job], this.feed.signal)) location.hash = "#/";
+  }
+
+  #download(route, name) {
+    return download(`jobs/${this.feed.id}${route}`, `${this.feed.id}-${name}`);
   }
 }

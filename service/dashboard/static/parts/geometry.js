@@ -1,7 +1,11 @@
 // A two-variable job as points and half-planes. A half-plane {a, b} is where a·y <= b.
+import { entries } from "./call-text.js";
+import { integerCount } from "./problem.js";
 
 // A bound as large as this stands for infinity.
 const HUGE = 1e8;
+// A projection that moves a point by less than this, relative to its size, accepts it.
+const ROUNDING = 1e-9;
 
 const dot = (u, v) => u[0] * v[0] + u[1] * v[1];
 const scaled = (factor, v) => [factor * v[0], factor * v[1]];
@@ -10,9 +14,7 @@ const sum = (u, v) => [u[0] + v[0], u[1] + v[1]];
 /** A dense or sparse vector in an oracle's variables, as a vector in the problem's. */
 function lift(vector, variables = [0, 1]) {
   const lifted = [0, 0];
-  (vector.values && vector.indices ? vector.values : vector).forEach((value, position) => {
-    lifted[variables[vector.indices?.[position] ?? position]] = value;
-  });
+  for (const [position, value] of entries(vector)) lifted[variables[position]] = value;
   return lifted;
 }
 
@@ -27,28 +29,42 @@ export function givenHalfPlanes({ lower, upper, constraints = [] }) {
   ]);
 }
 
-/** What one call shows: a point, whether it was accepted, and the half-planes that any solution lies in. */
-export function readCall({ oracle: index, query, reply }, request) {
-  const { kind, variables = [0, 1] } = request.oracles[index];
-  const [x, direction, point] = [query.x, query.direction, reply.point].map((v) => v && lift(v, variables));
-  const cuts = (reply.cuts ?? []).map(({ a, b }) => ({ a: lift(a, variables), b }));
-  let accepted = reply.feasible !== false;
-  if (kind === "projection") {
-    const normal = sum(x, scaled(-1, point));
-    accepted = Math.hypot(...normal) <= 1e-9 * (1 + Math.hypot(...x));
-    if (!accepted) cuts.push({ a: normal, b: dot(normal, point) });
+/**
+ * What one call shows: the oracle's `verdict` on the query `x`, the `members` of its set that it returned, the `points`
+ * to draw, and the `cuts`, which are half-planes that any solution lies in.
+ */
+export function readCall({ call: number, oracle, query, reply }, request) {
+  const { kind, variables = [0, 1] } = request.oracles[oracle];
+  const inPlane = (vector) => vector && lift(vector, variables);
+  const x = inPlane(query.x);
+  const direction = inPlane(query.direction);
+  const members = [reply, ...(reply.points ?? [])].map((each) => inPlane(each.point)).filter(Boolean);
+  const cuts = (reply.cuts ?? []).map(({ a, b }) => ({ a: inPlane(a), b }));
+  let verdict = reply.feasible === false ? "rejected" : "accepted";
+  if (reply.declined != null) {
+    verdict = "declined";
+  } else if (kind === "projection") {
+    const normal = sum(x, scaled(-1, members[0]));
+    if (Math.hypot(...normal) > ROUNDING * (1 + Math.hypot(...x))) {
+      verdict = "rejected";
+      cuts.push({ a: normal, b: dot(normal, members[0]) });
+    }
   } else if (kind === "optimization") {
-    cuts.push({ a: direction, b: dot(direction, point) });
-  } else if (direction && (reply.valid ?? !point)) {
+    // With a ray, or with a null bound, nothing limits the set in this direction.
+    if (!reply.ray && reply.bound !== null) cuts.push({ a: direction, b: reply.bound ?? dot(direction, members[0]) });
+  } else if (direction && (reply.valid ?? !members.length)) {
     cuts.push({ a: direction, b: query.threshold });
-  } else if (kind === "subgradient" && accepted && variables.length === 2 && isWholeObjective(request)) {
-    cuts.push(noWorseThan(x, reply, request));
+  } else if (kind === "subgradient" && verdict === "accepted" && variables.length === 2) {
+    if (boundsTheOptimum(request) && !reply.omitted) cuts.push(noWorseThan(x, reply, request));
   }
-  return { point: variables.length === 2 ? (x ?? point) : null, accepted, cuts };
+  const points = variables.length < 2 ? [] : x ? [x] : members;
+  return { number, oracle, x, verdict, members, points, cuts };
 }
 
-function isWholeObjective({ oracles, method }) {
-  return oracles.length === 1 && !["stochastic_subgradient", "online_gradient"].includes(method.name ?? method);
+/** Whether an answer gives the whole objective, exactly, at a feasible point. */
+function boundsTheOptimum({ oracles, method, problem }) {
+  const isSampled = ["stochastic_subgradient", "online_gradient"].includes(method.name ?? method);
+  return oracles.length === 1 && !isSampled && !integerCount(problem);
 }
 
 /** Uphill of x, along the whole objective's slope, every point is worse than x. */
@@ -74,14 +90,12 @@ export function clip(polygon, { a, b }) {
   return { kept, edge };
 }
 
-/** The centre and half-height of a view, `aspect` times as wide, that holds the points and the bounds. */
-export function frame(points, { lower, upper }, aspect) {
-  const ranges = [0, 1].map((axis) => {
+/** For each axis, the range [low, high] that holds the points and the bounds. */
+export function extent(points, { lower, upper }) {
+  return [0, 1].map((axis) => {
     const bounds = [sides(lower)[axis], sides(upper)[axis]].filter((bound) => bound != null && Math.abs(bound) < HUGE);
     const values = [...bounds, ...points.map((point) => point[axis])];
-    return values.length ? [Math.min(...values), Math.max(...values)] : [0, 0];
+    if (!values.length) return [0, 0];
+    return [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
   });
-  const [width, height] = ranges.map(([low, high]) => high - low);
-  const reach = 0.57 * Math.max(width / aspect, height) || 1;
-  return { centre: ranges.map(([low, high]) => (low + high) / 2), reach };
 }

@@ -1,55 +1,56 @@
 // For two variables, a picture of the queries, the cuts and the region that they leave.
 import { get, repeat } from "../api.js";
-import { card, h, svg, toggle } from "../dom.js";
-import { count, number } from "../format.js";
-import { clip, frame, givenHalfPlanes, readCall } from "./geometry.js";
+import { card, h, svg, toggle, update } from "../dom.js";
+import { count, number, variableName } from "../format.js";
+import { Axes } from "./axes.js";
+import { clip, extent, givenHalfPlanes, readCall } from "./geometry.js";
+import { callAddress } from "./messages.js";
+import { judgedPoints } from "./verdicts.js";
 
 const MOST_CALLS = 1000;
+const MOST_CUTS_A_CALL = 100;
 const MOST_LINES = 300;
-const [WIDTH, HEIGHT] = [560, 320];
-const CORNERS = [
-  [-1, -1],
-  [1, -1],
-  [1, 1],
-  [-1, 1],
-];
+const HEIGHT = 340;
+const POLL_MILLISECONDS = 500;
+const VERDICTS = {
+  accepted: "accepted",
+  rejected: "rejected",
+  declined: "declined",
+  unconfirmed: "not checked by every oracle",
+};
 
 export class Plane {
   #calls = [];
+  #points = [];
   #drawnJob = null;
   #zoom = 1;
-  #picture = svg("svg", {
-    class: "plane",
-    viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
-    role: "img",
-    "aria-label": "Cuts and queries",
-  });
+  #picture = svg("svg", { class: "plane", height: HEIGHT, role: "img", "aria-label": "Cuts and queries" });
   #slider = h("input", { type: "range", min: 0, max: 0, "aria-label": "Calls shown", oninput: () => this.#draw() });
+  #key = h("div", { class: "scrub" });
   #caption = h("span", { class: "muted" });
 
-  constructor(feed, request) {
-    Object.assign(this, { feed, request });
+  constructor(feed) {
+    this.feed = feed;
     const zoom = toggle({ 1: "Whole", 8: "8×", 64: "64×" }, (factor) => {
       this.#zoom = Number(factor);
       this.#draw();
     });
-    const key = ["accepted", "rejected", "best"].map((name) => h("span", { class: `key ${name}` }, name));
-    this.element = card(
-      "Cuts and queries",
-      zoom,
-      this.#picture,
-      h("div", { class: "scrub" }, key, this.#slider, this.#caption),
-    );
-    this.#draw();
-    repeat(() => this.#catchUp(), 500, feed.signal);
+    const replay = h("div", { class: "scrub" }, this.#slider, this.#caption);
+    this.element = card("Cuts and queries", zoom, this.#picture, this.#key, replay);
+    const sizes = new ResizeObserver(() => this.#draw());
+    sizes.observe(this.#picture);
+    feed.signal.addEventListener("abort", () => sizes.disconnect());
+    repeat(() => this.#catchUp(), POLL_MILLISECONDS, feed.signal);
   }
 
   async #catchUp() {
-    const { id, job, signal } = this.feed;
+    const { id, job, request, signal } = this.feed;
     const known = this.#calls.length;
-    if (known < Math.min(job?.oracle_calls ?? 0, MOST_CALLS)) {
-      const { calls } = await get(`jobs/${id}/calls?cursor=${known}&limit=${MOST_CALLS - known}`, signal);
-      this.#calls.push(...calls.map((call) => readCall(call, this.request)));
+    if (known < Math.min(job.oracle_calls, MOST_CALLS)) {
+      const query = `cursor=${known}&limit=${MOST_CALLS - known}&shorten=${MOST_CUTS_A_CALL}`;
+      const { calls } = await get(`jobs/${id}/calls?${query}`, signal);
+      this.#calls.push(...calls.map((call) => readCall(call, request)));
+      this.#points = judgedPoints(this.#calls, request);
       const wasAtEnd = this.#slider.valueAsNumber === known;
       this.#slider.max = this.#calls.length;
       if (wasAtEnd) this.#slider.value = this.#calls.length;
@@ -59,40 +60,55 @@ export class Plane {
   }
 
   #draw() {
-    const { problem } = this.request;
-    const best = this.feed.job?.x;
-    const shown = this.#calls.slice(0, this.#slider.valueAsNumber);
-    const points = this.#calls.map((call) => call.point).filter(Boolean);
-    const whole = frame(points, problem, WIDTH / HEIGHT);
-    const [x, y] = this.#zoom > 1 ? (best ?? points.at(-1) ?? whole.centre) : whole.centre;
-    const [across, up] = [WIDTH / HEIGHT, 1].map((ratio) => (ratio * whole.reach) / this.#zoom);
-    const pixel = (point) => [(WIDTH / 2) * (1 + (point[0] - x) / across), (HEIGHT / 2) * (1 - (point[1] - y) / up)];
-    const shape = (tag, style, corners) => svg(tag, { class: style, points: corners.map(pixel).join(" ") });
-    const dot = (point, style, r, label) => {
-      const [cx, cy] = pixel(point);
-      return svg(
-        "circle",
-        { class: style, cx, cy, r },
-        svg("title", {}, `${label}: ${point.map((v) => number(v, 6)).join(", ")}`),
-      );
-    };
+    const { job, request } = this.feed;
+    const width = this.#picture.clientWidth;
+    if (!width) return;
+    const places = this.#points.map(({ point }) => point);
+    const focus = this.#zoom > 1 ? (job.x ?? places.at(-1)) : null;
+    const ranges = extent(job.x ? [...places, job.x] : places, request.problem);
+    const axes = new Axes(width, HEIGHT, ranges, this.#zoom, focus);
 
-    // Larger than the picture, so that only real bounds show an edge.
-    const view = CORNERS.map(([right, top]) => [x + 2 * right * across, y + 2 * top * up]);
-    const within = (polygon, halfPlanes) => halfPlanes.reduce((rest, half) => clip(rest, half).kept, polygon);
-    const given = within(view, givenHalfPlanes(problem));
-    const cuts = shown.flatMap((call) => call.cuts);
-    this.#picture.replaceChildren(
-      shape("polygon", "given", given),
-      shape("polygon", "remaining", within(given, cuts)),
-      ...cuts.slice(-MOST_LINES).map((cut) => shape("polyline", "cut", clip(given, cut).edge)),
-      ...shown.flatMap(({ point, accepted }, index) =>
-        point ? [dot(point, accepted ? "accepted" : "rejected", 3.5, `answer ${index + 1}`)] : [],
-      ),
-      ...(best ? [dot(best, "best", 7, "best")] : []),
-      svg("text", { x: 6, y: HEIGHT - 7 }, `${number(x - across, 4)}, ${number(y - up, 4)}`),
-      svg("text", { x: WIDTH - 6, y: 15, "text-anchor": "end" }, `${number(x + across, 4)}, ${number(y + up, 4)}`),
+    const shown = new Set(this.#calls.slice(0, this.#slider.valueAsNumber));
+    const points = this.#points.filter(({ calls }) => shown.has(calls[0]));
+    const cuts = [...shown].flatMap((call) => call.cuts);
+    const shapes = [
+      regions(axes, request.problem, cuts),
+      job.x && dot(axes, job.x, "best", 7, "the best point"),
+      points.map(({ point, verdict, calls }) => {
+        const label = `${calls.map((call) => `call ${call.number}`).join(", ")}: ${VERDICTS[verdict]}`;
+        return svg("a", { href: callAddress(job.id, calls[0].number) }, dot(axes, point, verdict, 3.5, label));
+      }),
+    ];
+    const names = [0, 1].map((index) => variableName(request.problem, index));
+    update(this.#picture, axes.around(shapes, names));
+
+    const present = Object.keys(VERDICTS).filter((verdict) => this.#points.some((each) => each.verdict === verdict));
+    const key = (style, label) => h("span", { class: `key ${style}` }, label);
+    update(
+      this.#key,
+      present.map((verdict) => key(verdict, VERDICTS[verdict])),
+      job.x && key("best", "best"),
     );
-    this.#caption.textContent = `${count(shown.length)} of ${count(this.feed.job?.oracle_calls ?? 0)} calls`;
+    this.#caption.textContent = `${count(shown.size)} of ${count(job.oracle_calls)} calls`;
   }
+}
+
+/** The region within the problem's own bounds and constraints, the part that the cuts leave, and the cuts. */
+function regions(axes, problem, cuts) {
+  const shape = (tag, style, corners) => {
+    return svg(tag, { class: style, points: corners.map((corner) => axes.pixel(corner)).join(" ") });
+  };
+  const within = (polygon, halfPlanes) => halfPlanes.reduce((rest, half) => clip(rest, half).kept, polygon);
+  const given = within(axes.surroundings(), givenHalfPlanes(problem));
+  return [
+    shape("polygon", "given", given),
+    shape("polygon", "remaining", within(given, cuts)),
+    cuts.slice(-MOST_LINES).map((cut) => shape("polyline", "cut", clip(given, cut).edge)),
+  ];
+}
+
+function dot(axes, point, style, r, label) {
+  const [cx, cy] = axes.pixel(point);
+  const place = point.map((value) => number(value, 6)).join(", ");
+  return svg("circle", { class: style, cx, cy, r }, svg("title", {}, `(${place}), ${label}`));
 }

@@ -1,29 +1,18 @@
-"""The dashboard in headless Chromium, against a real service."""
+"""The dashboard's link to the service: keys, controls, streams and outages."""
 
 import json
 import re
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import cutplane
-from tests.support.oracles import DISC_PROBLEM, Http, bowl, disc, failing, hang, serving
-from tests.support.programs import require
+from tests.support.dashboard import MARKUP, disc_job, press
+from tests.support.oracles import Http, bowl, disc, failing, hang, serving
 from tests.support.service import Service
 
 KEY, UNUSED_KEY = "key-of-the-tests", "key-with-no-jobs"
-MARKUP = '<img src="x" onerror="document.title = 1"> & <b>co</b>'
-OFFLINE_FLAGS = ("gpu", "quic", "background-networking", "component-update", "sync")
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = require("chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=[f"--disable-{flag}" for flag in OFFLINE_FLAGS])
 
 
 @pytest.fixture(scope="module")
@@ -31,25 +20,6 @@ def locked(browser, tmp_path_factory):
     with Service(tmp_path_factory.mktemp("dashboard"), api_keys=f"{KEY},{UNUSED_KEY}", lease_seconds=2) as service:
         service.api.headers["Authorization"] = f"Bearer {KEY}"
         yield service
-
-
-@pytest.fixture
-def page(browser):
-    """A tab, which must meet no script error and load nothing from elsewhere."""
-    errors, hosts = [], set()
-    with browser.new_context() as context:
-        page = context.new_page()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda line: "Content Security" in line.text and errors.append(line.text))
-        page.on("request", lambda request: hosts.add(request.url.split("/")[2]))
-        yield page
-    assert errors == []
-    assert len(hosts) == 1
-
-
-def disc_job(url, **fields):
-    return {"problem": DISC_PROBLEM, "oracles": [{"kind": "separation", "url": url}], **fields}
 
 
 def sign_in(page, key):
@@ -60,10 +30,6 @@ def sign_in(page, key):
 def visit(page, service, route=""):
     page.goto(f"{service.url}/#/{route}")
     sign_in(page, KEY)
-
-
-def press(page, label):
-    page.get_by_role("button", name=label, exact=True).click()
 
 
 def expect_whole_history(page, service, job_id):
@@ -89,7 +55,7 @@ def test_shows_a_finished_job_without_a_key(page, service):
     with service.redis() as store:
         store.hset(f"cutplane:job:{job['id']}", "result", json.dumps({"reach": 2.5e6}))
     page.reload()
-    expect(page.locator(".figures")).to_contain_text("Bound proved out to2500000")
+    expect(page.locator(".messages")).to_contain_text("variables lie between −2,500,000 and 2,500,000")
 
     service.api.delete(f"/v1/jobs/{job['id']}")
     expect(page.get_by_role("link", name="All jobs")).to_be_visible()
@@ -139,6 +105,8 @@ def test_follows_a_live_job_through_its_controls_and_a_restart(page, locked):
         page.get_by_label("Method").select_option("auto")
         press(page, "Resume")
         expect(status).to_have_text("optimal")
+    expect(page.locator(".stopping tr", has_text="Oracle calls")).to_contain_text("1,000")
+    expect(page.locator(".call-table tbody tr")).to_have_count(min(20, locked.job(job_id)["oracle_calls"]))
     expect_whole_history(page, locked, job_id)
 
 
@@ -148,7 +116,7 @@ def test_compares_more_live_jobs_than_the_browser_has_connections(page, locked):
         visit(page, locked)
         with page.expect_request(re.compile(f"{ids[6]}/events")):
             for number in range(7):
-                page.get_by_label(f"Compare rival {number}").check()
+                page.get_by_label(f"Select rival {number}").check()
             press(page, "Compare")
         expect(page.locator(".jobs .badge")).to_have_text(["running"] * 7)
         expect(page.locator(".chart").first).to_have_attribute("data-points", "3")
@@ -171,7 +139,7 @@ def test_draws_100_000_events(page, locked):
 
 
 def test_the_guides_event_source_reads_a_job_with_a_token(page, locked):
-    guide = (Path(__file__).parents[2] / "docs" / "guides" / "stream.md").read_text()
+    guide = (Path(__file__).parents[3] / "docs" / "guides" / "stream.md").read_text()
     [watch] = re.findall(r"```js\n(.*?)```", guide, re.DOTALL)
     with serving(disc) as server:
         path = f"/v1/jobs/{locked.solve(disc_job(server.url))['id']}"

@@ -1,0 +1,16 @@
+// Facts that follow from a job's request.
+
+export function integerCount({ integer, dimension }) {
+  return integer === true ? dimension : (integer?.length ?? 0);
+}
+
+/** The gap at which a job is optimal, given its best value so far. */
+export function targetGap({ absolute_gap, relative_gap }, best) {
+  return Math.max(absolute_gap, relative_gap * Math.abs(best));
+}
+
+/** The gap as a fraction of the best value's magnitude, as `stop.relative_gap` measures it. */
+export function relativeGap({ gap, objective }) {
+  if (gap === 0) return 0;
+  return gap != null && objective ? gap / Math.abs(objective) : null;
+}

@@ -5,6 +5,7 @@ A worker has threads, so it can't safely fork. This copy of it is made before it
 """
 
 import multiprocessing
+import os
 import signal
 import threading
 from contextlib import suppress
@@ -60,5 +61,6 @@ def _serve(requests: Connection, workers_end: Connection, redis_url: str) -> Non
 def _solve(connection: Connection, requests: Connection, redis_url: str) -> None:
     requests.close()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints some lines whatever its options say
     connection.send(multiprocessing.current_process().pid)
     solver_process.serve(connection, redis_url)

@@ -97,10 +97,8 @@ class ContinuousPart:
 
     def __init__(self, examiner: Examiner, new_method: NewMethod, x: Vector, gap: float) -> None:
         whole, problem = examiner.relaxation, examiner.problem
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        lower[problem.integer] = upper[problem.integer] = x[problem.integer]
         stop = replace(problem.stop, absolute_gap=gap, relative_gap=0.0)
-        self._relaxation = Relaxation(replace(problem, lower=lower, upper=upper, start=x, stop=stop))
+        self._relaxation = Relaxation(replace(problem.with_integers_fixed(x), start=x, stop=stop))
         self._relaxation.add(whole.model.unnumbered(whole.cuts))
         self._examiner = examiner.for_relaxation(self._relaxation)
         self._method = new_method(self._relaxation)

@@ -39,13 +39,19 @@ FIRST_GUESS, GUESS_NODES = 4, 10  # during the relaxation: the first round that 
 STEP_BACK = 0.01  # of the way from a declined point to the relaxation's, for cuts that may rule the former out
 
 
+class Targets(NamedTuple):
+    """When to leave an assignment."""
+
+    gap: float  # of its continuous part
+    bound: float
+
+
 class Visit(NamedTuple):
     """The assignment that rounds are being spent on."""
 
     rounds: Assignment
     start: Vector
-    gap: float | None  # to which its continuous part is solved; None for one round at `start`
-    enough: float  # a bound at which to leave it
+    targets: Targets | None
 
 
 class OuterApproximation:
@@ -70,6 +76,8 @@ class OuterApproximation:
                 return x
         elif (x := self._step_back()) is not None:
             return x
+        if self._relaxed.proof.bound == -np.inf and self._relaxed.lp_is_stale:  # noise has loosened its cuts
+            self._relaxed.solve_lp()
         self._go_on(rng)
         bounds = None
         while not (outcome := self._conclusion()):
@@ -109,7 +117,7 @@ class OuterApproximation:
         own = {
             "relaxation": self._integral.state(),
             "relaxed_outcome": self._relaxed_outcome and list(self._relaxed_outcome),
-            "visit": visit and [visit.rounds.state(), visit.start, visit.gap, repr(float(visit.enough))],
+            "visit": visit and [visit.rounds.state(), visit.start, visit.targets and list(map(str, visit.targets))],
             "spares": list(self._spares),
             "hopeless": sorted(self._hopeless),
             "any_declined": self._any_declined,
@@ -126,8 +134,8 @@ class OuterApproximation:
         self._hopeless = set(own["hopeless"])
         self._any_declined, self._uses_tree = own["any_declined"], own["uses_tree"]
         if own["visit"]:
-            saved, start, gap, enough = own["visit"]
-            self._begin(np.array(start, float), gap, float(enough)).restore(saved)
+            saved, start, targets = own["visit"]
+            self._begin(np.array(start, float), targets and Targets(*map(float, targets))).restore(saved)
 
     def _plan_relaxation(self, iteration: int, rng: np.random.Generator) -> Vector | None:
         """None once it is solved. Until some integral point is accepted, ever rarer rounds go to seeking one."""
@@ -137,7 +145,7 @@ class OuterApproximation:
             box = self._relaxed.box.lower, self._relaxed.box.upper
             effort = Effort(gap=self._gap(), nodes=GUESS_NODES)
             for x in self._master.solve(box, effort, lambda _: None).points[:1]:
-                if self._begin(x, None, np.inf).plan(rng) is not None:
+                if self._begin(x, None).plan(rng) is not None:
                     return x
                 self._leave()
         plan = self._continuous.plan(iteration, rng)
@@ -155,9 +163,9 @@ class OuterApproximation:
 
     def _go_on(self, rng: np.random.Generator) -> None:
         """Plan the present assignment's next point, or leave it."""
-        visit = self._visit
-        is_worth_more = visit is not None and visit.rounds.bound < min(visit.enough, self._integral.cutoff)
-        self._planned = visit.rounds.plan(rng) if visit and is_worth_more else None
+        visit, self._planned = self._visit, None
+        if visit and visit.targets and visit.rounds.bound < min(visit.targets.bound, self._integral.cutoff):
+            self._planned = visit.rounds.plan(rng)
         if self._planned is None:
             self._leave()
 
@@ -182,31 +190,43 @@ class OuterApproximation:
             found = self._master.solve(whole_box, Effort(presolve=False), settled, any_point=True)
         if found is None:
             return
-        self._uses_tree |= bool(found.bound > integral.proof.bound)
-        integral.raise_bound(found.bound, self._relaxed.proof.reach if found.bound < np.inf else None)
+        # A point that the relaxation's own bound may yet prove optimal is tried first, so that the job stays certified.
+        margin = self._problem.stop.gap_allowed(found.bound) if found.points and not self._uses_tree else 0.0
+        if found.bound > integral.proof.bound + margin:
+            self._uses_tree = True
+            integral.raise_bound(found.bound, self._relaxed.proof.reach if found.bound < np.inf else None)
         self._spares = found.points[1 : 1 + MOST_SPARES]
 
     def _try_visit(self, rng: np.random.Generator, x: Vector) -> float | None:
         """Begin on x's assignment. If there is nothing to ask about it, return its bound instead."""
-        integral, is_mixed = self._integral, len(self._problem.integer) < self._problem.dimension
-        value = integral.model.value(x)
-        way = self._gap() if integral.incumbent is None or value == -np.inf else integral.cutoff - value
-        finest = FINEST * self._problem.stop.gap_allowed(value if integral.incumbent is None else integral.upper_bound)
-        gap = max(FINISH * way, finest) if is_mixed else None
-        enough = value + PROMISING * way if integral.incumbent is not None and FINISH * way > finest else np.inf
-        rounds = self._begin(x, gap, enough)
-        if self._key(x) not in self._hopeless and rounds.bound < integral.cutoff:
-            self._planned = rounds.plan(rng)
-        if self._planned is not None:
-            return None
-        bound = rounds.bound
-        self._leave()
+        bound, last_gap = self._integral.model.value(x), np.inf
+        # x may owe its model value to HiGHS's tolerance. The assignment's own bound then calls for a finer solve.
+        while (targets := self._targets(bound)).gap < last_gap / 2:
+            rounds, last_gap = self._begin(x, targets), targets.gap
+            if self._key(x) not in self._hopeless and rounds.bound < self._integral.cutoff:
+                self._planned = rounds.plan(rng)
+            if self._planned is not None:
+                return None
+            bound = rounds.bound
+            self._leave()
+            if bound >= self._integral.cutoff:
+                break
         return bound
 
-    def _begin(self, x: Vector, gap: float | None, enough: float) -> Assignment:
-        examiner = self._examiner
-        rounds = SinglePoint(examiner, x) if gap is None else ContinuousPart(examiner, self._new_method, x, gap)
-        self._visit = Visit(rounds, x, gap, enough)
+    def _targets(self, bound: float) -> Targets:
+        """For an assignment with this bound."""
+        integral, stop = self._integral, self._problem.stop
+        if integral.incumbent is None or bound == -np.inf:
+            return Targets(max(FINISH * self._gap(), FINEST * stop.gap_allowed(bound)), np.inf)
+        way, finest = integral.cutoff - bound, FINEST * stop.gap_allowed(integral.upper_bound)
+        return Targets(FINISH * way, bound + PROMISING * way) if FINISH * way > finest else Targets(finest, np.inf)
+
+    def _begin(self, x: Vector, targets: Targets | None) -> Assignment:
+        """With no targets, for one round at x."""
+        rounds: Assignment = SinglePoint(self._examiner, x)
+        if targets and len(self._problem.integer) < self._problem.dimension:
+            rounds = ContinuousPart(self._examiner, self._new_method, x, targets.gap)
+        self._visit = Visit(rounds, x, targets)
         return rounds
 
     def _leave(self) -> None:

@@ -7,18 +7,30 @@
 A maximisation is negated here; `sign` turns results back.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from solvers.problem.arrays import Json, Matrix, Vector, read_matrix, read_vector, scale_rows
+from solvers.problem.arrays import (
+    EPSILON,
+    Json,
+    Matrix,
+    Vector,
+    read_matrix,
+    read_vector,
+    row_sizes,
+    scale_columns,
+    scale_rows,
+)
 from solvers.problem.cuts import CONSTRAINT, SET, Cuts
 
 FUNCTION_KINDS = ("subgradient", "evaluation")
 INFINITY = 1e20  # as in LP files, a bound this large means that there is none
 WIDEST_REAL = 1e7  # bounds further apart than this probably stand for infinity
+ROW_TOLERANCE = 1e-9  # of a constraint's terms
+LARGEST_EXACT_TERMS = 100  # that count towards it; they count at all since files round their coefficients
 
 
 def given(document: Json | None) -> dict[str, Any]:
@@ -199,7 +211,32 @@ class Problem:
             return x
         activity = self.rows @ x
         excess = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        return x if (excess <= 1e-9 * (abs(self.rows) @ (abs(x) + 1e-3 * self.unit_sizes))).all() else None
+        return x if (excess <= self._row_tolerances(x)).all() else None
+
+    def with_integers_fixed(self, x: Vector) -> Self:
+        """Their terms move to the constraints' sides, so that a big-M coefficient no longer sets a row's scale."""
+        fixed = np.isin(np.arange(self.dimension), self.integer)
+        rows, shift = scale_columns(self.rows, 1.0 * ~fixed), self.rows @ (x * fixed)
+        # A row that is left with no variable says 0 ≤ its side, and that may be off by rounding.
+        slack = np.where(row_sizes(rows) == 0, self._row_tolerances(x), 0.0)
+        return replace(
+            self,
+            lower=np.where(fixed, x, self.lower),
+            upper=np.where(fixed, x, self.upper),
+            rows=rows,
+            row_lower=self.row_lower - shift - slack,
+            row_upper=self.row_upper - shift + slack,
+        )
+
+    def _row_tolerances(self, x: Vector) -> Vector:
+        """In proportion to each row's terms. A whole number is exact, so a big-M coefficient on it buys no more."""
+        sizes = abs(x) + 1e-3 * self.unit_sizes
+        if not len(whole := self.integer[x[self.integer] == np.round(x[self.integer])]):
+            return np.asarray(ROW_TOLERANCE * (abs(self.rows) @ sizes))
+        sizes[whole] = 0.0
+        exact_terms = abs(self.rows) @ (abs(x) * (sizes == 0))
+        terms = abs(self.rows) @ sizes + np.minimum(exact_terms, LARGEST_EXACT_TERMS)
+        return np.asarray(ROW_TOLERANCE * terms + 4 * EPSILON * exact_terms)
 
 
 def _sides(written: Any, size: int, missing: float) -> Vector:

@@ -30,6 +30,10 @@ def rejection(a, b=1):
         ("membership", {"feasible": False}),
         ("projection", {"point": [1, 0]}),
         ("optimization", {"point": {"indices": [1], "values": [2]}, "tag": 0}),
+        ("optimization", {"point": [1, 0], "points": [{"point": [0, 0], "tag": "empty"}], "bound": 1.5}),
+        ("optimization", {"point": [1, 0], "bound": None}),
+        ("optimization", {"ray": [1, 5], "tag": "up"}),
+        ("optimization", {"ray": {"indices": [0], "values": [2]}, "point": [0, 0]}),
         ("violation", {"point": None}),
         ("violation", {"point": [1 - 1e-7, 0]}),
         ("validity", {"valid": True}),
@@ -41,6 +45,30 @@ def rejection(a, b=1):
 )
 def test_keeps_the_protocols_fields_and_drops_the_rest(kind, reply):
     assert check(kind, reply | {"debug": [1, 2]}) == reply
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        ({"points": [{"point": [1, 0]}]}, "`point`: expected a vector"),
+        ({"point": [1, 0], "points": [[0, 0]]}, r"`points\[0\]`: expected an object"),
+        ({"point": [1, 0], "points": [{"point": [0]}]}, r"`points\[0\].point`: expected length 2"),
+        ({"point": [1, 0], "bound": -1}, "negate its bound"),
+        ({"point": [1, 0], "points": [{"point": [3, 0]}], "bound": 2}, "`bound`: expected at least"),
+        ({"point": [1, 0], "bound": math.nan}, "`bound`: expected a finite number"),
+        ({"ray": [-1, 0]}, "sign flipped"),
+        ({"ray": [0, 0]}, "`ray`: expected direction·ray > 0"),
+        ({"ray": [1, 0], "bound": 5}, "none beside a `ray`"),
+    ],
+)
+def test_a_bad_pricing_reply_names_its_field(reply, message):
+    with pytest.raises(ReplyError, match=message):
+        check("optimization", reply)
+
+
+def test_an_infinite_bound_is_none_and_one_within_the_tolerance_is_raised_to_the_point():
+    assert check("optimization", {"point": [1, 0], "bound": math.inf})["bound"] is None
+    assert check("optimization", {"point": [1, 0], "bound": 1 - 1e-8})["bound"] == 1
 
 
 def test_null_optional_fields_are_absent():

@@ -140,7 +140,7 @@ def judged(case, method="auto", record=None, **stop):
         _check_integrality(job, run.result()["x"])
         relative, absolute = (job["stop"].get(name, 1e-6) for name in ("relative_gap", "absolute_gap"))
         assert run.progress.gap <= max(absolute, relative * abs(run.result()["objective"]))
-    has_certificate = run.result()["certified"] or job["problem"].get("integer")
+    has_certificate = run.result()["certified"] or (job["problem"].get("integer") and run.progress.gap is not None)
     if has_certificate and (status in ("optimal", "infeasible") or run.progress.gap is not None):
         verdict = verify(plain(certificate(job, record.journal, plain(record.snapshot), record.inherited)))
         assert verdict.holds, verdict.message

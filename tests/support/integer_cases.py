@@ -11,13 +11,13 @@ from tests.support.cases import Case, ball, function, polyhedron
 
 def integer_case(seed):
     rng = np.random.default_rng([14, seed])
-    return (_hidden_rows, _two_stage, _big_m, _quadratic, _lattice_in_ball)[seed % 5](rng)
+    return (_hidden_rows, _two_stage, _big_m, _quadratic, _lattice_in_ball, _either_or)[seed % 6](rng)
 
 
 def best_of(cost, a, b, bounds, integer=()):
     """The least cost·z with a·z ≤ b, or the status."""
     integrality = np.isin(np.arange(len(cost)), integer)
-    options = {"presolve": False} | ({"mip_rel_gap": 0} if len(integer) else {})
+    options = {"mip_rel_gap": 0} if len(integer) else {"presolve": False}
     result = linprog(cost, a, b, bounds=bounds, integrality=integrality, options=options)
     return {0: result.fun, 2: "infeasible", 3: "unbounded"}[result.status]
 
@@ -138,6 +138,27 @@ def _big_m(rng):
         return [({"kind": "subgradient", "variables": amounts}, recourse(penalty, slack, demands, needs, factor))]
 
     return _posed(rng, cost, bounds, binary, oracles, optimum, rows)
+
+
+def _either_or(rng):
+    """Each switch chooses which of two rows must hold. The big-M rows are the job's, or an oracle's, or penalised."""
+    n, k, big = int(rng.integers(1, 5)), int(rng.integers(1, 5)), 10.0 ** rng.choice([2, 4, 6, 7])
+    a = np.c_[rng.normal(size=(2 * k, n)), big * np.r_[-np.eye(k), np.eye(k)]]
+    b = rng.uniform(-3, 1, 2 * k) + np.repeat([0, big], k)
+    cost, bounds, binary = rng.normal(size=n + k), [(-4, 4)] * n + [(0, 1)] * k, np.arange(n, n + k)
+    optimum, place = by_enumeration(cost, a, b, bounds, binary), rng.choice(["job", "set", "function"])
+    if place == "job":
+        anything = polyhedron(np.zeros((1, n + k)), [1])
+        return _posed(rng, cost, bounds, binary, lambda _: [anything], optimum, zip(a, b, strict=True))
+    if place == "set":
+        return _posed(rng, cost, bounds, binary, lambda _: [polyhedron(a, b, leniency=1e-8 / big)], optimum)
+    penalty, slack = np.full(2 * k, 5.0), -np.eye(2 * k)
+    optimum = by_enumeration(np.r_[cost, penalty], np.c_[a, slack], b, bounds + [(0, None)] * 2 * k, binary)
+
+    def oracles(factor):
+        return [({"kind": "subgradient"}, recourse(penalty, slack, a, b, factor))]
+
+    return _posed(rng, cost, bounds, binary, oracles, optimum)
 
 
 def _quadratic(rng):

@@ -14,7 +14,9 @@ from cutplane.examples import (
     arborescence,
     benders,
     checker,
+    cutting_stock,
     disc,
+    facilities,
     graphs,
     held_karp,
     hinge,
@@ -26,12 +28,14 @@ from cutplane.examples import (
     nonsmooth,
     online_paths,
     portfolio,
+    salesman,
     set_cover,
     spanning_trees,
     subtour,
 )
 from cutplane.models import JobRequest
 from cutplane.verify import verify
+from tests.support.facilities import whole_mip
 
 plain_and_smart = pytest.mark.parametrize("smart", [False, True], ids=["plain", "smart"])
 
@@ -63,6 +67,31 @@ def assert_solves(example, optimum, accuracy=1e-5):
 
 def subsets(count):
     return np.array(list(itertools.product([False, True], repeat=count)))[1:-1]
+
+
+def test_facility_location_equals_the_whole_mip():
+    instance = facilities.random_instance(6, 12, seed=1)
+    finished, _ = run(facilities.from_instance(instance))
+    assert finished.outcome.status == "optimal"
+    assert finished.result()["objective"] == pytest.approx(whole_mip(instance).fun, rel=2e-6)
+
+
+def test_the_salesmans_tour_is_the_shortest_of_all():
+    cities = graphs.random_cities(9, seed=0)
+    lengths = graphs.distances(cities)
+    tours = np.array([(0, *order) for order in itertools.permutations(range(1, 9))])
+    finished, _ = run(salesman.from_cities(cities))
+    assert finished.outcome.status == "optimal"
+    assert finished.result()["objective"] == lengths[tours, np.roll(tours, 1, axis=1)].sum(axis=1).min()
+
+
+def test_cutting_stock_equals_the_program_with_every_pattern():
+    widths, orders = np.array([45, 36, 31, 14]), np.array([97, 610, 395, 211])
+    patterns = np.array([pieces for pieces in itertools.product(range(8), repeat=4) if widths @ pieces <= 100])
+    best = linprog(np.ones(len(patterns)), -patterns.T, -orders).fun
+    result, _ = assert_solves(cutting_stock.from_orders(100, widths, orders), best)
+    cut = sum(share["weight"] * np.array(share["tag"]) for share in result["combination"] if share.get("ray"))
+    assert (cut >= orders - 1e-6).all()
 
 
 def test_disc():

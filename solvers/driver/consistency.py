@@ -18,12 +18,12 @@ from solvers.problem.outcomes import Contradicted, Outcome
 from solvers.problem.problem import Oracle
 from solvers.relaxation.answers import Answers
 from solvers.relaxation.clashes import FATAL_EXCESS, Clash, clashes
+from solvers.relaxation.pool import DISTANT
 from solvers.relaxation.relaxation import Relaxation
 from solvers.relaxation.slips import describe, likely_cause
 
 NEGLIGIBLE = 0.1  # of the allowed gap, shared among the functions
 SLIGHT = 10  # allowed gaps, and its square in tolerances: a smaller clash is more likely a solver's than a slip
-DISTANT = 3  # a cut whose value, where it was made, was this many times that at the incumbent
 SAFETY = 100  # times the worst relative noise that was seen, for the noise that was not
 TYPICAL = 0.5  # of that worst noise, for the noise in the bound itself
 

@@ -23,7 +23,8 @@ def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck
     while True:
         for point, proposed in _candidates(method, rng, stuck):
             x = _admitted(relaxation, point)
-            if x is not None and answers.unsettled(x):
+            # The oracles may have seen all their parts of x in other points. Its round then needs no call.
+            if x is not None and (answers.unsettled(x) or answers.value(x) < relaxation.upper_bound):
                 return x, proposed
         if relaxation.lp_is_stale or relaxation.gap_is_closed:
             return None

@@ -35,6 +35,7 @@ FINISH = 0.1  # of that way, for the gap to which its continuous part is solved
 FINEST = 0.8  # of the allowed gap, for the same
 FIRST_GAP = 0.01  # of the bound's magnitude, which stands for the gap until there is an incumbent
 MOST_SPARES = 5
+MOST_RETARGETS = 8  # each makes the gap at least ten times smaller
 FIRST_GUESS, GUESS_NODES = 4, 10  # during the relaxation: the first round that seeks an integral point, and the effort
 STEP_BACK = 0.01  # of the way from a declined point to the relaxation's, for cuts that may rule the former out
 
@@ -199,17 +200,17 @@ class OuterApproximation:
 
     def _try_visit(self, rng: np.random.Generator, x: Vector) -> float | None:
         """Begin on x's assignment. If there is nothing to ask about it, return its bound instead."""
-        bound, last_gap = self._integral.model.value(x), np.inf
-        # x may owe its model value to HiGHS's tolerance. The assignment's own bound then calls for a finer solve.
-        while (targets := self._targets(bound)).gap < last_gap / 2:
-            rounds, last_gap = self._begin(x, targets), targets.gap
-            if self._key(x) not in self._hopeless and rounds.bound < self._integral.cutoff:
-                self._planned = rounds.plan(rng)
+        # x may owe its model value to HiGHS's tolerance. The assignment's own bound then calls for other targets.
+        bound = self._integral.model.value(x)
+        for _ in range(MOST_RETARGETS):
+            rounds = self._begin(x, self._targets(bound))
+            if self._key(x) not in self._hopeless:
+                self._go_on(rng)
             if self._planned is not None:
                 return None
             bound = rounds.bound
             self._leave()
-            if bound >= self._integral.cutoff:
+            if bound >= self._integral.cutoff or self._key(x) in self._hopeless:
                 break
         return bound
 

@@ -10,6 +10,7 @@ from solvers.problem.cuts import SET, Cuts
 
 MOST_ENTRIES = 8_000_000
 SAME = 1e-13  # slopes that differ by less, relatively, are one slope computed twice
+DISTANT = 3  # a cut is, if its value where it was made was this many times that at the points that matter
 AGREEMENT = 1e-3  # two linearisations that differ by this share of the change between their points agree
 
 
@@ -69,4 +70,6 @@ class CutPool:
         self.idle_rounds[original] = 0
         change = abs(new.value[repeat - old.size] - old.value[original])
         np.maximum.at(self.confirmed_over, original, change * (b[repeat] - b[original] <= AGREEMENT * change))
+        values = abs(np.append(old.value, new.value))
+        repeated &= DISTANT * values[later] >= values[earlier]  # else the earlier may be too rough to stand for it
         return np.bincount(later[repeated] - old.size, minlength=new.size) > 0

@@ -223,3 +223,10 @@ def test_a_job_that_cannot_run_is_refused(method, dimension, field, words):
     with pytest.raises(Refusal) as refusal:
         check_job(Case({"dimension": dimension}, [quadratic(0)], 0).job(method))
     assert refusal.value.field == field and words in refusal.value.message
+
+
+@pytest.mark.parametrize("method", ["auto", "kelley"])
+def test_a_point_whose_parts_were_all_answered_needs_no_call(method):
+    problem = {"dimension": 2, "objective": [0, 1], "lower": 0, "upper": 1, "start": [0, 1]}
+    run = solved(Case(problem, [distance_l1(np.array([-1.0]), variables=[0])], 1), method)
+    assert run.result()["x"] == pytest.approx([0, 0], abs=1e-5)

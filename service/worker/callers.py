@@ -49,7 +49,8 @@ class Callers:
         finally:  # the good answers beside a bad one are kept
             del self._in_flight[call.index]
             if answers := [(query, replies[query.number]) for query in call.queries if query.number in replies]:
-                receive(Delivery(answers, last, call.number if pending.ticket else None))
+                seconds = max(0.0, time.time() - pending.since)
+                receive(Delivery(answers, last, call.number if pending.ticket else None, seconds=seconds))
 
     def in_flight(self) -> list[tuple[OpenCall, PendingCall]]:
         return list(self._in_flight.values())

@@ -14,6 +14,7 @@ class Delivery(NamedTuple):
     ticketed: int | None = None  # the open call that they close
     extent: Extent | None = None  # the journal's, if a taker has put them there already
     wanted: bool = True  # false if they answer an earlier run's questions, which this run's solver did not ask
+    seconds: float = 0.0  # how long their request took, with its retries and polls
 
 
 Receiver = Callable[[Delivery], None]

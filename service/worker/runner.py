@@ -181,7 +181,7 @@ class Runner:
         with self._writing:
             if delivery.extent is None:
                 lines = b"\n".join(journal.encode(query, reply) for query, reply in delivery.answers)
-                self._writer.send("journal", lines, *([delivery.ticketed] if delivery.ticketed else []))
+                self._writer.send("journal", lines, delivery.ticketed or "", round(1e6 * delivery.seconds))
                 self._journal_bytes += len(lines)
             else:
                 self._writer.calls_relied_on = delivery.extent.calls

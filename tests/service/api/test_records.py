@@ -7,7 +7,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.jobs import Gate, egg, egg_job, journalled, two_bowls
 from tests.support.journals import append_calls
-from tests.support.oracles import bowl, serving
+from tests.support.oracles import bowl, serving, slowly
 from tests.support.service import eventually
 
 
@@ -123,9 +123,10 @@ def test_a_shortened_call_keeps_its_first_nonzero_entries_and_its_total_value(se
     assert service.api.get(f"/v1/jobs/{job_id}/calls/1?shorten=2").json() == call | {"position": 0}
 
 
-def test_each_oracles_calls_are_counted(service):
-    with serving(bowl, bowl) as oracles:
+def test_each_oracles_calls_are_counted_and_timed(service):
+    with serving(bowl, slowly(bowl, 0.02)) as oracles:
         job_id = service.solve(two_bowls(oracles.urls))["id"]
     totals = service.api.get(f"/v1/jobs/{job_id}/oracles").json()["oracles"]
     asked = Counter(int(request.path.strip("/")) for request in oracles.requests)
     assert {each["oracle"]: each["calls"] for each in totals} == asked
+    assert 0.02 * asked[1] <= totals[1]["seconds"] and totals[0]["seconds"] > 0

@@ -174,7 +174,7 @@ class _Backoff:
         if asked_wait > max(patience, 0):
             raise Unavailable(f"{cause}; its Retry-After of {asked_wait:.0f} s goes past `patience_seconds`")
         if patience <= 0:
-            raise Unavailable(f"{cause}; gave up after retrying for {self._patience_seconds:g} s")
+            raise Unavailable(f"gave up after retrying for {self._patience_seconds:g} s: {cause}")
         wait = min(asked_wait + self._delay * random.uniform(0.5, 1), patience)
         self._delay = min(2 * self._delay, LONGEST_DELAY_SECONDS)
         return wait

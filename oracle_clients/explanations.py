@@ -21,8 +21,9 @@ _ADVICE = {
 
 
 def explain_status(response: Response, excerpt: Callable[[str], str]) -> str:
-    message = f"HTTP {response.status} {httpx.codes.get_reason_phrase(response.status)}".strip()
-    if detail := excerpt(_detail(response.body)):
+    reason = httpx.codes.get_reason_phrase(response.status)
+    message = f"HTTP {response.status} {reason}".strip()
+    if (detail := excerpt(_detail(response.body))) and detail != reason:
         message += f": {detail}"
     return f"{message} ({_ADVICE[response.status]})" if response.status in _ADVICE else message
 

@@ -86,7 +86,7 @@ class AddressPolicy:
         if not permitted:
             raise Forbidden(
                 f"{host} is a loopback or private address, which is not allowed here; "
-                "the service's operator can add it to the allow-list"
+                "give the oracle a `queue`, or have the service's operator add it to CUTPLANE_ALLOWED_ORACLES"
             )
         return permitted
 

@@ -46,11 +46,13 @@ def chosen_method(job: Json) -> tuple[type[Method], dict[str, Any]]:
     options = {"name": written} if isinstance(written, str) else given(written)
     name = options.pop("name", "auto")
     if name not in METHODS:
-        raise Refusal("method" if isinstance(written, str) else "method.name", _unknown("method", name, list(METHODS)))
+        raise Refusal(
+            "method" if isinstance(written, str) else "method.name", _unknown("a method", name, list(METHODS))
+        )
     known = _options(METHODS[name])
     for key, value in options.items():
         if key not in known:
-            raise Refusal(f"method.{key}", _unknown(f"option of {name}", key, list(known)))
+            raise Refusal(f"method.{key}", _unknown(f"an option of {name}", key, list(known)))
         _check_option(known[key], value)
     return METHODS[name], options
 
@@ -115,4 +117,5 @@ def _check_option(item: Field[Any], value: Any) -> None:
 
 def _unknown(what: str, name: str, known: list[str]) -> str:
     guess = "".join(f" Did you mean {close!r}?" for close in get_close_matches(name, known, n=1))
-    return f"{name!r} is no {what}.{guess} There {'are: ' + ', '.join(known) if known else 'are none'}."
+    choices = f"The choices are: {', '.join(known)}" if known else "There are none"
+    return f"{name!r} is not {what}.{guess} {choices}."

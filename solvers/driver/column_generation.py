@@ -185,5 +185,5 @@ class ColumnGeneration:
 
 def _share(reduction: Support, member: Member, weight: float) -> dict[str, Any]:
     share = {"oracle": reduction.oracle.name, "call": abs(member.call), "tag": member.tag, "weight": float(weight)}
-    unusual = {"index": member.index, "ray": member.is_ray, "inherited": member.call < 0}
+    unusual = {"index": member.position, "ray": member.is_ray, "inherited": member.call < 0}
     return share | {name: value for name, value in unusual.items() if value}

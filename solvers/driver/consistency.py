@@ -70,6 +70,8 @@ class Consistency:
             earlier = _in_own_terms(oracle, pool if len(rows) == pool.size else pool.take(rows), first)
             fresh = [verdict for verdict in finding.verdicts if verdict.values is not None]
             witnesses = self._answers.witnesses(oracle) + fresh
+            if len(self._problem.integer) and not oracle.is_function:
+                fresh, witnesses = self._integral(oracle, fresh), self._integral(oracle, witnesses)
             units = self._problem.unit_sizes[oracle.variables]
             found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units)
             found += clashes(oracle, earlier, fresh, units)
@@ -114,7 +116,7 @@ class Consistency:
             oracle = self._problem.oracles[worst.oracle]
             if 0 < worst.amount < SLIGHT * allowed and worst.relative < SLIGHT**2 * oracle.tolerance:
                 return _too_rough(oracle, worst.amount, allowed)
-            raise Contradicted(f"{worst.message} That is more than the allowed gap of {allowed:.3g}.")
+            raise Contradicted(f"{worst.message} The disagreement is larger than the allowed gap of {allowed:.3g}.")
         if not self._noise or relaxation.incumbent is None or not relaxation.model.is_complete:
             return None
         cuts = relaxation.cuts
@@ -141,6 +143,11 @@ class Consistency:
     @property
     def _allowed(self) -> float:
         return self._problem.stop.gap_allowed(self._relaxation.upper_bound)
+
+    def _integral(self, oracle: Oracle, verdicts: list[Verdict]) -> list[Verdict]:
+        """A lazy oracle lets fractional points pass, and its cuts need hold only for the others."""
+        whole = np.isin(oracle.variables, self._problem.integer)
+        return [verdict for verdict in verdicts if not (verdict.point[whole] % 1).any()]
 
     def _judge(self, oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str | None:
         if clash.relative <= oracle.tolerance:

@@ -17,7 +17,7 @@ MOST_NUDGES = 3
 NUDGE = 1e-15
 ADVICE = (
     "If a point is outside its domain, it should send a feasibility cut with a·y <= b for every y that it can answer: "
-    '{"feasible": false, "cuts": [{"a": [...], "b": ...}]}. Otherwise mend its solver, and resume the job.'
+    '{"feasible": false, "cuts": [{"a": [...], "b": ...}]}. Otherwise fix its solver, and resume the job.'
 )
 
 

@@ -58,7 +58,8 @@ class LagrangianDual:
         proposal = None if self.is_finished else self._bundle.propose(rng)
         prices = None if proposal is None else self._relaxation.problem.admit(proposal)
         # The dual's own subproblems can err, and the answer to such prices would be one that it already has.
-        self.is_finished = prices is None or np.array_equal(prices, self.prices) or self._is_unbounded_at(prices)
+        is_repeat = prices is not None and self.prices is not None and np.array_equal(prices, self.prices)
+        self.is_finished = prices is None or is_repeat or self._is_unbounded_at(prices)
         self.prices = None if self.is_finished else prices
         return None if self.prices is None else self._direction(self.prices)
 

@@ -29,7 +29,7 @@ from solvers.relaxation.integer_relaxation import IntegerRelaxation
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems.mixed_integer import Effort
 
-GOOD = 0.1  # of the gap, above the bound
+GOOD = 0.03  # of the gap, above the bound
 PROMISING = 0.5  # of the way from an assignment's first bound to the cutoff; past it, the master chooses again
 FINISH = 0.1  # of that way, for the gap to which its continuous part is solved
 FINEST = 0.8  # of the allowed gap, for the same

@@ -129,6 +129,8 @@ class Run:
         limit = self._loop.problem.stop.max_oracle_calls
         if self._answered >= limit:
             left = " The gap is closed, and only the `audit` remains." if self._loop.is_auditing else ""
+            if isinstance(self._loop.rounds, Sampling):
+                left = " This method proves no bound, so it always runs to a limit."
             advice = "Resume with a larger `stop.max_oracle_calls`."
             raise Stopped("limit_reached", f"Made {limit} oracle calls.{left} {advice}")
         return queries[: limit - self._answered]

@@ -60,12 +60,12 @@ def stall(relaxation: Relaxation, inexact: bool, declined: bool) -> Outcome:
         cause = f"{state}, and the points that might change that were declined"
         advice = "If they are outside an oracle's domain, it should send a feasibility cut"
     elif relaxation.incumbent is None and relaxation.vertex is not None:
-        cause = "No point was accepted, yet the cuts prove no infeasibility. The set may be thinner than rounding"
+        cause = "No point was accepted, yet the cuts prove no infeasibility. The set may have no interior"
         advice = "Let the oracle accept points within a tolerance, or state its equations as constraints"
     elif relaxation.is_flat:
         cause = (
-            "Only a slope within the oracles' `tolerance` of flat leads further, but it is too steep to prove this gap "
-            "far beyond the best point"
+            "The objective still improves in one direction, by a slope so small that it may be the oracles' error, but "
+            "too large to prove this gap"
         )
         advice = "Resume with a larger gap in `stop`; or, if the oracles are exact, with a smaller `tolerance`"
     elif gap == np.inf and relaxation.box.is_invented and relaxation.vertex is not None:
@@ -73,8 +73,8 @@ def stall(relaxation: Relaxation, inexact: bool, declined: bool) -> Outcome:
         cause = f"The cuts prove no bound over unbounded variables such as {example}, and no query helps"
         advice = "Give `lower` and `upper`, or a `radius`"
     elif inexact or gap <= PRECISION * _magnitude(relaxation):
-        limit = "The oracles' accuracy" if inexact else "Floating point"
-        cause = f"{state}, and no query teaches anything new. {limit} allows no more"
+        limit = "the oracles' accuracy" if inexact else "floating point"
+        cause = f"{state}, and {limit} does not allow a smaller one"
         advice = "Resume with a larger gap in `stop`"
     else:
         cause = f"{state}, and the solver's own subproblems found no new point to ask about"

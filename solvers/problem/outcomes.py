@@ -19,5 +19,5 @@ class Contradicted(Stopped):
     """Ends a run whose answers cannot all be true, so that its bounds are no longer certified."""
 
     def __init__(self, message: str) -> None:
-        advice = "This job keeps the answers, so once the oracle is mended, submit a new job, without a `warm_start`."
+        advice = "This job keeps the answers, so once the oracle is fixed, submit a new job, without a `warm_start`."
         super().__init__("failed", f"{message} {advice}", contradicted=True)

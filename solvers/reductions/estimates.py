@@ -114,8 +114,8 @@ class Estimating(Reduction):
         if excess > FATAL_EXCESS:
             self.memory.setdefault("warned", max(self.kept))
         message = (
-            f"Oracle {self.oracle.name!r} contradicts itself: the cut estimated around call {worst} passes the answer "
-            f"of call {abs(witnesses[witness].call)}, by {amount:.3g}, and was loosened. Either the "
+            f"Oracle {self.oracle.name!r} contradicts itself: the cut estimated around call {worst} rules out the "
+            f"answer of call {abs(witnesses[witness].call)}, by {amount:.3g}, and was loosened. Either the "
             f"{'function is not convex (concave, when maximising)' if self.oracle.is_function else 'set is not convex'}"
             ", or the answers are noisy. If they are merely approximate, raise its `tolerance`."
         )

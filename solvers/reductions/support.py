@@ -28,7 +28,7 @@ class Member(NamedTuple):
     call: int
     point: Vector
     tag: Any = None
-    index: int = 0  # within its call's reply
+    position: int = 0  # within its call's reply
     is_ray: bool = False  # if so, `point` is the ray
 
 

@@ -23,8 +23,8 @@ ANY_SLIP = (
 ZERO = "The subgradient is zero although the value changes. Were the duals loaded from the solver?"
 FLIPPED = "The subgradient points the wrong way. Is its sign flipped, or are its entries in the wrong order?"
 CONCAVE = (
-    "The function bends the wrong way: it must be convex to minimise, and concave to maximise. Is `sense` right, or is "
-    "the subgradient's sign flipped?"
+    "The function curves the wrong way: it must be convex to minimise, and concave to maximise. Is `sense` right, or "
+    "is the subgradient's sign flipped?"
 )
 STEEP = (
     "The subgradient is too steep. Is a factor, such as a probability, on the value but missing from the subgradient, "
@@ -41,7 +41,7 @@ def describe(oracle: Oracle, clash: Clash, cause: str = "") -> str:
     if clash.of_set:
         what = f"a cut from {cut} removes the point accepted in {point}"
     else:
-        what = f"the linearisation from {cut} passes the value from {point}"
+        what = f"the value and subgradient from {cut} rule out the value from {point}"
     fact = f"Oracle {oracle.name!r} contradicts itself: {what}, by {clash.amount:.3g}."
     return " ".join(filter(None, [fact, cause, "If its answers are merely approximate, raise its `tolerance`."]))
 

@@ -16,6 +16,8 @@ OPTIONS = {
     "small_matrix_value": 1e-12,
     # The master is solved again and again, and these cost more than they save.
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,

@@ -40,8 +40,11 @@ class Region:
         )
 
     def depth(self, x: Vector) -> float:
-        """How far x lies outside the inequalities, relative to the size of their terms; negative inside."""
-        if not len(self.b):
-            return -1.0
-        scale = or_one(abs(self.a) @ (abs(x) + 1e-6 * self.widths) + abs(self.b))
-        return float(((self.a @ x - self.b) / scale).max(initial=-1.0))
+        """How far x lies outside the rows, relative to the size of their terms; negative inside."""
+        depth, sizes = -1.0, abs(x) + 1e-6 * self.widths
+        if len(self.b):
+            depth = ((self.a @ x - self.b) / or_one(abs(self.a) @ sizes + abs(self.b))).max()
+        if len(self.targets):
+            misses = abs(self.equations @ x - self.targets) / or_one(abs(self.equations) @ sizes + abs(self.targets))
+            depth = max(depth, misses.max())
+        return float(depth)

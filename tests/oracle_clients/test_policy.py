@@ -56,7 +56,7 @@ def test_some_addresses_are_never_called(host):
 @pytest.mark.parametrize("host", PRIVATE)
 def test_private_addresses_need_permission(host):
     policy(True).check_url(f"http://{host}/")
-    with pytest.raises(Forbidden, match="allow-list"):
+    with pytest.raises(Forbidden, match="CUTPLANE_ALLOWED_ORACLES"):
         policy(False).check_url(f"http://{host}/")
 
 

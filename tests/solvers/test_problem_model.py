@@ -230,3 +230,13 @@ def test_a_point_whose_parts_were_all_answered_needs_no_call(method):
     problem = {"dimension": 2, "objective": [0, 1], "lower": 0, "upper": 1, "start": [0, 1]}
     run = solved(Case(problem, [distance_l1(np.array([-1.0]), variables=[0])], 1), method)
     assert run.result()["x"] == pytest.approx([0, 0], abs=1e-5)
+
+
+def test_an_equation_that_no_double_satisfies_stalls_soon():
+    def exact(query):
+        side = np.sign(query["x"] @ [np.pi, 1] - 1e-30)
+        return {"feasible": False, "cuts": [{"a": [side * np.pi, side], "b": 0}]}
+
+    problem = {"dimension": 2, "objective": [1, 1], "lower": -2, "upper": 2}
+    run = solved(Case(problem, [({"kind": "separation"}, exact)], "stalled"), max_oracle_calls=60)
+    assert "no interior" in run.outcome.message

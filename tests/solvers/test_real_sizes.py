@@ -100,4 +100,4 @@ def test_a_failed_subproblem_is_not_blamed_on_floating_point(monkeypatch):
     monkeypatch.setattr("solvers.driver.fallbacks.weighted_center", lambda *_: None)
     monkeypatch.setattr(Relaxation, "_solve", lambda self: None)
     status, message = drive(case, case.job(), record).outcome
-    assert status == "stalled" and "subproblems" in message and "Floating point" not in message
+    assert status == "stalled" and "subproblems" in message and "floating point" not in message

@@ -132,6 +132,24 @@ def test_a_point_that_the_oracle_offers_counts_only_if_integral():
     solved(Case(problem, [ball(np.zeros(2), 2.1, smart=True)], -4))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lazy_oracle_checks_only_whole_points(seed):
+    rng = np.random.default_rng(seed)
+    a, b, cost = rng.normal(size=(12, 4)), rng.uniform(1, 4, 12), rng.normal(size=4)
+    settings, strict = polyhedron(a, b)
+    lazy = settings, lambda query: {"feasible": True} if (query["x"] % 1).any() else strict(query)
+    best = min(cost @ x for x in product(range(-3, 4), repeat=4) if (a @ x <= b).all())
+    solved(Case({"dimension": 4, "objective": cost, "lower": -3, "upper": 3, "integer": True}, [lazy], best))
+
+
+def test_a_cut_that_removes_an_accepted_whole_point_is_a_contradiction():
+    def answer(query):
+        return {"feasible": False, "cuts": [{"a": [1], "b": -1}], "point": [0]}
+
+    problem = {"dimension": 1, "objective": [-1], "lower": -3, "upper": 3, "integer": True}
+    solved(Case(problem, [({"kind": "separation"}, answer)], "failed"))
+
+
 def declining(at):
     settings, answer = quadratic(CENTER)
     return settings, lambda query: {"declined": "no"} if query["x"].tolist() == at else answer(query)

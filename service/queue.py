@@ -16,7 +16,7 @@ from docket import Docket, Worker
 from redis.asyncio import Redis
 from redis.exceptions import RedisError, ResponseError
 
-from service.retries import persist
+from service.retries import with_retries
 from service.settings import Settings
 from service.store import script
 
@@ -43,7 +43,7 @@ async def enqueue(docket: Docket, job_id: str, turn: int) -> None:
     await docket.add(TASK, key=f"{job_id}:{turn}")(job_id, turn)
 
 
-async def mend(docket: Docket, redis: Redis) -> None:
+async def requeue_lost_jobs(docket: Docket, redis: Redis) -> None:
     """Queue a task for each active job that may lack one."""
     _, [due] = await script.call(redis, "unchecked", "")
     for job_id, turn in due:
@@ -57,7 +57,7 @@ async def waiting(docket: Docket, redis: Redis) -> int:
     return max(0, int(await redis.xlen(docket.stream_key) - taken["pending"]))
 
 
-async def lapse_dead_leases(docket: Docket, redis: Redis) -> None:
+async def expire_dead_leases(docket: Docket, redis: Redis) -> None:
     """End the leases of this machine's dead workers now, so that a restart need not wait them out."""
     stream = docket.stream_key
     group = docket.worker_group_name
@@ -112,7 +112,7 @@ class Consumer(Worker):
                 return
             session.draining.clear()
             await self._stop_heartbeat()
-            await persist(lambda: redis.set(self.docket.key("writable"), 1, ex=1))
+            await with_retries(lambda: redis.set(self.docket.key("writable"), 1, ex=1))
             # Every lease lapsed during the outage. Let their holders renew them before we look for abandoned tasks.
             await asyncio.sleep(self.redelivery_timeout.total_seconds() / 3)
             log.info("taking new jobs again")

@@ -26,7 +26,7 @@ async def repeat(seconds: float, task: Callable[[], Awaitable[object]]) -> None:
         await asyncio.sleep(seconds)
 
 
-async def persist(attempt: Callable[[], Awaitable[T]]) -> T:
+async def with_retries(attempt: Callable[[], Awaitable[T]]) -> T:
     """Retry `attempt` until Redis responds, and return its result."""
     warned = False
     while True:

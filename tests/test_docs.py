@@ -61,7 +61,9 @@ def test_the_tutorial(tmp_path):
     assert output.count("Proved: ") == 2
 
 
-@pytest.mark.parametrize("page", ["guides/benders.md", "guides/lagrangian.md", "reference/python.md"])
+@pytest.mark.parametrize(
+    "page", ["guides/benders.md", "guides/integer.md", "guides/lagrangian.md", "reference/python.md"]
+)
 def test_python_snippets_print_what_their_comments_say(page, service, monkeypatch, capsys):
     monkeypatch.setenv("CUTPLANE_URL", service.url)
     names = {}

@@ -11,7 +11,7 @@ import orjson
 from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
-from service.retries import persist
+from service.retries import with_retries
 from service.store import script, server
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
         except RedisError:
             if deadline is None:
                 raise
-            await persist(lambda: server.check_writable(redis))
+            await with_retries(lambda: server.check_writable(redis))
             await asyncio.sleep(_AFTER_OUTAGE_SECONDS)
             continue
         if verdict == "draining":

@@ -43,7 +43,7 @@ class Host(Protocol):
 
 def host(redis: Redis, lease: Lease, settings: Settings, solvers: SolverPool) -> Host:
     if lease.crashes >= SUSPICIOUS_CRASHES:
-        return _InQuarantine(lease, settings)
+        return _InOwnProcess(lease, settings)
     return _InThread(Runner(redis, lease, settings, solvers))
 
 
@@ -62,7 +62,7 @@ class _InThread:
         return self._runner.is_owed_answers
 
 
-class _InQuarantine:
+class _InOwnProcess:
     def __init__(self, lease: Lease, settings: Settings) -> None:
         # Forks of one clean server share its libraries' memory, so each costs a few megabytes.
         context = multiprocessing.get_context("forkserver")

@@ -18,7 +18,7 @@ from service.store.jobs import is_done
 from service.store.leases import Lease
 from service.store.script import SOURCE
 from service.worker.callers import epoch_ms
-from service.worker.panel import Panel
+from service.worker.dispatcher import Dispatcher
 
 _TICK_SECONDS = 0.1
 _SLOW_SECONDS = 0.1
@@ -30,11 +30,11 @@ class Monitor:
         self,
         redis: Redis,
         lease: Lease,
-        panel: Panel,
-        on_tick: Callable[[Panel], None],
+        dispatcher: Dispatcher,
+        on_tick: Callable[[Dispatcher], None],
         is_draining: Callable[[], bool],
     ) -> None:
-        self._redis, self._lease, self._panel = redis, lease, panel
+        self._redis, self._lease, self._dispatcher = redis, lease, dispatcher
         self._on_tick, self._is_draining = on_tick, is_draining
         self._closed = threading.Event()
         self._known_turn = lease.turn
@@ -50,7 +50,7 @@ class Monitor:
 
     def _watch(self) -> None:
         while not self._closed.wait(_TICK_SECONDS):
-            self._on_tick(self._panel)
+            self._on_tick(self._dispatcher)
             calls, draining = self._slow_calls(), self._is_draining()
             if calls != self._reported or (draining and time.monotonic() >= self._next_draining_report):
                 with suppress(RedisError):  # the next tick tries again
@@ -66,7 +66,7 @@ class Monitor:
                     "attempts": pending.attempts,
                     "last_error": pending.last_error,
                 }
-                for call, pending in self._panel.callers.in_flight()
+                for call, pending in self._dispatcher.callers.in_flight()
                 if time.time() - pending.since >= _SLOW_SECONDS
             ]
         )
@@ -81,16 +81,16 @@ class Monitor:
             return
         self._next_draining_report = time.monotonic() + _DRAINING_REPORT_SECONDS
         if verdict != b"ok":  # the job is deleted or someone else's, so its answers could not be kept
-            return self._panel.interrupt()
+            return self._dispatcher.interrupt()
         status, turn, request = values
         if status == b"cancelled" or not is_done(status.decode()):  # its tickets are discarded, or the next run's
-            self._panel.stop_polling()
+            self._dispatcher.stop_polling()
         if request:
             self._known_turn = int(turn)
             self._hang_up_on_moved_oracles(orjson.loads(request)["oracles"])
 
     def _hang_up_on_moved_oracles(self, oracles: list[dict[str, object]]) -> None:
         """Resuming with a new address is how a user gives up on a call that will never end."""
-        for call, _ in self._panel.callers.in_flight():
+        for call, _ in self._dispatcher.callers.in_flight():
             if oracles[call.index].get("url") != call.oracle.url:
-                self._panel.callers.interrupt(call.index)
+                self._dispatcher.callers.interrupt(call.index)

@@ -17,7 +17,7 @@ from docket import CurrentExecution, Docket, Execution, Retry
 from docket.dependencies import AdmissionBlocked
 
 from service import logs, queue
-from service.retries import persist, repeat
+from service.retries import repeat, with_retries
 from service.settings import Settings
 from service.store import leases, script, server, statistics
 from service.store.failover import follow_failovers
@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 _RUN_PATIENCE_SECONDS = 1.5  # how long a hand-over waits for a run that is owed no answer
 _EXIT_PATIENCE_SECONDS = 4.0
 _POLL_SECONDS = 0.05
-_SECOND_LOOK_SECONDS = 3.0  # by when we have left a primary that has been demoted
+_RECHECK_SECONDS = 3.0  # by when we have left a primary that has been demoted
 
 
 def main(settings: Settings) -> NoReturn:
@@ -67,9 +67,9 @@ class WorkerProcess:
         self._tasks: set[str] = set()
         self._running: dict[str, _Running] = {}  # a run that is draining stays here after its task has ended
         self._ended_turns: deque[tuple[float, str, int]] = deque()
-        self._attending: set[asyncio.Task[str]] = set()
+        self._run_tasks: set[asyncio.Task[str]] = set()
         self._leaving = asyncio.Event()
-        self._out_of_patience = asyncio.Event()
+        self._stopped_waiting = asyncio.Event()
 
     async def serve(self) -> None:
         """Work until told to stop, or until standard input closes because the supervisor has died."""
@@ -90,7 +90,7 @@ class WorkerProcess:
         self._order_all(Order.HAND_OVER)
         if self._is_owed_answers():
             log.info("waiting up to %g s for the answers to calls in flight", self._settings.drain_seconds)
-        loop.call_later(_RUN_PATIENCE_SECONDS, self._out_of_patience.set)
+        loop.call_later(_RUN_PATIENCE_SECONDS, self._stopped_waiting.set)
         loop.call_later(self._settings.drain_seconds, self._order_all, Order.ABANDON)
         deadline = time.monotonic() + self._settings.shutdown_seconds
         last_owed = time.monotonic()
@@ -109,18 +109,20 @@ class WorkerProcess:
             running.order(order)
 
     async def _work(self) -> None:
-        server.check_format(await persist(lambda: self._redis.get(f"{script.PREFIX}format")))
+        server.check_format(await with_retries(lambda: self._redis.get(f"{script.PREFIX}format")))
         async with queue.open_queue(self._settings.redis_url) as docket, asyncio.TaskGroup() as watch:
             watch.create_task(follow_failovers(self._settings.redis_url, self._redis, self._blocking_redis, docket))
             docket.register(self._run_job, names=[queue.TASK])
-            await persist(lambda: queue.lapse_dead_leases(docket, self._redis))
-            async with queue.Consumer(docket, self._settings) as consumer, asyncio.TaskGroup() as chores:
-                chores.create_task(repeat(0.2, self._stop_unwanted_runs))
-                chores.create_task(repeat(1, lambda: queue.mend(docket, self._redis)))
-                chores.create_task(repeat(1, lambda: self._requeue_revived_turns(docket)))
-                chores.create_task(repeat(1, lambda: self._make_room(docket)))
-                chores.create_task(repeat(0.5, lambda: discard_tickets(self._redis, self._settings)))
-                chores.create_task(repeat(2, lambda: statistics.report(self._redis, consumer.name, len(self._running))))
+            await with_retries(lambda: queue.expire_dead_leases(docket, self._redis))
+            async with queue.Consumer(docket, self._settings) as consumer, asyncio.TaskGroup() as background:
+                background.create_task(repeat(0.2, self._stop_unwanted_runs))
+                background.create_task(repeat(1, lambda: queue.requeue_lost_jobs(docket, self._redis)))
+                background.create_task(repeat(1, lambda: self._requeue_revived_turns(docket)))
+                background.create_task(repeat(1, lambda: self._make_room(docket)))
+                background.create_task(repeat(0.5, lambda: discard_tickets(self._redis, self._settings)))
+                background.create_task(
+                    repeat(2, lambda: statistics.report(self._redis, consumer.name, len(self._running)))
+                )
                 log.info("worker ready for %d jobs at once", self._settings.jobs_per_worker)
                 await consumer.run_forever()
 
@@ -155,8 +157,8 @@ class WorkerProcess:
 
     async def _claim_and_run(self, key: str, job_id: str, turn: int) -> str:
         # A claim may wait for as long as an earlier run's call takes, which is too long for a worker that is stopping.
-        claiming = asyncio.create_task(persist(lambda: leases.claim(self._redis, job_id, turn)))
-        if not await _ends_before(claiming, self._out_of_patience):
+        claiming = asyncio.create_task(with_retries(lambda: leases.claim(self._redis, job_id, turn)))
+        if not await _ends_before(claiming, self._stopped_waiting):
             claiming.cancel()
             return "again"
         if (lease := claiming.result()) is None:
@@ -164,30 +166,30 @@ class WorkerProcess:
         running = self._running[key] = _Running(lease, host(self._blocking_redis, lease, self._settings, self._solvers))
         if self._leaving.is_set():
             running.order(Order.HAND_OVER)
-        attending = asyncio.create_task(self._run_and_release(key, running))
-        self._attending.add(attending)
-        attending.add_done_callback(self._attending.discard)
+        run_task = asyncio.create_task(self._run_and_release(key, running))
+        self._run_tasks.add(run_task)
+        run_task.add_done_callback(self._run_tasks.discard)
         # A stopped job may drain for an hour, and must not keep another from its place all that time.
-        if not await _ends_before(attending, running.unwanted) and await persist(
+        if not await _ends_before(run_task, running.unwanted) and await with_retries(
             lambda: leases.is_over(self._redis, job_id, turn)
         ):
             return "over"
-        return await attending
+        return await run_task
 
     async def _run_and_release(self, key: str, running: _Running) -> str:
         lease = running.lease
         try:
-            crashed = not await self._attend(running.host)
+            crashed = not await self._wait_for_run(running.host)
             if crashed:
                 log.error("the job crashed its run", extra={"job_id": lease.job_id, "epoch": lease.epoch})
-            return await persist(lambda: leases.release(self._redis, lease, crashed=crashed))
+            return await with_retries(lambda: leases.release(self._redis, lease, crashed=crashed))
         finally:
             del self._running[key]
 
-    async def _attend(self, host: Host) -> bool:
+    async def _wait_for_run(self, host: Host) -> bool:
         """Wait for the run to end, or for a hand-over to give up on it; False if it crashed."""
         run = asyncio.create_task(host.run())
-        await _ends_before(run, self._out_of_patience)
+        await _ends_before(run, self._stopped_waiting)
         while not run.done() and host.is_owed_answers:
             await asyncio.wait([run], timeout=_RUN_PATIENCE_SECONDS)
         return run.result() if run.done() else True
@@ -200,7 +202,7 @@ class WorkerProcess:
 
     async def _requeue_revived_turns(self, docket: Docket) -> None:
         """In a failover, the old primary may call a turn over, and we then end its task on one that does not."""
-        while self._ended_turns and time.monotonic() - self._ended_turns[0][0] > _SECOND_LOOK_SECONDS:
+        while self._ended_turns and time.monotonic() - self._ended_turns[0][0] > _RECHECK_SECONDS:
             _, job_id, turn = self._ended_turns[0]
             if not await leases.is_over(self._redis, job_id, turn):
                 await queue.enqueue(docket, job_id, turn)

@@ -29,8 +29,8 @@ from service.store.leases import Lease, out_of_time
 from service.store.script import Argument
 from service.store.writer import Writer
 from service.worker.delivery import Delivery
+from service.worker.dispatcher import Dispatcher
 from service.worker.monitor import Monitor
-from service.worker.panel import Panel
 from service.worker.reporter import Reporter
 from service.worker.solver import Solver, SolverFailed
 from service.worker.solver_pool import NoProcess, SolverPool
@@ -70,7 +70,7 @@ class Runner:
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
         self._writer = Writer(redis, lease)
         self._solver = Solver(solvers, redis, lease.job_id, self._stored_run, self._check_step)
-        self._panel: Panel | None = None
+        self._dispatcher: Dispatcher | None = None
         self._warnings: list[str] = []
         self._writing = threading.Lock()  # during a step or a round, for the writer, the reporter and the solver
         self._journal_bytes = lease.journal_bytes
@@ -82,15 +82,15 @@ class Runner:
 
     def order(self, order: Order) -> None:
         self._orders.add(order)
-        if (panel := self._panel) is None or order is Order.YIELD:
+        if (dispatcher := self._dispatcher) is None or order is Order.YIELD:
             return
         if order is Order.PARK:
-            return panel.park_soon()
-        panel.stop_asking()
+            return dispatcher.park_soon()
+        dispatcher.stop_asking()
         if order is Order.HAND_OVER:
-            panel.stop_polling()
+            dispatcher.stop_polling()
         if order is Order.ABANDON:
-            panel.interrupt()
+            dispatcher.interrupt()
 
     @property
     def is_owed_answers(self) -> bool:
@@ -117,28 +117,28 @@ class Runner:
         self._warnings = _secret_warnings(request)
         starts_tiny = _is_tiny(request, self._lease)
         self._max_seconds = request.stop.max_seconds or math.inf
-        self._panel = panel = Panel(request, self._lease, self._settings, self._redis, self._write)
-        for order in list(self._orders):  # those that came before there was a panel
+        self._dispatcher = dispatcher = Dispatcher(request, self._lease, self._settings, self._redis, self._write)
+        for order in list(self._orders):  # those that came before there was a dispatcher
             self.order(order)
-        monitor = Monitor(self._redis, self._lease, panel, self._on_tick, self._is_draining)
+        monitor = Monitor(self._redis, self._lease, dispatcher, self._on_tick, self._is_draining)
         self._on_exit.enter_context(monitor)  # it must outlast the writer, which may be holding an answer
-        with closing(panel), closing(self._solver):
-            panel.drop_moved_calls()
+        with closing(dispatcher), closing(self._solver):
+            dispatcher.drop_moved_calls()
             while not self._orders - {Order.PARK}:
                 step = self._step(is_tiny=starts_tiny and self._journal_bytes <= _TINY_JOURNAL_BYTES)
-                panel.components.update(step.components)
+                dispatcher.components.update(step.components)
                 outcome = self._limit() if step.queries else step.outcome
                 self._reporter.stepped(step, outcome)
                 if outcome:
                     return outcome
-                self._ask(panel, step.queries)
+                self._ask(dispatcher, step.queries)
         raise Stopped
 
-    def _ask(self, panel: Panel, queries: list[Query]) -> None:
+    def _ask(self, dispatcher: Dispatcher, queries: list[Query]) -> None:
         self._reporter.lap()
         self._asking = True
         try:
-            panel.ask(queries, self._receive, self._reporter.progress["solver_seconds"])
+            dispatcher.ask(queries, self._receive, self._reporter.progress["solver_seconds"])
         except Idle as idle:
             self._park(idle.calls)
             raise Stopped from None
@@ -212,20 +212,20 @@ class Runner:
         stopped = self._ended or bool(self._orders & _STOPPING)
         return stopped and self.is_owed_answers
 
-    def _on_tick(self, panel: Panel) -> None:
+    def _on_tick(self, dispatcher: Dispatcher) -> None:
         """From the monitor's thread."""
-        self._end_if_due(panel)
+        self._end_if_due(dispatcher)
         if self._stepping:
             with self._writing:
                 if self._stepping:
                     self._reporter.during_step(self._solver.seconds)
 
-    def _end_if_due(self, panel: Panel) -> None:
+    def _end_if_due(self, dispatcher: Dispatcher) -> None:
         """End a job that has failed or run out of time, while its other calls drain."""
         overtime = self._reporter.elapsed_seconds - self._max_seconds
         if overtime >= 0:
-            panel.stop_asking()
-        failure = panel.failure
+            dispatcher.stop_asking()
+        failure = dispatcher.failure
         failed = failure is not None and time.monotonic() - failure.at >= _FAILURE_GRACE_SECONDS
         if self._ended or not (failed or overtime >= _LIMIT_GRACE_SECONDS):
             return

@@ -37,6 +37,7 @@ FIRST_GAP = 0.01  # of the bound's magnitude, which stands for the gap until the
 MOST_SPARES = 5
 MOST_RETARGETS = 8  # each makes the gap at least ten times smaller
 FIRST_GUESS, GUESS_NODES = 4, 10  # during the relaxation: the first round that seeks an integral point, and the effort
+FAR = 1e8  # times the start's size: where an integral point is sought to confirm that the problem is unbounded
 STEP_BACK = 0.01  # of the way from a declined point to the relaxation's, for cuts that may rule the former out
 
 
@@ -77,8 +78,11 @@ class OuterApproximation:
                 return x
         elif (x := self._step_back()) is not None:
             return x
-        if self._relaxed.proof.bound == -np.inf and self._relaxed.lp_is_stale:  # noise has loosened its cuts
+        # Noise may have cost the relaxation its bound, or a lazy oracle's cuts may give it its first.
+        if self._relaxed.proof.bound == -np.inf and self._relaxed.lp_is_stale:
             self._relaxed.solve_lp()
+        if self.reported.proof.bound == -np.inf:
+            self._integral.solve_lp()
         self._go_on(rng)
         bounds = None
         while not (outcome := self._conclusion()):
@@ -111,7 +115,8 @@ class OuterApproximation:
         return self._integral
 
     def result(self) -> dict[str, Any]:
-        return self._examiner.result() | {"certified": not self._uses_tree}
+        has_proof = self._relaxed.proof.bound > -np.inf or self._integral.proof.bound == -np.inf
+        return self._examiner.result() | {"certified": has_proof and not self._uses_tree}
 
     def state(self) -> dict[str, Any]:
         visit = self._visit
@@ -181,16 +186,13 @@ class OuterApproximation:
             if is_good and self._try_visit(rng, x) is None:
                 return
         settled = partial(self._try_visit, rng)
-        found = None
-        if self._relaxed.proof.bound > -np.inf:
-            effort = Effort(integral.cutoff, GOOD * self._gap())
-            found = self._master.solve(self._box(), effort, settled)
-        if integral.incumbent is None and not (found and found.points):
+        found = self._master.solve(self._box(), Effort(integral.cutoff, GOOD * self._gap()), settled)
+        if integral.proof.bound == -np.inf:
+            found = found._replace(bound=-np.inf)  # which holds only in a box of our own making
+        if integral.incumbent is None and not found.points:
             # Infeasibility is claimed only after a second search, which has no objective, reach or presolve to err by.
             whole_box = self._problem.lower, self._problem.upper
             found = self._master.solve(whole_box, Effort(presolve=False), settled, any_point=True)
-        if found is None:
-            return
         # A point that the relaxation's own bound may yet prove optimal is tried first, so that the job stays certified.
         margin = self._problem.stop.gap_allowed(found.bound) if found.points and not self._uses_tree else 0.0
         if found.bound > integral.proof.bound + margin:
@@ -247,12 +249,19 @@ class OuterApproximation:
         value = bound if bound > -np.inf else self._integral.model.value(self._master.near)
         return max(FIRST_GAP * abs(value), self._problem.stop.gap_allowed(value)) if np.isfinite(value) else 1.0
 
+    @property
+    def _far(self) -> float:
+        return FAR * float(abs(self._integral.box.anchor).max(initial=1.0))
+
     def _box(self) -> Box:
-        """The caller's bounds; within the reach, if the relaxation's bound has a slope that noise left."""
+        """The caller's bounds, narrowed where the relaxation proves nothing beyond some size."""
         problem, proof = self._problem, self._relaxed.proof
-        if not proof.tolerant or proof.reach is None:
+        if self._integral.proof.bound == -np.inf:
+            reach = np.where(problem.is_open, self._far, np.inf)
+        elif proof.tolerant and proof.reach is not None:
+            reach = np.maximum(proof.reach, LEAST_REACH * abs(self._integral.near))
+        else:
             return problem.lower, problem.upper
-        reach = np.maximum(proof.reach, LEAST_REACH * abs(self._integral.near))
         return np.clip(-reach, problem.lower, problem.upper), np.clip(reach, problem.lower, problem.upper)
 
     def _conclusion(self) -> Outcome | None:
@@ -267,10 +276,10 @@ class OuterApproximation:
             return Outcome("infeasible", f"Infeasible only because of integrality: the relaxation is feasible. {fact}")
         if integral.incumbent is None:
             return None
-        if relaxed.status == "unbounded":
-            return Outcome(
-                "unbounded", f"An integral point was accepted, and the relaxation is unbounded. {relaxed.message}"
-            )
+        is_far = abs(integral.incumbent[self._problem.is_open]).max(initial=0.0) > self._far / 2
+        if relaxed.status == "unbounded" and integral.proof.bound == -np.inf and is_far:
+            radius = f"{abs(integral.incumbent).max():.1e}"
+            return Outcome("unbounded", f"{relaxed.message} The best integral point tried is at a radius of {radius}.")
         if not integral.gap_is_closed:
             return None
         caveat = " The bound comes from a search tree, and the certificate proves only the relaxation's."

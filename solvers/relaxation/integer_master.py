@@ -44,9 +44,9 @@ class IntegerMaster:
 
     @property
     def near(self) -> Vector:
-        """The continuous optimum, unless that may have run off."""
+        """The continuous optimum, unless that has run off."""
         continuous = self._continuous
-        return continuous.near if continuous.proof.bound > -np.inf else continuous.box.anchor
+        return continuous.box.anchor if continuous.box.reach >= continuous.box.horizon else continuous.near
 
     def solve(self, box: Box, effort: Effort, settled: Settled, *, any_point: bool = False) -> Solutions:
         """Solutions whose assignments are not settled, and a bound. With `any_point`, the objective is left out."""

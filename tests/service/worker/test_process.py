@@ -89,7 +89,7 @@ def test_a_job_that_always_crashes_its_worker_fails_alone(api, redis, tmp_path):
         assert guilty["status"] == "failed" and f"crashed {MOST_CRASHES} times" in guilty["message"]
         assert api.job(bystander)["status"] == "running"
 
-        # The bystander is in quarantine by now, and still obeys.
+        # The bystander runs in its own process by now, and still obeys.
         api.control(bystander, "pause")
         eventually(lambda: redis.client.exists(f"cutplane:job:{bystander}:draining"))
         gate.open()

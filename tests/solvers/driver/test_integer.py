@@ -132,14 +132,16 @@ def test_a_point_that_the_oracle_offers_counts_only_if_integral():
     solved(Case(problem, [ball(np.zeros(2), 2.1, smart=True)], -4))
 
 
+@pytest.mark.parametrize("bounds", [{"lower": -3, "upper": 3}, {}], ids=["bounded", "free"])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_lazy_oracle_checks_only_whole_points(seed):
+def test_a_lazy_oracle_checks_only_whole_points(seed, bounds):
     rng = np.random.default_rng(seed)
     a, b, cost = rng.normal(size=(12, 4)), rng.uniform(1, 4, 12), rng.normal(size=4)
+    a, b = np.vstack([a, np.eye(4), -np.eye(4)]), np.r_[b, np.full(8, 3)]
     settings, strict = polyhedron(a, b)
     lazy = settings, lambda query: {"feasible": True} if (query["x"] % 1).any() else strict(query)
     best = min(cost @ x for x in product(range(-3, 4), repeat=4) if (a @ x <= b).all())
-    solved(Case({"dimension": 4, "objective": cost, "lower": -3, "upper": 3, "integer": True}, [lazy], best))
+    solved(Case({"dimension": 4, "objective": cost, "integer": True, **bounds}, [lazy], best))
 
 
 def test_a_cut_that_removes_an_accepted_whole_point_is_a_contradiction():

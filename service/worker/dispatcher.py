@@ -31,7 +31,7 @@ class Failure(NamedTuple):
     at: float
 
 
-class Panel:
+class Dispatcher:
     """`ask` blocks the run's thread. The methods that stop it are for any other."""
 
     def __init__(self, request: JobRequest, lease: Lease, settings: Settings, redis: Redis, write: Write) -> None:

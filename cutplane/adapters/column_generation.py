@@ -30,15 +30,22 @@ _ROUNDING = 1e-9
 class Pricing(LocalOracle):
     """An `optimization` oracle over the problem's variables with the indices `variables`."""
 
-    def __init__(self, function: "_BestSolution", variables: list[int], processes: int) -> None:
+    def __init__(
+        self, function: "_BestSolution", variables: list[int], problem_names: list[str], processes: int
+    ) -> None:
         if processes < 0:
             raise ValueError("processes must be at least 1, or 0 to solve in this process")
         super().__init__("optimization", function, processes=processes)
-        self.variables = variables
+        self.variables, self._problem_names = variables, problem_names
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """`Client.solve` chooses the oracle's variables by these."""
+        return tuple(self._problem_names[place] for place in self.variables) if self._problem_names else None
 
     @property
     def entry(self) -> dict[str, Any]:
-        """What to give `Client.solve` when the model has only some of the problem's variables."""
+        """What to give `Client.solve` when the model has only some of the variables of a problem without names."""
         return {"function": self, "variables": self.variables}
 
 
@@ -60,7 +67,7 @@ def pricing(
     _check_objective(master, linked)
     order = np.argsort(linked.places)
     function = _BestSolution(linked.program, linked.columns[order], name, _OPTIONS | dict(options or {}))
-    return Pricing(function, linked.places[order].tolist(), processes)
+    return Pricing(function, linked.places[order].tolist(), master.names, processes)
 
 
 def _check_objective(master: Master, linked: Linked) -> None:

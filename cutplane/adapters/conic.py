@@ -34,7 +34,7 @@ _SOLVED, _INFEASIBLE, _UNBOUNDED = ("Solved", "AlmostSolved"), "PrimalInfeasible
 # Where the objective moves by more than this share as x moves by rounding, its slope is taken to be infinite.
 _INFINITE_SLOPE = 1e-5
 # The share of its size by which an answer's residuals may move its value: a job's default tolerance.
-_VALUE_DOUBT = 1e-6
+_LARGEST_ERROR = 1e-6
 
 
 class _Attempt(NamedTuple):
@@ -113,15 +113,17 @@ class ConicSolver:
         above, below = distance.duals.reshape(2, -1)
         a = np.zeros(len(x))
         a[self._linked] = np.where(np.abs(below - above) > _TARGET, below - above, 0.0)
-        return Cut(a, float(a @ x - (1 - _VALUE_DOUBT) * distance.value))
+        return Cut(a, float(a @ x - (1 - _LARGEST_ERROR) * distance.value))
 
     def _forgiving(self, x: Array, margin: float) -> Linearisation:
         """x is on the domain's boundary, to within the solver's accuracy, so let u move a little from it."""
         linked = x[self._linked]
         matrix = sparse().vstack([self._copy, -self._copy])
         box = Cone("NonnegativeConeT", (2 * len(linked),), matrix, np.r_[linked, -linked] + margin)
-        answer = _checked(self._run(self._hessian, self._cost, box))
-        above, below = answer.duals.reshape(2, -1)
+        answer = self._run(self._hessian, self._cost, box)
+        if answer.status == _UNBOUNDED:
+            raise unbounded()
+        above, below = _checked(answer).duals.reshape(2, -1)
         gain = margin * answer.duals.sum()
         if gain > _INFINITE_SLOPE * _size(answer.value, self._cost, answer.v):
             raise Declined("x is on the boundary of its domain, where its value or its slope is infinite")
@@ -150,9 +152,9 @@ class ConicSolver:
             if status not in _SOLVED:
                 continue
             # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
-            doubt = np.abs(hessian @ v + cost + duals @ matrix) @ np.abs(v)
-            doubt += np.abs(matrix @ v + slacks - side) @ np.abs(duals)
-            if doubt <= _VALUE_DOUBT * _size(value, cost, v):
+            error = np.abs(hessian @ v + cost + duals @ matrix) @ np.abs(v)
+            error += np.abs(matrix @ v + slacks - side) @ np.abs(duals)
+            if error <= _LARGEST_ERROR * _size(value, cost, v):
                 break
             status = "Inaccurate"
         return _Answer(status, value, v, duals[len(self._side) :])
@@ -178,8 +180,6 @@ def _units(hessian: Matrix, cost: Array, side: Array) -> tuple[float, float]:
 
 
 def _checked(answer: _Answer) -> _Answer:
-    if answer.status == _UNBOUNDED:
-        raise unbounded()
     if answer.status not in _SOLVED:
         raise Declined(f"Clarabel found no accurate solution with any settings; its last result was {answer.status}")
     return answer

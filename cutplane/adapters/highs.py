@@ -100,6 +100,7 @@ class WarmSolver:
 
     def _load(self, program: LinearProgram) -> None:
         if program.matrix is not self._matrix:
+            self._matrix = None  # in case HiGHS refuses the new one
             pass_program(self._highs, program)
             self._matrix = program.matrix
             return

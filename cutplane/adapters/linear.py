@@ -64,7 +64,7 @@ class LinearSolver:
 
     def _forgiving(self, sub: Subproblem, x: Array, program: LinearProgram, shortfall: Array) -> Linearisation:
         """No cut would remove x, so widen the rows. Duals for any sides give a valid linearisation."""
-        margin = np.abs(shortfall) + _HIGHS_TOLERANCE + _PRODUCT_ROUNDING * (abs(sub.T) @ np.abs(x))
+        margin = shortfall + _HIGHS_TOLERANCE + _PRODUCT_ROUNDING * (abs(sub.T) @ np.abs(x))
         widened = program._replace(row_lower=program.row_lower - margin, row_upper=program.row_upper + margin)
         solution = _optimal(self._phase_two.solve(sub, widened, expected=(OPTIMAL,)))
         found = _linearisation(sub, x, solution)

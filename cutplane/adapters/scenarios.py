@@ -1,9 +1,9 @@
 """The function behind a recourse oracle: a weighted sum of subproblems, each one a component."""
 
 import json
+import threading
 import weakref
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
 from cutplane.errors import CutplaneError, Declined
 from cutplane.kit import LocalOracle
 from cutplane.kit.processes import OracleProcess
-from cutplane.kit.results import Answered
+from cutplane.kit.results import Answered, Failed, Result
 
 Reply = dict[str, Any]
 
@@ -64,7 +64,9 @@ class Scenarios:
             raise failures[0]
         return {"components": components}
 
-    def point(self, x: ArrayLike) -> Array:
+    def point(self, x: ArrayLike | None) -> Array:
+        if x is None:
+            raise ModelError("x is None, as it is for a job with no solution; see the job's status and message")
         point, dimension = np.asarray(x, dtype=float), self.scenarios[0].subproblem.T.shape[1]
         if point.shape != (dimension,):
             raise ModelError(f"the oracle was made for a problem with {dimension} variables, but got {point.size}")
@@ -123,13 +125,9 @@ class ScenariosInProcesses:
         return ScenariosInProcesses, (self._whole, len(self._shares))
 
     def __call__(self, x: ArrayLike) -> Reply:
-        queries = [{"x": self._whole.point(x)}]
-        with ThreadPoolExecutor(len(self._shares)) as pool:
-            pairs = zip(self._processes, self._shares, strict=True)
-            futures = [pool.submit(process.compute, share, queries) for process, share in pairs]
         replies = []
-        for future in futures:
-            if not isinstance(result := future.result(), Answered):
+        for result in self._results([{"x": self._whole.point(x)}]):
+            if not isinstance(result, Answered):
                 raise CutplaneError(result.message)
             replies.append(json.loads(result.json))
         if cuts := [cut for reply in replies for cut in reply.get("cuts", [])]:
@@ -138,3 +136,17 @@ class ScenariosInProcesses:
             if "declined" in reply:
                 raise Declined(reply["declined"])
         return {"components": [component for reply in replies for component in reply["components"]]}
+
+    def _results(self, queries: list[dict[str, Any]]) -> list[Result]:
+        """The threads only wait. Unlike a pool's they are daemons, so that Ctrl-C need not wait for the solvers."""
+        results: list[Result] = [Failed("a process could not be asked")] * len(self._shares)
+
+        def ask(index: int) -> None:
+            results[index] = self._processes[index].compute(self._shares[index], queries)
+
+        threads = [threading.Thread(target=ask, args=[index], daemon=True) for index in range(len(results))]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+        return results

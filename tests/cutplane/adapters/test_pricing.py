@@ -95,6 +95,18 @@ def test_a_pricing_oracle_runs_in_a_process_of_its_own(service):
     assert sorted(name for share in job.combination for name in share.tag) == ["x[0]", "x[1]"]
 
 
+@pytest.mark.parametrize("named", [True, False])
+def test_solve_gives_each_pricing_model_its_own_variables(service, named):
+    problem = {"dimension": 2, "objective": [-1, -10]} | ({"names": ["p", "q"]} if named else {})
+    oracles = [
+        adapters.pricing(problem, model_of("highspy", [[1]], [limit], 9, True), {place: "x"})
+        for place, limit in [(1, 2.5), (0, 3.5)]
+    ]
+    with cutplane.Client(service.url) as client:
+        job = client.solve(problem, *(oracle if named else oracle.entry for oracle in oracles))
+    assert job.x == pytest.approx([3, 2])
+
+
 def test_mistakes_are_named():
     with pytest.raises(adapters.ModelError, match=r"gives x\[0\] a cost that the problem does not"):
         adapters.pricing({"dimension": 1}, model_of("pyomo", [[1]], [1], 1, False, cost=2.0))

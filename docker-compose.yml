@@ -39,6 +39,8 @@ services:
       # Set CUTPLANE_API_KEYS before you publish the port beyond loopback.
       CUTPLANE_API_KEYS: ${CUTPLANE_API_KEYS:-}
       CUTPLANE_ALLOW_ANONYMOUS: "true"
+      # The name by which other containers, such as the taker, reach it.
+      CUTPLANE_ALLOWED_HOSTS: api
     ports:
       - 127.0.0.1:8000:8000
     depends_on:

@@ -92,6 +92,8 @@ def read_model_text(path: Path) -> str:
         text = re.sub(r"\r\n?", "\n", _decoded(_unzipped(raw)))
     except DocumentError as error:
         raise DocumentError(f"{path}: {error}") from None
+    if not text.strip():
+        raise DocumentError(f"{path}: the file is empty")
     return text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
 
 

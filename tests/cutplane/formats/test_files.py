@@ -121,7 +121,8 @@ def test_bad_yaml_is_refused_with_its_cause(saved, content, cause):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("", "no variables"),
+        ("", "the file is empty"),
+        ("Minimize\nEnd\n", "no variables"),
         (MPS[: MPS.index("RHS")], "HiGHS can't read it as an MPS file"),
         (MPS.replace("LIMIT     2.5", "LIMTI     2.5"), 'would be lost.*"LIMTI"'),
         (LP.replace("y <= 4", "y + 1 <= 5"), "would be lost.*constant"),

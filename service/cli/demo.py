@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import cutplane
-from service.cli.temporary import TemporaryService
+from cutplane.temporary import TemporaryService
 
 commands = typer.Typer()
 
@@ -32,7 +32,7 @@ def demo(
     try:
         with TemporaryService(port) as service:
             _demonstrate(service, keep)
-    except (ChildProcessError, cutplane.ServiceError) as error:
+    except cutplane.ServiceError as error:
         typer.echo(f"error: {error}", err=True)
         raise typer.Exit(1) from None
 

@@ -40,6 +40,7 @@ import cutplane
 from solvers import disc
 
 problem = {"dimension": 2, "objective": [3, 4], "lower": -2, "upper": 2}
+assert cutplane.check(problem, disc).passed
 with cutplane.Client() as client:
     job = client.solve(problem, disc)
     assert cutplane.verify(client.certificate(job.id)).holds

@@ -36,16 +36,26 @@ class Writer:
         self._found_gap = False
         self.calls_relied_on = lease.journal_length  # how long the journal was when the run last read it
         self._pending: tuple[script.Argument, ...] | None = None
+        self._deferred: tuple[script.Argument, ...] = ()
         self._sent = False
         self._sent_at = time.monotonic()
         self._stopped = False
         self.holds_answers = False  # is it waiting for Redis with answers or a ticket that exist nowhere else?
 
+    def defer_answers(self, lines: bytes, microseconds: int) -> None:
+        """Journal them with the next write. If that is an "advance", the two share one sync of Redis's disk."""
+        self._send_deferred()
+        self._await_acknowledgement()
+        self._deferred, self.holds_answers = (lines, microseconds), True
+
     def send(self, operation: str, *arguments: script.Argument) -> None:
+        if operation != "advance":
+            self._send_deferred()
+        answers, self._deferred = self._deferred, ()
         self._await_acknowledgement()
         fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on)
-        self._pending = (operation, self._lease.job_id, *fence, *arguments)
-        self.holds_answers = operation in ("journal", "ticket")
+        self._pending = (operation, self._lease.job_id, *fence, *arguments, *answers)
+        self.holds_answers = bool(answers) or operation in ("journal", "ticket")
         self._sent = False
         self._sent_at = time.monotonic()
         with suppress(RedisError):  # it is sent again while we wait for its acknowledgement
@@ -54,6 +64,7 @@ class Writer:
 
     def settle(self) -> None:
         """Return once everything sent is durable; raise Stopped if the run may not go on."""
+        self._send_deferred()
         self._await_acknowledgement()
         if not self._stopped and time.monotonic() - self._sent_at > _FRESH_SECONDS:
             # We may have been frozen since Redis said yes, and our next call may already be in the journal.
@@ -63,8 +74,14 @@ class Writer:
             raise Stopped
 
     def close(self) -> None:
+        self._send_deferred()
         self._await_acknowledgement()
         self._connection.disconnect()
+
+    def _send_deferred(self) -> None:
+        if self._deferred:
+            (lines, microseconds), self._deferred = self._deferred, ()
+            self.send("journal", lines, "", microseconds)
 
     def _transmit(self, *command: script.Argument) -> None:
         # redis-py's own packing, in Python, would be a good part of what the service adds to a call.

@@ -43,6 +43,7 @@ log = logging.getLogger(__name__)
 # How long a job that must end waits for its calls in flight or its solver's step, so that its result can count them.
 _LIMIT_GRACE_SECONDS = 0.4
 _FAILURE_GRACE_SECONDS = 1.0
+_INSTANT_SECONDS = 0.01
 _TINY_DIMENSION, _TINY_REQUEST_BYTES, _TINY_JOURNAL_BYTES = 20, 2**13, 2**17
 
 
@@ -181,7 +182,7 @@ class Runner:
         with self._writing:
             if delivery.extent is None:
                 lines = b"\n".join(journal.encode(query, reply) for query, reply in delivery.answers)
-                self._writer.send("journal", lines, delivery.ticketed or "", round(1e6 * delivery.seconds))
+                self._journal(lines, delivery)
                 self._journal_bytes += len(lines)
             else:
                 self._writer.calls_relied_on = delivery.extent.calls
@@ -193,6 +194,19 @@ class Runner:
             if not delivery.last:
                 self._reporter.heartbeat()
                 self._writer.settle()
+
+    def _journal(self, lines: bytes, delivery: Delivery) -> None:
+        """A call that costs about as little as a sync of the disk waits out a tiny job's step, to share the next."""
+        microseconds = round(1e6 * delivery.seconds)
+        if (
+            self._solver.is_in_thread
+            and delivery.last
+            and not delivery.ticketed
+            and delivery.seconds < _INSTANT_SECONDS
+        ):
+            self._writer.defer_answers(lines, microseconds)
+        else:
+            self._writer.send("journal", lines, delivery.ticketed or "", microseconds)
 
     def _write(self, *write: Argument) -> None:
         """Make a write durable, if one is given. Then raise Stopped if the job is no longer ours, as after a freeze."""

@@ -55,6 +55,10 @@ class Solver:
         finished, started = self._clock
         return finished if started is None else finished + time.monotonic() - started
 
+    @property
+    def is_in_thread(self) -> bool:
+        return self._in_thread is not None and not self._has_outgrown_thread
+
     def tell(self, number: int, reply: dict[str, Any]) -> None:
         self._answers.append((number, reply))
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -68,8 +69,12 @@ class Method(ABC):
     def prove_bound(self) -> None:
         self.relaxation.solve_lp()
 
+    @cached_property
+    def _remembered(self) -> list[str]:
+        return [item.name for item in fields(self) if "memory" in item.metadata]
+
     def state(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if "memory" in item.metadata}
+        return {name: getattr(self, name) for name in self._remembered}
 
     def restore(self, state: Json) -> None:
         for name in self.state().keys() & state.keys():

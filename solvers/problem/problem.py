@@ -7,6 +7,7 @@
 A maximisation is negated here; `sign` turns results back.
 """
 
+import math
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -50,7 +51,7 @@ class Stop:
         return cls(**{rule.name: rules[rule.name] for rule in fields(cls) if rule.name in rules})
 
     def gap_allowed(self, value: float) -> float:
-        return max(self.absolute_gap, self.relative_gap * abs(value) if np.isfinite(value) else 0.0)
+        return max(self.absolute_gap, self.relative_gap * abs(value) if math.isfinite(value) else 0.0)
 
 
 @dataclass(frozen=True)

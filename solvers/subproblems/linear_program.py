@@ -85,9 +85,16 @@ class LinearProgram:
         return Solution(z, -self._cost_unit * np.array(solution.row_dual) / self._row_units)
 
     def _run(self) -> bool:
-        self._highs.run()
+        run(self._highs)
         return self._highs.getModelStatus() in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible)
 
     def _configure(self, options: dict[str, object]) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+def run(highs: highspy.Highs) -> None:
+    """HiGHS fixes its number of threads at a thread's first solve, and then refuses any other number but 0."""
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        highs.setOptionValue("threads", 0)
+        highs.run()

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.problem.arrays import Matrix, Vector, or_one, row_sizes, scale_rows
+from solvers.subproblems.linear_program import run
 
 OPTIONS = {
     "output_flag": False,
@@ -60,7 +61,7 @@ def solve(program: Program, effort: Effort) -> Solutions:
     limits = {"objective_bound": effort.cutoff, "mip_abs_gap": effort.gap, "mip_max_nodes": effort.nodes}
     for name, value in (limits | {"mip_rel_gap": 0.0, "presolve": "on" if effort.presolve else "off"}).items():
         highs.setOptionValue(name, value)
-    highs.run()
+    run(highs)
     status, info = highs.getModelStatus(), highs.getInfo()
     if status in (Status.kInfeasible, Status.kObjectiveBound):
         return Solutions([], effort.cutoff)

@@ -125,8 +125,12 @@ operations.journal = fenced(function(_, lines, ticketed, microseconds)
 end)
 
 -- What a caller sees changes only while the job is running. An empty argument means no change.
-operations.advance = fenced(function(running, progress, snapshot, result, event, oracle_us, solver_us, status, message)
-  if not running then return false end
+-- Any `lines` are journalled first, whether it is running or not.
+operations.advance = fenced(function(
+  running, progress, snapshot, result, event, oracle_us, solver_us, status, message, lines, microseconds
+)
+  if lines then append_to_journal(lines, microseconds) end
+  if not running then return lines ~= nil end
   redis.call('HSET', job, 'progress', progress, 'updated_at', now)
   if snapshot ~= '' then redis.call('HSET', job, 'snapshot', snapshot) end
   if result ~= '' then redis.call('HSET', job, 'result', result) end

@@ -63,6 +63,21 @@ def advance(calls, status=""):
     return "advance", json.dumps(NO_PROGRESS | {"oracle_calls": calls}), "{}", "", "{}", 0, 0, status, "why"
 
 
+@pytest.mark.parametrize("paused", [False, True])
+@pytest.mark.parametrize("following", [advance(1), ("confirm",), None])
+def test_deferred_answers_are_journalled_once_whatever_follows(store, following, paused):
+    lease = store.claim()
+    if paused:
+        store.run(store.jobs.stop(store.id, "paused"))
+    with closing(Writer(store.blocking, lease)) as writer:
+        writer.defer_answers(b"answer", 1)
+        assert writer.holds_answers
+        if following:
+            writer.send(*following)
+    assert store.journal == [b"answer"] and not writer.holds_answers
+    assert store.job["oracle_calls"] == (following == advance(1) and not paused)
+
+
 def test_an_old_epoch_writes_nothing(store):
     old, new = store.claim(), store.claim()
     for write in (("journal", "answer"), advance(1), advance(1, "optimal")):

@@ -5,7 +5,7 @@ A time-out on each read would let an oracle that drips its reply hold a job for 
 
 import errno
 import os
-import select
+import selectors
 import socket
 import ssl
 import threading
@@ -25,6 +25,8 @@ SLICE_SECONDS = 0.05
 FALLBACK_SECONDS = 3.0
 
 T = TypeVar("T")
+# select() fails for a high file descriptor, but is all that Windows has.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 
 
 class Deadline:
@@ -72,7 +74,7 @@ class Stream(httpcore.NetworkStream):
 
     def secure(self, context: ssl.SSLContext, host: str) -> None:
         self._socket = context.wrap_socket(self._socket, server_hostname=host, do_handshake_on_connect=False)
-        self._when_ready(select.POLLIN, self._socket.do_handshake)
+        self._when_ready(selectors.EVENT_READ, self._socket.do_handshake)
 
     def write(self, buffer: bytes, timeout: float | None = None) -> None:
         self._unsent += buffer
@@ -80,7 +82,7 @@ class Stream(httpcore.NetworkStream):
     def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
         if self._unsent:
             self._flush()
-        data = self._when_ready(select.POLLIN, self._socket.recv, max_bytes)
+        data = self._when_ready(selectors.EVENT_READ, self._socket.recv, max_bytes)
         self.bytes_read += len(data)
         self.ended = not data
         return data
@@ -89,13 +91,13 @@ class Stream(httpcore.NetworkStream):
         self._socket.close()
 
     def get_extra_info(self, info: str) -> Any:
-        return _is_ready(self._socket, select.POLLIN, 0) if info == "is_readable" else None
+        return _is_ready(self._socket, selectors.EVENT_READ, 0) if info == "is_readable" else None
 
     def _flush(self) -> None:
         unsent, self._unsent = memoryview(self._unsent), bytearray()
         try:
             while unsent:
-                unsent = unsent[self._when_ready(select.POLLOUT, self._socket.send, unsent) :]
+                unsent = unsent[self._when_ready(selectors.EVENT_WRITE, self._socket.send, unsent) :]
         except (ConnectionError, ssl.SSLEOFError, ssl.SSLSyscallError, ssl.SSLZeroReturnError):
             pass  # A server may refuse a large body and hang up; its reason is still there to read.
 
@@ -107,9 +109,9 @@ class Stream(httpcore.NetworkStream):
             except BlockingIOError:
                 _is_ready(self._socket, event, seconds)
             except ssl.SSLWantReadError:
-                _is_ready(self._socket, select.POLLIN, seconds)
+                _is_ready(self._socket, selectors.EVENT_READ, seconds)
             except ssl.SSLWantWriteError:
-                _is_ready(self._socket, select.POLLOUT, seconds)
+                _is_ready(self._socket, selectors.EVENT_WRITE, seconds)
 
 
 def connect(host: str, port: int, policy: AddressPolicy, deadline: Deadline) -> Stream:
@@ -148,8 +150,8 @@ def _connect(address: str, port: int, deadline: Deadline, seconds: float) -> soc
         attempt.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         _keep_alive(attempt)
         code = attempt.connect_ex((address, port))
-        while code == errno.EINPROGRESS and time.monotonic() < give_up:
-            if _is_ready(attempt, select.POLLOUT, deadline.next_slice()):
+        while code in (errno.EINPROGRESS, errno.EWOULDBLOCK) and time.monotonic() < give_up:
+            if _is_ready(attempt, selectors.EVENT_WRITE, deadline.next_slice()):
                 code = attempt.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
         if code:
             raise OSError(code, os.strerror(code))
@@ -168,6 +170,6 @@ def _keep_alive(connection: socket.socket) -> None:
 
 
 def _is_ready(connection: socket.socket, event: int, seconds: float) -> bool:
-    poller = select.poll()
-    poller.register(connection, event)
-    return bool(poller.poll(seconds * 1000))
+    with _Selector() as selector:
+        selector.register(connection, event)
+        return bool(selector.select(seconds))

@@ -1,8 +1,6 @@
 """The rounds spent on one assignment, which is a value for each integer variable.
 
-With continuous variables too, what is left is a convex problem, and the job's own method solves it. It goes only as far
-as is useful: until its bound shows that the assignment is no longer among the best, or its gap is a small part of the
-job's. If the master comes back to the assignment, the job's gap is smaller by then, and so the next solve is finer.
+With continuous variables too, what is left is a convex problem, and the job's own method solves it.
 """
 
 from collections.abc import Callable
@@ -24,7 +22,7 @@ MOST_DECLINES = 3  # in a row, after which the assignment itself is the likely c
 
 
 class Assignment(Protocol):
-    is_hopeless: bool  # whether its gap is open, but asking more would not close it
+    is_stuck: bool  # whether its gap is open, but asking more would not close it
 
     @property
     def bound(self) -> float:
@@ -52,7 +50,7 @@ class SinglePoint:
     def __init__(self, examiner: Examiner, x: Vector) -> None:
         self._examiner, self._x = examiner, x
         self._offered: list[Vector] = []
-        self.is_hopeless = False
+        self.is_stuck = False
 
     @property
     def bound(self) -> float:
@@ -76,7 +74,7 @@ class SinglePoint:
         self._offered = []
 
     def give_up(self, x: Vector) -> None:
-        self.is_hopeless = True
+        self.is_stuck = True
 
     def learn(self, calls: list[Call]) -> None:
         for finding in self._examiner.learn(calls):
@@ -104,7 +102,7 @@ class ContinuousPart:
         self._method = new_method(self._relaxation)
         self._rounds = CuttingPlanes(self._examiner, self._method)
         self._iteration = self._declines = 0
-        self.is_hopeless = False
+        self.is_stuck = False
         for point in (whole.incumbent, x):
             if point is not None:
                 self._examiner.offer(point)
@@ -120,7 +118,7 @@ class ContinuousPart:
         self._iteration += 1
         if not isinstance(plan, Outcome):
             return plan
-        self.is_hopeless = plan.status not in ("optimal", "infeasible")
+        self.is_stuck = plan.status not in ("optimal", "infeasible")
         return None
 
     def ask(self, x: Vector) -> Dialogue[None]:
@@ -130,7 +128,7 @@ class ContinuousPart:
     def give_up(self, x: Vector) -> None:
         self._rounds.give_up(x)
         self._declines += 1
-        self.is_hopeless = self._declines >= MOST_DECLINES
+        self.is_stuck = self._declines >= MOST_DECLINES
 
     def learn(self, calls: list[Call]) -> None:
         self._rounds.learn(calls)

@@ -3,6 +3,7 @@
 Run          numbers the calls, and replays them from the journal           driver/run.py
 Loop         counts rounds, and holds the point of the one under way        driver/loop.py
 Rounds       say what each round asks                                       below
+Assignment   holds the rounds for one value of the integer variables        driver/assignments.py
 Check        spends a round on testing the oracles themselves               below
 Method       proposes a point, from the relaxation alone                    methods/base.py
 Examiner     puts questions, checks the answers and keeps them              driver/examiner.py

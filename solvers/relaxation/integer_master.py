@@ -15,6 +15,7 @@ import numpy as np
 
 from solvers.problem.arrays import Vector, or_one, row_norms, scale_columns, scale_rows, stack
 from solvers.problem.cuts import SET
+from solvers.relaxation.flatness import LEAST_REACH
 from solvers.relaxation.integer_relaxation import IntegerRelaxation
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems import mixed_integer
@@ -43,10 +44,19 @@ class IntegerMaster:
         self._excluded: list[Excluded] = []
 
     @property
-    def near(self) -> Vector:
+    def _near(self) -> Vector:
         """The continuous optimum, unless that has run off."""
         continuous = self._continuous
         return continuous.box.anchor if continuous.box.reach >= continuous.box.horizon else continuous.near
+
+    def search(self, gap: float, settled: Settled) -> Solutions:
+        """Unsettled solutions that may beat the incumbent, the first of them within `gap` of the best; and a bound."""
+        relaxation, problem = self._relaxation, self._problem
+        found = self.solve(self._box(), Effort(relaxation.cutoff, gap), settled)
+        if relaxation.incumbent is None and not found.points:
+            # Infeasibility is claimed only after a second search, which has no objective, reach or presolve to err by.
+            return self.solve((problem.lower, problem.upper), Effort(presolve=False), settled, any_point=True)
+        return found if relaxation.proof.bound > -np.inf else found._replace(bound=-np.inf)  # the box is invented
 
     def solve(self, box: Box, effort: Effort, settled: Settled, *, any_point: bool = False) -> Solutions:
         """Solutions whose assignments are not settled, and a bound. With `any_point`, the objective is left out."""
@@ -71,6 +81,17 @@ class IntegerMaster:
                 bounds.append(found.bound)
         bounds += [bound for bound, _ in unsolved] + [each.bound for each in self._excluded]
         return Solutions(points, min(bounds))
+
+    def _box(self) -> Box:
+        """The caller's bounds, narrowed where the continuous relaxation proves nothing beyond some size."""
+        relaxation, problem, proof = self._relaxation, self._problem, self._continuous.proof
+        if relaxation.proof.bound == -np.inf:
+            reach = np.where(problem.is_open, relaxation.horizon, np.inf)
+        elif proof.tolerant and proof.reach is not None:
+            reach = np.maximum(proof.reach, LEAST_REACH * abs(relaxation.near))
+        else:
+            return problem.lower, problem.upper
+        return np.clip(-reach, problem.lower, problem.upper), np.clip(reach, problem.lower, problem.upper)
 
     def _solve_within(self, box: Box, effort: Effort, any_point: bool) -> Solutions:
         problem, model, unit = self._problem, self._relaxation.model, self._objective_unit()
@@ -127,11 +148,11 @@ class IntegerMaster:
         relaxation, old = self._relaxation, len(self._in_use)
         cuts = relaxation.cuts
         affordable = FIRST_ENTRIES * cuts.size // max(cuts.a.size, 1) + 2 * len(relaxation.model.weights)
-        closest = np.argsort(self._distances(self.near)[old:], kind="stable")[:affordable]
+        closest = np.argsort(self._distances(self._near)[old:], kind="stable")[:affordable]
         self._in_use = np.append(self._in_use, np.zeros(cuts.size - old, bool))
         self._in_use[old + closest] = True
         self._in_use[self._continuous.proof.multipliers_of(cuts) > 0] = True
-        self._in_use[relaxation.model.highest(self.near)] = True
+        self._in_use[relaxation.model.highest(self._near)] = True
 
     def _add_violated_cuts(self, x: Vector, any_point: bool) -> bool:
         cuts = self._relaxation.cuts
@@ -149,13 +170,13 @@ class IntegerMaster:
     def _units(self) -> Vector:
         """Of each variable. An integer one can't be scaled."""
         problem = self._problem
-        units = 2.0 ** np.round(np.log2(or_one(np.maximum(abs(self.near), problem.unit_sizes))))
+        units = 2.0 ** np.round(np.log2(or_one(np.maximum(abs(self._near), problem.unit_sizes))))
         units[problem.integer] = 1.0
         return np.asarray(units)
 
     def _objective_unit(self) -> float:
         model = self._relaxation.model
-        slope, offset = model.tangent(self.near) if model.is_complete else (self._problem.cost, 0.0)
+        slope, offset = model.tangent(self._near) if model.is_complete else (self._problem.cost, 0.0)
         terms = abs(slope) @ self._units() + abs(offset - self._problem.constant)
-        value = model.value(self.near)
+        value = model.value(self._near)
         return GAPS_A_UNIT * max(self._problem.stop.gap_allowed(value), LEAST_GAP * terms) or 1.0

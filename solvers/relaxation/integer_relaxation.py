@@ -7,6 +7,8 @@ from solvers.relaxation.proof import Proof
 from solvers.relaxation.relaxation import Relaxation
 
 CUTOFF = 0.9  # of the allowed gap, by which a point must beat the incumbent to be of interest
+FIRST_GAP = 0.01  # of the bound's magnitude, which stands for the gap until there is an incumbent
+HORIZON = 1e8  # times the start's size. HiGHS is not reliable for integers much larger
 
 
 class IntegerRelaxation(Relaxation):
@@ -14,6 +16,19 @@ class IntegerRelaxation(Relaxation):
     def cutoff(self) -> float:
         """A bound that reaches this closes the gap."""
         return self.upper_bound - CUTOFF * self.problem.stop.gap_allowed(self.upper_bound)
+
+    @property
+    def working_gap(self) -> float:
+        """The gap, or a stand-in for it while a bound is missing."""
+        if (gap := self.upper_bound - self.proof.bound) < np.inf:
+            return gap
+        value = self.proof.bound if self.proof.bound > -np.inf else self.model.value(self.near)
+        return max(FIRST_GAP * abs(value), self.problem.stop.gap_allowed(value)) if np.isfinite(value) else 1.0
+
+    @property
+    def horizon(self) -> float:
+        """How far out integral points are sought, while nothing bounds the objective."""
+        return HORIZON * float(abs(self.box.anchor).max(initial=1.0))
 
     def offer(self, x: Vector, value: float) -> bool:
         whole = x[self.problem.integer]

@@ -16,12 +16,9 @@ OPTIONS = {
     "mip_improving_solution_save": True,
     "small_matrix_value": 1e-12,
     # The master is solved again and again, and these cost more than they save.
-    "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
 }
 LARGEST_ENTRY = 2.0**13  # of a row. HiGHS's tolerances are absolute, so each row's is brought between 1 and this
 DUST = 1e-9  # of a row's largest entry. HiGHS would drop a smaller one, or derive bounds from its rounding error

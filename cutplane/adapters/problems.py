@@ -13,6 +13,9 @@ from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program, Reading
 from cutplane.arrays import constraints
 from cutplane.models import Job, Problem
+from cutplane.named_jobs import by_position
+
+_WHOLE_ROUNDING = 1e-12  # 0.3 / 0.1 is just under 3, which as a bound would rule 3 out
 
 
 def problem(model: Any, variables: Any = None) -> dict[str, Any]:
@@ -89,7 +92,12 @@ def _bounds_and_rows(program: Program) -> tuple[Array, Array, list[int]]:
                 continue
         if np.isfinite(sides).any():
             rows.append(row)
-    return lower, upper, rows
+    return _rounded(lower, program.integer), _rounded(upper, program.integer), rows
+
+
+def _rounded(bounds: Array, integer: Any) -> Array:
+    whole = np.round(bounds)
+    return np.where(integer & np.isclose(bounds, whole, rtol=_WHOLE_ROUNDING, atol=0), whole, bounds)
 
 
 class Master:
@@ -97,8 +105,9 @@ class Master:
 
     def __init__(self, problem: Mapping[str, Any] | Problem) -> None:
         fields = problem.model_dump(exclude_none=True) if isinstance(problem, Problem) else problem
-        if readers.package_of(fields) or not isinstance(fields, Mapping) or "dimension" not in fields:
+        if readers.package_of(fields) or not isinstance(fields, Mapping) or not fields.keys() & {"dimension", "names"}:
             raise ModelError("the first argument must be the job's problem, such as adapters.problem(model) returns")
+        fields = by_position({"problem": fields})["problem"]
         self.dimension = int(fields["dimension"])
         self.sign = sign_of(fields.get("sense", "minimize"))
         self.names: list[str] = [] if fields.get("names") is None else list(fields["names"])

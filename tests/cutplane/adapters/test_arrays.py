@@ -186,3 +186,9 @@ adapters.recourse({"dimension": 1}, adapters.Subproblem(1, [[1]], [[1]]))([0])
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
     assert ended.stdout == "[]\n"
     assert "needs highspy; install it with `pip install highspy`" in ended.stderr
+
+
+def test_the_problem_may_be_written_by_name():
+    problem = {"names": ["a", "b"], "objective": {"b": 2}, "lower": {"a": 0}, "integer": ["b"]}
+    oracle = adapters.recourse(problem, adapters.Subproblem([3], [[1, 1]], [[1]], row_lower=5))
+    assert oracle([1, 2])["components"][0]["value"] == pytest.approx(6)

@@ -268,3 +268,10 @@ def test_some_entries_of_a_cvxpy_variable_may_be_integer():
     x = cp.Variable((2, 2), integer=(np.array([0]), np.array([1])), name="x")
     problem = adapters.problem(cp.Problem(cp.Minimize(cp.sum(x))))
     assert [problem["names"][index] for index in problem["integer"]] == ["x[0,1]"]
+
+
+def test_a_row_on_one_integer_variable_keeps_its_last_whole_value():
+    model = pyo.ConcreteModel()
+    model.count = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.room = pyo.Constraint(expr=0.1 * model.count <= 0.3)
+    assert adapters.problem(model)["upper"] == [3]

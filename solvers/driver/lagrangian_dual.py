@@ -51,10 +51,14 @@ class LagrangianDual:
         self.prices: Vector | None = None  # those of the round under way
         self.is_finished = False
 
+    def recall_columns(self) -> None:
+        """Take those of the job's earlier runs. Without them, a resumed round's gain would be judged by no model."""
+        if not any(self._members_added):
+            self._add_columns(-self._problem.cost if self.prices is None else self._direction(self.prices))
+
     def propose(self, rng: np.random.Generator) -> Vector | None:
         """The direction to price in, over all the job's variables. None once the dual has nothing more to give."""
-        if not any(self._members_added):  # those of earlier runs of the job
-            self._add_columns(-self._problem.cost)
+        self.recall_columns()
         proposal = None if self.is_finished else self._bundle.propose(rng)
         prices = None if proposal is None else self._relaxation.problem.admit(proposal)
         # The dual's own subproblems can err, and the answer to such prices would be one that it already has.

@@ -79,6 +79,8 @@ class Pricing:
         asked = [(each, scale) for each, scale in zip(self._sets, self._scales, strict=True) if each.plan]
         box_bound, before = relaxation.box_bound, [_reached(reduction) for reduction, _ in asked]
         newest, rays = relaxation.cuts.call.max(initial=0), self._ray_count
+        if self._dual and by_dual:
+            self._dual.recall_columns()
         yield from self._examiner.examine([reduction.oracle for reduction, _ in asked], x)
         self._declines = 0
         if by_dual:

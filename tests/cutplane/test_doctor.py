@@ -100,7 +100,7 @@ BROKEN = {
     "stateful": ("subgradient", drifting, "unrepeatable", "same question"),
     "fickle": ("membership", lambda q: {"feasible": q["call"] % 2 == 0}, "unrepeatable", "yes"),
     "minimiser": ("optimization", lambda q: {"point": -np.sign(q["direction"])}, "flipped sign", "maximise"),
-    "heuristic": ("optimization", heuristic, "not the best point", "exactly"),
+    "heuristic": ("optimization", heuristic, "not the best point", "`bound`"),
     "rescaled": ("projection", of_x(lambda x: {"point": x / max(1, *abs(x))}), "not the nearest point", "Euclidean"),
     "gives up": ("violation", gives_up, "missed point", "found no member"),
     "negated": ("validity", lambda q: {"valid": not ball("validity")(q)["valid"]}, "flipped sign", "`valid` means"),

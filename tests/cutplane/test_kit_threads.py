@@ -78,7 +78,8 @@ def test_one_function_never_overlaps_itself_however_it_is_served():
         assert [reply.json() for reply in post_all(urls + more, {"x": [1]})] == [{"value": 0}] * 4
 
 
-def test_different_functions_overlap():
+def test_different_functions_overlap_unless_pyomo_is_loaded(monkeypatch):
+    monkeypatch.delitem(sys.modules, "pyomo", raising=False)
     both = threading.Barrier(2, timeout=PATIENCE)
     with hosted(*(oracle("evaluation")(lambda x: both.wait()) for _ in range(2))) as urls:
         assert {reply.json()["value"] for reply in post_all(urls, {"x": [1]})} == {0, 1}
@@ -131,5 +132,5 @@ def test_ctrl_c_leaves_solve_in_the_middle_of_a_call(service, tmp_path, count):
         read_until(process.stdout, "computing")
         process.send_signal(signal.SIGINT)
         _, errors = process.communicate(timeout=PATIENCE)  # which ends only once its children have too
-    assert errors.count("Traceback") == 1 and errors.endswith("KeyboardInterrupt\n")
+    assert errors.count("Traceback") == 1 and "KeyboardInterrupt\nTo continue the job" in errors
     assert service.api.get("/v1/jobs").json()["jobs"][0]["status"] == "cancelled"

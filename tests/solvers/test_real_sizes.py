@@ -38,7 +38,7 @@ def test_resumes_every_few_calls(name):
     case, record = FAMILIES[name]().case(), Record()
     while not drive(case, case.job(), record, calls=6).outcome:
         pass
-    assert solved(case, record=record).progress.iteration <= 60
+    assert solved(case, record=record).progress.iteration <= solved(case).progress.iteration + 5
 
 
 @pytest.mark.parametrize(("first", "second"), [("kelley", "auto"), ("auto", "kelley")])

@@ -113,7 +113,7 @@ def drifting(step, **settings):
 def test_a_clash_larger_than_the_gap_never_stands_beside_optimal():
     case, record = drifting(1e-4), Record()
     run = drive(case, case.job(), record)
-    assert run.outcome.status == "failed" and "more than the allowed gap" in run.outcome.message
+    assert run.outcome.status == "failed" and "larger than the allowed gap" in run.outcome.message
     assert not run.result()["certified"]
     assert certificate(case.job(), record.journal, plain(record.snapshot))["certified"] is False
     # With a gap that covers it, the same clash is only a warning.

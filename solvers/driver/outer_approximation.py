@@ -61,6 +61,8 @@ class OuterApproximation:
         while not (outcome := self._conclusion()):
             if self._search.planned is not None:
                 return self._search.planned
+            self._examiner.consistency.loosen_distant_cuts()
+            self._share_bound()
             if (bounds := (self._integral.proof.bound, self._integral.upper_bound)) == last_bounds:
                 return self._stall()
             last_bounds = bounds
@@ -164,8 +166,6 @@ class OuterApproximation:
     def _choose_assignment(self, rng: np.random.Generator) -> None:
         """A spare that is still good, or else the master's."""
         integral = self._integral
-        self._examiner.consistency.loosen_distant_cuts()
-        self._share_bound()
         good = min(integral.proof.bound + GOOD * integral.working_gap, integral.cutoff)
         while self._spares:
             x = self._spares.pop(0)

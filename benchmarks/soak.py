@@ -247,7 +247,10 @@ def main():
             for number in share:
                 problem = PROBLEM | {"objective": objectives[number].tolist()}
                 way = WAYS[number % len(WAYS)]
-                job = egg_job(None, {"timeout_seconds": 3 * LEASE, "context": way, **addresses[way]}, problem=problem)
+                # A job as tiny as this steps in the worker's thread with `auto`, and in a solver process otherwise.
+                method = "auto" if number % 4 == 0 else "analytic_center"
+                fields = {"timeout_seconds": 3 * LEASE, "context": way, **addresses[way]}
+                job = egg_job(None, fields, problem=problem, method=method)
                 ids.append(submit(api, job, str(number)))
                 assert submit(api, job, str(number)) == ids[-1]
             await_calls(witness, 10)  # so that the fault strikes work in progress

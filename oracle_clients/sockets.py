@@ -14,8 +14,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
-import httpcore
-
 from oracle_clients.errors import Interrupted
 from oracle_clients.policy import AddressPolicy
 
@@ -23,6 +21,7 @@ from oracle_clients.policy import AddressPolicy
 SLICE_SECONDS = 0.05
 # How long one of a host's several addresses may keep us from trying the next.
 FALLBACK_SECONDS = 3.0
+READ_BYTES = 2**16
 
 T = TypeVar("T")
 # select() fails for a high file descriptor, but is all that Windows has.
@@ -62,56 +61,51 @@ class Deadline:
         return min(remaining, SLICE_SECONDS)
 
 
-class Stream(httpcore.NetworkStream):
-    """A connected socket as httpcore wants it. Writes are held until the next read, to leave in one packet."""
+class Stream:
+    """A connected socket."""
 
     def __init__(self, connected: socket.socket, deadline: Deadline) -> None:
         self._socket = connected
         self._deadline = deadline
-        self._unsent = bytearray()
         self.bytes_read = 0
-        self.ended = False
 
     def secure(self, context: ssl.SSLContext, host: str) -> None:
         self._socket = context.wrap_socket(self._socket, server_hostname=host, do_handshake_on_connect=False)
-        self._when_ready(selectors.EVENT_READ, self._socket.do_handshake)
+        self._in_slices(self._socket.do_handshake)
 
-    def write(self, buffer: bytes, timeout: float | None = None) -> None:
-        self._unsent += buffer
+    def write(self, data: bytes) -> None:
+        unsent = memoryview(data)
+        try:
+            while unsent:
+                unsent = unsent[self._in_slices(self._socket.send, unsent) :]
+        except (ConnectionError, ssl.SSLEOFError, ssl.SSLSyscallError, ssl.SSLZeroReturnError):
+            pass  # A server may refuse a large body and hang up; its reason is still there to read.
 
-    def read(self, max_bytes: int, timeout: float | None = None) -> bytes:
-        if self._unsent:
-            self._flush()
-        data = self._when_ready(selectors.EVENT_READ, self._socket.recv, max_bytes)
+    def read(self) -> bytes:
+        data = self._in_slices(self._socket.recv, READ_BYTES)
         self.bytes_read += len(data)
-        self.ended = not data
         return data
+
+    def is_idle(self) -> bool:
+        """False if the server has hung up or spoken unasked. The stream is then of no more use."""
+        self._socket.setblocking(False)
+        try:
+            self._socket.recv(1)
+        except OSError as error:
+            return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
+        return False
 
     def close(self) -> None:
         self._socket.close()
 
-    def get_extra_info(self, info: str) -> Any:
-        return _is_ready(self._socket, selectors.EVENT_READ, 0) if info == "is_readable" else None
-
-    def _flush(self) -> None:
-        unsent, self._unsent = memoryview(self._unsent), bytearray()
-        try:
-            while unsent:
-                unsent = unsent[self._when_ready(selectors.EVENT_WRITE, self._socket.send, unsent) :]
-        except (ConnectionError, ssl.SSLEOFError, ssl.SSLSyscallError, ssl.SSLZeroReturnError):
-            pass  # A server may refuse a large body and hang up; its reason is still there to read.
-
-    def _when_ready(self, event: int, operation: Callable[..., T], *arguments: Any) -> T:
+    def _in_slices(self, operation: Callable[..., T], *arguments: Any) -> T:
         while True:
-            seconds = self._deadline.next_slice()
+            self._socket.settimeout(self._deadline.next_slice())
             try:
                 return operation(*arguments)
-            except BlockingIOError:
-                _is_ready(self._socket, event, seconds)
-            except ssl.SSLWantReadError:
-                _is_ready(self._socket, selectors.EVENT_READ, seconds)
-            except ssl.SSLWantWriteError:
-                _is_ready(self._socket, selectors.EVENT_WRITE, seconds)
+            except TimeoutError as error:
+                if error.errno:  # not the end of our slice: the system has given up on the connection
+                    raise
 
 
 def connect(host: str, port: int, policy: AddressPolicy, deadline: Deadline) -> Stream:
@@ -151,7 +145,7 @@ def _connect(address: str, port: int, deadline: Deadline, seconds: float) -> soc
         _keep_alive(attempt)
         code = attempt.connect_ex((address, port))
         while code in (errno.EINPROGRESS, errno.EWOULDBLOCK) and time.monotonic() < give_up:
-            if _is_ready(attempt, selectors.EVENT_WRITE, deadline.next_slice()):
+            if _is_writable(attempt, deadline.next_slice()):
                 code = attempt.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
         if code:
             raise OSError(code, os.strerror(code))
@@ -169,7 +163,7 @@ def _keep_alive(connection: socket.socket) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), 60)
 
 
-def _is_ready(connection: socket.socket, event: int, seconds: float) -> bool:
+def _is_writable(connection: socket.socket, seconds: float) -> bool:
     with _Selector() as selector:
-        selector.register(connection, event)
+        selector.register(connection, selectors.EVENT_WRITE)
         return bool(selector.select(seconds))

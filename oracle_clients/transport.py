@@ -8,12 +8,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import httpcore
+import certifi
 import httpx
 import orjson
 
 from oracle_clients.errors import BadReply
 from oracle_clients.policy import AddressPolicy
+from oracle_clients.responses import CUT_SHORT, IncomingResponse
 from oracle_clients.sockets import Deadline, Stream, connect
 
 MAX_REPLY_BYTES = 64 * 2**20
@@ -21,7 +22,6 @@ SUCCESS = (200, 201)
 # The body of a refusal only adds detail to a message, so it gets little room and time.
 REFUSAL_BYTES, REFUSAL_SECONDS = 2**16, 2.0
 
-_CUT_SHORT = "the connection closed before the reply was complete"
 _GZIP_MAGIC = b"\x1f\x8b"
 _GZIP_PIECE_BYTES = 4096  # zlib copies what follows a member, so it is given little at a time
 
@@ -45,21 +45,25 @@ class Transport:
         max_reply_bytes: int,
         before_retry: Callable[[], None],
     ) -> None:
-        self._origin = httpcore.Origin(url.raw_scheme, url.raw_host, url.port or (443 if url.scheme == "https" else 80))
+        self._host = url.raw_host.decode()
+        self._is_secure = url.scheme == "https"
+        self._port = url.port or (443 if self._is_secure else 80)
         self._policy, self._deadline, self._ca_file = policy, deadline, ca_file
         self._max_reply_bytes, self._before_retry = max_reply_bytes, before_retry
-        self._open: tuple[httpcore.HTTP11Connection, Stream] | None = None
+        self._stream: Stream | None = None
 
     def request(self, method: bytes, target: bytes, headers: Headers, body: bytes = b"") -> Response:
-        """Send one request. Raises OSError when the network fails, and BadReply when the server does."""
-        url = httpcore.URL(scheme=self._origin.scheme, host=self._origin.host, port=self._origin.port, target=target)
+        """Send one request. Raises OSError when the network fails, and BadReply when the server does.
+
+        The target must be percent-encoded, and the headers as the `Oracle` model allows them.
+        """
         length = [(b"content-length", b"%d" % len(body))] if body else []
-        request = httpcore.Request(method, url, headers=headers + length, content=body)
-        if self._open and self._open[0].is_idle() and not self._open[0].has_expired():
-            connection, stream = self._open
+        lines = [b"%b %b HTTP/1.1" % (method, target), *map(b": ".join, headers + length)]
+        request = b"\r\n".join([*lines, b"", body])
+        if (stream := self._stream) and stream.is_idle():
             bytes_before = stream.bytes_read
             try:
-                return self._exchange(connection, stream, request)
+                return self._exchange(stream, request)
             except (ConnectionError, ssl.SSLError):
                 # With nothing read, the server most likely closed the idle connection just as we used it.
                 if stream.bytes_read > bytes_before:
@@ -67,65 +71,60 @@ class Transport:
             if body:  # a poll asks for no new work, so nobody need allow its repeat
                 self._before_retry()
         self.close()
-        self._open = self._connect()
-        return self._exchange(*self._open, request)
+        self._stream = self._connect()
+        return self._exchange(self._stream, request)
 
     def close(self) -> None:
-        if self._open:
-            self._open[0].close()
-            self._open = None
+        if self._stream:
+            self._stream.close()
+            self._stream = None
 
-    def _connect(self) -> tuple[httpcore.HTTP11Connection, Stream]:
-        host = self._origin.host.decode()
-        stream = connect(host, self._origin.port, self._policy, self._deadline)
+    def _connect(self) -> Stream:
+        stream = connect(self._host, self._port, self._policy, self._deadline)
         try:
-            if self._origin.scheme == b"https":
-                stream.secure(_trust(self._ca_file), host.removesuffix("."))
+            if self._is_secure:
+                stream.secure(_trust(self._ca_file), self._host.removesuffix("."))
         except BaseException:
             stream.close()
             raise
-        return httpcore.HTTP11Connection(self._origin, stream), stream
+        return stream
 
-    def _exchange(self, connection: httpcore.HTTP11Connection, stream: Stream, request: httpcore.Request) -> Response:
+    def _exchange(self, stream: Stream, request: bytes) -> Response:
         self._deadline.commit()
+        response = None
         try:
-            response = connection.handle_request(request)
-            try:
-                return self._read(response)
-            finally:
-                response.close()
-        except httpcore.RemoteProtocolError:
-            if stream.ended:
-                raise ConnectionError(_CUT_SHORT) from None
-            raise BadReply("the reply is not HTTP; check the URL's scheme and port") from None
+            stream.write(request)
+            response = IncomingResponse(stream.read)
+            return Response(response.status, response.headers, self._body_of(response))
+        finally:
+            if not (response and response.leaves_connection_usable):
+                self.close()
 
-    def _read(self, response: httpcore.Response) -> Response:
-        headers = {name.lower(): value for name, value in response.headers}
+    def _body_of(self, response: IncomingResponse) -> bytes:
         if response.status in SUCCESS:
-            body = _read_body(response, headers, self._max_reply_bytes)
-            if not headers.keys() & {b"content-length", b"transfer-encoding"} and _is_unfinished_json(body):
-                raise ConnectionError(_CUT_SHORT)
-            return Response(response.status, headers, body)
+            body = _read_body(response, self._max_reply_bytes)
+            if response.ends_by_closing and _is_unfinished_json(body):
+                raise ConnectionError(CUT_SHORT)
+            return body
         self._deadline.shorten(REFUSAL_SECONDS)
-        body = b""
-        with suppress(BadReply, OSError, httpcore.RemoteProtocolError):
-            body = _read_body(response, headers, REFUSAL_BYTES)
-        return Response(response.status, headers, body)
+        with suppress(BadReply, OSError):
+            return _read_body(response, REFUSAL_BYTES)
+        return b""
 
 
-def _read_body(response: httpcore.Response, headers: dict[bytes, bytes], limit: int) -> bytes:
+def _read_body(response: IncomingResponse, limit: int) -> bytes:
     too_large = f"the reply is larger than the limit of {limit:,} bytes; send sparse vectors, or fewer cuts"
-    declared = headers.get(b"content-length", b"")
+    declared = response.headers.get(b"content-length", b"")
     if declared.isdigit() and int(declared) > limit:
         raise BadReply(too_large)
     chunks, size = [], 0
-    for chunk in response.iter_stream():
+    for chunk in response.body():
         chunks.append(chunk)
         size += len(chunk)
         if size > limit:
             raise BadReply(too_large)
     body = b"".join(chunks)
-    if headers.get(b"content-encoding", b"").lower() not in (b"", b"identity"):
+    if response.headers.get(b"content-encoding", b"").lower() not in (b"", b"identity"):
         body = _decompress(body, limit + 1)
     if len(body) > limit:
         raise BadReply(too_large)
@@ -161,7 +160,8 @@ def _decompress(body: bytes, most: int) -> bytes:
 @cache
 def _trust(ca_file: CaFile) -> ssl.SSLContext:
     """The public authorities, the system's, and a private one. Loading them is slow, so jobs share the result."""
-    context = httpcore.default_ssl_context()
+    context = ssl.create_default_context()
+    context.load_verify_locations(certifi.where())
     if ca_file:
         context.load_verify_locations(ca_file)
     return context

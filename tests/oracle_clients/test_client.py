@@ -16,7 +16,7 @@ import trustme
 
 from cutplane.models import Oracle
 from oracle_clients import AddressPolicy, BadReply, Forbidden, Interrupted, OracleClient, Unavailable
-from tests.support.oracles import Http, disc, drip, endless, failing, hang, reset, serving
+from tests.support.oracles import Http, Tickets, disc, drip, endless, failing, hang, reset, serving
 
 OUTSIDE = {"x": np.array([2.0, 0.0])}
 REJECTED = {"feasible": False, "cuts": [{"a": [1, 0], "b": 1}]}
@@ -171,6 +171,15 @@ def test_a_bad_reply_is_explained_and_not_retried(response, words):
 def test_reads_replies_as_servers_send_them(response):
     with serving(lambda query: response) as server, client_for(server.url, patience_seconds=0) as client:
         assert ask(client, 1, 2) == {1: {"feasible": True}, 2: {"feasible": True}}
+
+
+def test_the_request_line_is_percent_encoded_for_a_url_and_for_a_ticket():
+    tickets = Tickets(disc)
+    tickets.poll = lambda ticket: Http(body=b'{"feasible": true}')
+    accepted = Http(202, headers={"Location": "/0/a ticket?at last"})
+    with serving(tickets, lambda query: accepted) as server:
+        assert ask_once(server.urls[1] + "/é x?y z") == {"feasible": True}
+    assert [request.path for request in server.requests] == ["/1/%C3%A9%20x?y%20z", "/0/a%20ticket?at%20last"]
 
 
 @pytest.mark.parametrize("fault", [hang, drip, Http(503, headers={"Retry-After": "500"})])

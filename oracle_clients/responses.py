@@ -51,15 +51,16 @@ class IncomingResponse:
             yield piece
 
     def _read_head(self) -> bytes:
-        received = self._unparsed
-        while not (end := _END_OF_HEAD.search(received)):
+        received, searched = bytearray(self._unparsed), 0
+        while not (end := _END_OF_HEAD.search(received, searched)):
             if len(received) > MOST_FRAMING_BYTES or not b"HTTP/".startswith(received[:5]):
                 raise BadReply(_NOT_HTTP)
             if not (data := self._read()):
                 raise ConnectionError(CUT_SHORT)
+            searched = max(0, len(received) - 2)  # the blank line may have begun already
             received += data
-        self._unparsed = received[end.end() :]
-        return received[: end.end()]
+        self._unparsed = bytes(received[end.end() :])
+        return bytes(received[: end.end()])
 
 
 class _Message:

@@ -1,6 +1,7 @@
 import base64
 import gzip
 import hmac
+import http.client
 import json
 import socket
 import ssl
@@ -331,6 +332,14 @@ def test_every_member_of_a_gzip_reply_is_read_and_counts_towards_the_limit():
     assert "larger than the limit" in failure(BadReply, zipped(text, *[b" " * 2**19] * 2))
 
 
+def loopback_certificate(directory):
+    """A server's TLS context, and the file of the authority that signed it."""
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(directory / "ca.pem")
+    return tls, directory / "ca.pem"
+
+
 @pytest.mark.parametrize("status", [401, 413])
 def test_a_refusal_before_the_body_is_read_is_reported_over_tls(tmp_path, status):
     def refuse_early():
@@ -339,11 +348,32 @@ def test_a_refusal_before_the_body_is_read_is_reported_over_tls(tmp_path, status
             connection.recv(1024)
             connection.sendall(b"HTTP/1.1 %d No\r\nContent-Length: 0\r\n\r\n" % status)
 
-    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("127.0.0.1").configure_cert(tls)
-    authority.cert_pem.write_to_path(ca := tmp_path / "ca.pem")
+    tls, ca = loopback_certificate(tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=refuse_early, daemon=True).start()
         url = f"https://127.0.0.1:{listener.getsockname()[1]}"
         with pytest.raises(BadReply, match=f"HTTP {status}"):
             ask_once(url, ca_file=ca, context="x" * 2**24, patience_seconds=0)
+
+
+def test_a_tls_server_that_pauses_gets_the_whole_request_and_keeps_its_connection(tmp_path):
+    def answer_slowly():
+        connection = listener.accept()[0]
+        time.sleep(0.2)
+        with tls.wrap_socket(connection, server_side=True) as secured, secured.makefile("rb") as incoming:
+            for _ in range(2):
+                incoming.readline()
+                length = int(http.client.parse_headers(incoming)["content-length"])
+                time.sleep(0.2)
+                contexts.append(json.loads(incoming.read(length))["context"])
+                time.sleep(0.2)
+                secured.sendall(b'HTTP/1.1 200 OK\r\nContent-Length: 18\r\n\r\n{"feasible": true}')
+
+    tls, ca = loopback_certificate(tmp_path)
+    context, contexts = np.random.default_rng(0).bytes(2**23).hex(), []
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=answer_slowly, daemon=True).start()
+        url = f"https://127.0.0.1:{listener.getsockname()[1]}"
+        with client_for(url, ca_file=ca, context=context, patience_seconds=0, timeout_seconds=30) as client:
+            assert ask(client, 1, 2) == {1: {"feasible": True}, 2: {"feasible": True}}
+    assert [received == context for received in contexts] == [True, True]

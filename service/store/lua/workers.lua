@@ -6,7 +6,7 @@
 -- A stopped run still journals the answers to its calls in flight, and the next claim waits for that.
 local NOTICE_MS = 1000 -- after a resume, how long the stopped run has to say that it is draining
 local DRAINING_MS = 5000 -- how long that report lasts; also its time to report, if it is known to have a slow call
-local BOUNDS_THROTTLE_MS = 20 -- the least time between two announcements of a job's bounds
+local BOUNDS_THROTTLE_MS = 50 -- the least time between two announcements of a job's bounds
 local RECHECK_MS = 300000 -- how often to make sure that an active job still has a task in the queue
 local MOST_CHECKS_AT_ONCE = 100
 

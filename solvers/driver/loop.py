@@ -4,8 +4,8 @@ A warm start's answers are rechecked before the first round, and the oracles are
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -61,7 +61,7 @@ class Loop:
 
     def begin_round(self) -> Outcome | None:
         """Choose what to ask next, or say why there is nothing."""
-        rng = np.random.default_rng([self._seed, self._iteration])
+        rng = cast(np.random.Generator, _LazyGenerator([self._seed, self._iteration]))
         self._questions = self.recheck.questions(rng)
         if not self._questions:
             plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
@@ -115,6 +115,20 @@ class Loop:
         self._examiner.restore(state)
         self.method.restore(state["method"].get(self.method.name, {}))
         self.rounds.restore(state)
+
+
+class _LazyGenerator:
+    """Seeded at its first draw. Most rounds draw nothing, and seeding is the slowest line of a small step."""
+
+    def __init__(self, seed: list[int]) -> None:
+        self._seed = seed
+
+    @cached_property
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
 
 
 def _rounds_for(examiner: Examiner, method: Method, new_method: Callable[[Relaxation], Method]) -> Rounds:

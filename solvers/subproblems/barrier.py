@@ -37,15 +37,12 @@ def analytic_center(
         return None
 
     # In u = (x − start) / units a fixed variable has a zero column, and may stay in the middle of a dummy range.
-    g, e = scale_columns(region.a, units), scale_columns(region.equations, units)
-    if n * (m + len(region.targets)) <= MOST_DENSE_ENTRIES:
-        g, e = to_dense(g), to_dense(e)
-    norms, equation_norms = row_norms(g), or_one(row_norms(e))
-    g, e = scale_rows(g, 1 / or_one(norms)), scale_rows(e, 1 / equation_norms)
+    dense = n * (m + len(region.targets)) <= MOST_DENSE_ENTRIES
+    g, slacks, is_void = _unit_rows(region.a, region.b, start, units, dense)
+    e, targets, _ = _unit_rows(region.equations, region.targets, start, units, dense)
     above = np.where(units > 0, (region.upper - start) / region.widths, 0.5)
     below = np.where(units > 0, (start - region.lower) / region.widths, 0.5)
-    h = np.concatenate([np.where(norms > 0, (region.b - region.a @ start) / or_one(norms), 1.0), above, below])
-    targets = (region.targets - region.equations @ start) / equation_norms
+    h = np.concatenate([np.where(is_void, 1.0, slacks), above, below])
     w = np.concatenate([np.ones(m) if weights is None else weights, np.full(2 * n, box_weight)])
 
     slope, stiffness = (0.0, 0.0) if pull is None else (pull[0] * units, pull[1] * units**2)
@@ -70,10 +67,21 @@ def analytic_center(
         u, s, y = u + primal * step, s + primal * ds, y + dual * dy
         if primal == dual == 1 and abs(s * y / w - 1).max() < 0.1:
             x: Vector = np.clip(start + units * u, region.lower, region.upper)
-            return x if (region.a @ x < region.b)[norms > 0].all() else None
+            return x if ((region.a @ x < region.b) | is_void).all() else None
         if not 1e-40 < s.min() <= s.max() < 1e40:
             return None
     return None
+
+
+def _unit_rows(a: Matrix, b: Vector, start: Vector, units: Vector, dense: bool) -> tuple[Matrix, Vector, Vector]:
+    """The rows over u at length 1, their right sides, and which of them have no variable that can move."""
+    if not len(b):
+        return to_dense(a) if dense else a, b, np.zeros(0, bool)
+    rows = scale_columns(a, units)
+    rows = to_dense(rows) if dense else rows
+    norms = row_norms(rows)
+    divisors = or_one(norms)
+    return scale_rows(rows, 1 / divisors), (b - a @ start) / divisors, norms == 0
 
 
 def _step_length(positive: Vector, change: Vector) -> float:
@@ -125,7 +133,8 @@ def _in_rows(g: Matrix, e: Matrix) -> Newton:
 def _gram_solver(root: Matrix, diagonal: Vector) -> Callable[[Vector], Vector]:
     """Solves with rootᵀ·root + diag(diagonal), nudged so that redundant equations do no harm."""
     gram = to_dense(root.T @ root)
-    diagonal = np.where(diagonal > 0, diagonal, 1e-13 * or_one(gram.diagonal()))
+    if not diagonal.min() > 0:
+        diagonal = np.where(diagonal > 0, diagonal, 1e-13 * or_one(gram.diagonal()))
     gram.flat[:: len(gram) + 1] += diagonal
     factor, failed = lapack.dpotrf(gram)
     if failed or (factor.diagonal() ** 2 < 1e-14 * gram.diagonal()).any():

@@ -1,6 +1,6 @@
 """A bounded polyhedron: the shape in which methods see what is known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +25,10 @@ class Region:
         return or_one(self.upper - self.lower)
 
     def cut(self, a: Matrix, b: Vector) -> "Region":
-        return replace(self, a=stack([self.a, a]), b=np.concatenate([self.b, b]))
+        return self.with_rows(stack([self.a, a]), np.concatenate([self.b, b]))
+
+    def with_rows(self, a: Matrix, b: Vector) -> "Region":
+        return Region(self.lower, self.upper, a, b, self.equations, self.targets)
 
     def lifted(self, slopes: Matrix, offsets: Vector, low: float, high: float) -> "Region":
         """The points (x, θ) with x in this region, low ≤ θ ≤ high and slopes·x + offsets ≤ θ."""

@@ -2,7 +2,7 @@
 
 SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
 BOUND_IS_CHEAP, STEP_IS_COSTLY = 5, 10  # the oracles' time over the solver's, and the solver's over the oracles'
-LEAST_APART, MOST_APART = 5, 10  # rounds between bounds; the latter grows with the dimension
+LEAST_APART, MOST_APART = 10, 20  # rounds between bounds; the latter grows with the dimension
 
 
 class Pace:

@@ -20,9 +20,9 @@ DEPTH = 50.0  # in expected gains
 
 def solve(program: Program) -> Solution | None:
     n, lines = len(program.cost), program.component != SET
-    region = replace(program.region, a=to_dense(program.region.a) + np.outer(lines, program.cost))
+    region = program.region.with_rows(to_dense(program.region.a) + lines[:, None] * program.cost, program.region.b)
     if program.level is not None:
-        region = replace(region, b=region.b + lines * program.level)
+        region = region.with_rows(region.a, region.b + lines * program.level)
         point, units = np.zeros(n), np.ones(n)
         region = region if program.components else region.cut(program.cost[None], np.array([program.level]))
     elif program.components:

@@ -1,7 +1,7 @@
 """Which worker runs which job, by way of pydocket. The store decides whether a job runs at all.
 
-Each turn of a job is one task. Storing a job and queueing its task are two writes, so `mend` later makes sure of the
-second for any job whose API process died in between.
+Each turn of a job is one task. Storing a job and queueing its task are two writes, so `requeue_lost_jobs` later
+makes sure of the second for any job whose API process died in between.
 """
 
 import asyncio

@@ -230,10 +230,16 @@ def test_connects_to_the_address_that_was_checked_and_ignores_proxies(monkeypatc
     assert server.requests[0].headers["host"] == f"oracle.test:{server.port}"
 
 
-def test_https_needs_a_trusted_certificate_for_the_host(tmp_path):
+def certificate_for(host, directory):
+    """A server's TLS context, and the file of the authority that signed it."""
     authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("oracle.test").configure_cert(tls)
-    authority.cert_pem.write_to_path(ca_file := tmp_path / "ca.pem")
+    authority.issue_cert(host).configure_cert(tls)
+    authority.cert_pem.write_to_path(directory / "ca.pem")
+    return tls, directory / "ca.pem"
+
+
+def test_https_needs_a_trusted_certificate_for_the_host(tmp_path):
+    tls, ca_file = certificate_for("oracle.test", tmp_path)
     policy = AddressPolicy(True, resolver=lambda host: ["127.0.0.1"])
     with serving(disc, tls=tls) as server:
         url = f"https://oracle.test:{server.port}/0"
@@ -332,14 +338,6 @@ def test_every_member_of_a_gzip_reply_is_read_and_counts_towards_the_limit():
     assert "larger than the limit" in failure(BadReply, zipped(text, *[b" " * 2**19] * 2))
 
 
-def loopback_certificate(directory):
-    """A server's TLS context, and the file of the authority that signed it."""
-    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    authority.issue_cert("127.0.0.1").configure_cert(tls)
-    authority.cert_pem.write_to_path(directory / "ca.pem")
-    return tls, directory / "ca.pem"
-
-
 @pytest.mark.parametrize("status", [401, 413])
 def test_a_refusal_before_the_body_is_read_is_reported_over_tls(tmp_path, status):
     def refuse_early():
@@ -348,7 +346,7 @@ def test_a_refusal_before_the_body_is_read_is_reported_over_tls(tmp_path, status
             connection.recv(1024)
             connection.sendall(b"HTTP/1.1 %d No\r\nContent-Length: 0\r\n\r\n" % status)
 
-    tls, ca = loopback_certificate(tmp_path)
+    tls, ca = certificate_for("127.0.0.1", tmp_path)
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=refuse_early, daemon=True).start()
         url = f"https://127.0.0.1:{listener.getsockname()[1]}"
@@ -369,7 +367,7 @@ def test_a_tls_server_that_pauses_gets_the_whole_request_and_keeps_its_connectio
                 time.sleep(0.2)
                 secured.sendall(b'HTTP/1.1 200 OK\r\nContent-Length: 18\r\n\r\n{"feasible": true}')
 
-    tls, ca = loopback_certificate(tmp_path)
+    tls, ca = certificate_for("127.0.0.1", tmp_path)
     context, contexts = np.random.default_rng(0).bytes(2**23).hex(), []
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=answer_slowly, daemon=True).start()

@@ -21,6 +21,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+FORMAT = 1  # of a certificate that needs no later one
 FUNCTION_KINDS = ("subgradient", "evaluation")
 MAX_DIMENSION = 10_000_000
 SUM_TOLERANCE = Fraction(1, 10**9)
@@ -278,7 +279,7 @@ def _prove(document: _Field) -> str:
     document.require(document.get("cuts").value is not None, "have `cuts` (is this a job, or an error reply?)")
     version = document.get("format")
     any_slope = version.value == 2 and None not in (document.get("reach").value, document.get("bound").value)
-    version.require(version.value == 1 or any_slope, "be 1, or 2 for a `bound` with a `reach`")
+    version.require(version.value == FORMAT or any_slope, "be 1, or 2 for a `bound` with a `reach`")
     problem, bound = document.get("problem"), document.get("bound")
     dimension, sense = problem.get("dimension").below(MAX_DIMENSION), problem.get("sense", "minimize")
     sense.require(sense.value in ("minimize", "maximize"), "be minimize or maximize")

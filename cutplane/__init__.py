@@ -3,9 +3,11 @@
 The names below are the public API. Those that need numpy, pydantic or httpx are loaded when first used.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cutplane._aliases import ALIASES, AliasImporter
 from cutplane.errors import CutplaneError, Declined, ServiceError, ServiceUnavailable, TryLater
 from cutplane.verify import Verdict, verify
 
@@ -48,12 +50,16 @@ _LOADED_ON_USE = {
     "cutplane.models": ("BoundsEvent", "Job", "JobRequest", "Status", "StatusEvent"),
 }
 
+sys.meta_path.append(AliasImporter())
+
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
 
     def __getattr__(name: str) -> Any:
         for module, names in _LOADED_ON_USE.items():
             if name in names:
                 return getattr(import_module(module), name)
+        if f"cutplane.{name}" in ALIASES:
+            return import_module(f"cutplane.{name}")
         raise AttributeError(f"module 'cutplane' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

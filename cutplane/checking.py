@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from cutplane.arrays import to_json
+from cutplane.client.entries import GivenOracle, at_address, for_new_job
+from cutplane.client.named_jobs import by_position
 from cutplane.doctor import Finding, Report, examine
-from cutplane.entries import GivenOracle, at_address, for_new_job
 from cutplane.models import JobRequest, Problem, field_errors
-from cutplane.named_jobs import by_position
 
 _FEWEST_CALLS = 3  # convexity is a statement about three points
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from cutplane.calls import NumberedQuery, naming
 from cutplane.errors import ReplyError
 from cutplane.models import Oracle
-from cutplane.replies import ReplyChecker
+from cutplane.protocol.calls import NumberedQuery, naming
+from cutplane.protocol.replies import ReplyChecker
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply, OracleError
 from oracle_clients.pending import PendingCall

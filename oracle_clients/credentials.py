@@ -7,7 +7,7 @@ import re
 import httpx
 
 from cutplane.models import Oracle
-from cutplane.signing import signature_headers, signer
+from cutplane.protocol.signing import signature_headers, signer
 from oracle_clients.transport import Headers
 
 # Hiding a value such as "1" or "on" wherever it occurs would garble messages and protect nothing.

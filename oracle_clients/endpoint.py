@@ -14,10 +14,10 @@ from typing import Any
 import httpx
 import orjson
 
-from cutplane.declines import excerpt
-from cutplane.documents import read_reply
 from cutplane.errors import DocumentError
 from cutplane.models import Oracle
+from cutplane.protocol.declines import excerpt
+from cutplane.protocol.documents import read_reply
 from oracle_clients.credentials import Credentials
 from oracle_clients.errors import BadReply, Interrupted, Unauthorised, Unavailable
 from oracle_clients.explanations import explain_failure, explain_status

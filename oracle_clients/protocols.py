@@ -5,10 +5,10 @@ from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
-from cutplane.calls import NumberedQuery, call_body, replies_in
-from cutplane.declines import is_infinite
 from cutplane.errors import ReplyError
 from cutplane.models import Oracle
+from cutplane.protocol.calls import NumberedQuery, call_body, replies_in
+from cutplane.protocol.declines import is_infinite
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply
 from oracle_clients.pending import PendingCall

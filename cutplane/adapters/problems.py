@@ -12,8 +12,8 @@ from cutplane.adapters.arrays import Array, Indices, sign_of
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program, Reading
 from cutplane.arrays import constraints
+from cutplane.client.named_jobs import by_position
 from cutplane.models import Job, Problem
-from cutplane.named_jobs import by_position
 
 _WHOLE_ROUNDING = 1e-12  # 0.3 / 0.1 is just under 3, which as a bound would rule 3 out
 

@@ -148,8 +148,8 @@ def verify(
 ) -> None:
     """Check a certificate in exact arithmetic, with no service. Exits 0 if it holds and 1 if it does not."""
     from cutplane.cli.display import printable
-    from cutplane.documents import read_json
     from cutplane.formats.files import read_bytes
+    from cutplane.protocol.documents import read_json
 
     try:
         verdict = cutplane.verify(read_json(read_bytes(file)))

@@ -6,15 +6,15 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from cutplane.calls import NumberedQuery, call_body, naming
-from cutplane.documents import read_reply
 from cutplane.errors import DocumentError, ReplyError
 from cutplane.kit.executors import executor_for
 from cutplane.kit.functions import LocalOracle
 from cutplane.kit.pyomo_lock import lending_turn
 from cutplane.kit.results import Failed, Postponed
 from cutplane.models import Oracle
-from cutplane.replies import ReplyChecker
+from cutplane.protocol.calls import NumberedQuery, call_body, naming
+from cutplane.protocol.documents import read_reply
+from cutplane.protocol.replies import ReplyChecker
 
 OnAnswer = Callable[[int, dict[str, Any]], None]
 # Makes these numbered calls and hands over each checked reply. Raises NoAnswer or ReplyError.

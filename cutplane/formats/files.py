@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import yaml
 
-from cutplane.documents import MAX_NESTING, read_json, read_text
 from cutplane.errors import DocumentError
+from cutplane.protocol.documents import MAX_NESTING, read_json, read_text
 
 MAX_YAML_VALUES = 20_000_000
 

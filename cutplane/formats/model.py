@@ -13,10 +13,10 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from cutplane.documents import read_text
 from cutplane.errors import DocumentError
 from cutplane.formats.files import read_bytes
 from cutplane.formats.mps import clean_mps
+from cutplane.protocol.documents import read_text
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]

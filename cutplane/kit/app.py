@@ -18,15 +18,15 @@ from starlette.responses import Response
 from starlette.routing import Route, Router
 from starlette.types import ASGIApp
 
-from cutplane.calls import queries_in, replies_in
-from cutplane.documents import read_reply
 from cutplane.errors import TryLater
 from cutplane.kit.executors import executor_for
 from cutplane.kit.functions import LocalOracle
 from cutplane.kit.results import Answered, Failed, Postponed, Result
 from cutplane.kit.tickets import TICKET_SECONDS, RecentCall, RecentCalls
-from cutplane.replies import ReplyChecker
-from cutplane.signing import secret_warning, signer
+from cutplane.protocol.calls import queries_in, replies_in
+from cutplane.protocol.documents import read_reply
+from cutplane.protocol.replies import ReplyChecker
+from cutplane.protocol.signing import secret_warning, signer
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cutplane.names import Names, is_by_name, with_labels
+from cutplane.protocol.names import Names, is_by_name, with_labels
 
 
 def is_scalar(value: Any) -> bool:

@@ -8,10 +8,10 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any
 
-from cutplane.calls import queries_in
 from cutplane.kit.functions import LocalOracle, require_oracle
 from cutplane.kit.processes import OracleProcess
 from cutplane.kit.results import Answered, Result, compute
+from cutplane.protocol.calls import queries_in
 
 Compute = Callable[[LocalOracle, Sequence[dict[str, Any]]], Result]
 

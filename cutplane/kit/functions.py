@@ -11,7 +11,7 @@ import numpy as np
 from cutplane.errors import Declined
 from cutplane.kit.short_forms import Reply, ReplyWriter
 from cutplane.models import KINDS, Kind
-from cutplane.names import NamedValues, Names
+from cutplane.protocol.names import NamedValues, Names
 
 _CALL_FIELDS = ("context", "call", "job_id")
 

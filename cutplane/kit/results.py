@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cutplane import names
 from cutplane.errors import TryLater
 from cutplane.kit.encoding import encode
 from cutplane.kit.functions import LocalOracle
 from cutplane.kit.pyomo_lock import taking_turn
+from cutplane.protocol import names
 
 log = logging.getLogger("cutplane.kit")
 

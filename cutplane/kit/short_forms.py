@@ -8,7 +8,7 @@ import numpy as np
 from cutplane.kit.conversions import is_number, is_scalar, plain_number, plain_vector
 from cutplane.kit.pricing import Columns, Ray
 from cutplane.models import Kind
-from cutplane.names import Names, is_by_name
+from cutplane.protocol.names import Names, is_by_name
 
 Reply = dict[str, Any]
 

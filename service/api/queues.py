@@ -11,12 +11,12 @@ from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import AfterValidator, BaseModel, Field
 
-from cutplane.calls import call_body, naming, replies_in
-from cutplane.declines import excerpt
-from cutplane.documents import read_json, read_reply
 from cutplane.errors import DocumentError, ReplyError
 from cutplane.models import check_queue_name
-from cutplane.replies import ReplyChecker
+from cutplane.protocol.calls import call_body, naming, replies_in
+from cutplane.protocol.declines import excerpt
+from cutplane.protocol.documents import read_json, read_reply
+from cutplane.protocol.replies import ReplyChecker
 from service.api import validation
 from service.api.dependencies import Caller, OwnQueues, SharedBackend, json_response
 from service.api.errors import ApiError, invalid_field

@@ -9,9 +9,9 @@ from anyio import to_thread
 from fastapi import Request
 from pydantic import ValidationError
 
-from cutplane.documents import read_json
 from cutplane.errors import DocumentError
 from cutplane.models import FUNCTION_KINDS, JobRequest, ResumeRequest, field_errors
+from cutplane.protocol.documents import read_json
 from oracle_clients import AddressPolicy, Forbidden
 from service.api.dependencies import Backend
 from service.api.errors import ApiError, invalid, invalid_field

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import cutplane
-from cutplane.temporary import TemporaryService
+from cutplane.client.temporary import TemporaryService
 
 commands = typer.Typer()
 

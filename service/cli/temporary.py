@@ -1,4 +1,4 @@
-"""The child process of `cutplane.temporary.TemporaryService`: a service that ends when its standard input closes."""
+"""The child process of a `TemporaryService`: a service that ends when its standard input closes."""
 
 import os
 import signal

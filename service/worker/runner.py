@@ -19,7 +19,7 @@ from redis import Redis
 from redis.exceptions import RedisError
 
 from cutplane.models import JobRequest
-from cutplane.signing import secret_warning
+from cutplane.protocol.signing import secret_warning
 from oracle_clients import BadReply, Forbidden, Interrupted, Unavailable
 from service.settings import DAY, Settings
 from service.store import journal

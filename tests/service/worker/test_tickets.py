@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from cutplane.signing import signer
+from cutplane.protocol.signing import signer
 from tests.support.jobs import assert_solved, egg, egg_job, journalled, repeats
 from tests.support.oracles import Http, Tickets, failing, serving
 from tests.support.service import Service, eventually

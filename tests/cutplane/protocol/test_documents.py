@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from cutplane.documents import MAX_NESTING, read_json
 from cutplane.errors import DocumentError
+from cutplane.protocol.documents import MAX_NESTING, read_json
 
 DOCUMENT = {"name": "größe 😀", "values": [1, 2.5e-7, None]}
 

@@ -9,9 +9,9 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from cutplane.declines import Redact, excerpt, without_infinities
 from cutplane.errors import ReplyError
 from cutplane.models import FUNCTION_KINDS, Kind
+from cutplane.protocol.declines import Redact, excerpt, without_infinities
 
 Fields = dict[str, Any]
 

@@ -9,7 +9,7 @@ import httpx
 import pytest
 
 import cutplane
-from cutplane.signing import secret_warning, signature_headers, signer
+from cutplane.protocol.signing import secret_warning, signature_headers, signer
 from tests.support.jobs import egg, egg_job
 from tests.support.oracles import server_process, serving
 from tests.support.programs import require

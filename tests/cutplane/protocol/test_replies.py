@@ -4,7 +4,7 @@ import pytest
 
 from cutplane.errors import ReplyError
 from cutplane.models import KINDS
-from cutplane.replies import ReplyChecker
+from cutplane.protocol.replies import ReplyChecker
 
 QUERY = {"x": [2.0, 0.0], "direction": [1.0, 0.0], "threshold": 1.0}
 CUT = {"a": [1, 0], "b": 1}

@@ -4,8 +4,8 @@ import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
+from cutplane.client.entries import Entry, at_address
 from cutplane.connection import Connection
-from cutplane.entries import Entry, at_address
 from cutplane.kit import LocalOracle, hosted
 from cutplane.kit.pyomo_lock import lending_turn
 from cutplane.kit.taker import Taker

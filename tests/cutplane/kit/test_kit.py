@@ -188,7 +188,7 @@ def test_misuse_is_explained():
 
 
 def test_the_guides_oracles_work_in_the_guides_app():
-    guide = (Path(__file__).parents[2] / "docs" / "guides" / "write-an-oracle.md").read_text()
+    guide = (Path(__file__).parents[3] / "docs" / "guides" / "write-an-oracle.md").read_text()
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", guide, re.DOTALL)), names)
     with running(names["app"]) as url, httpx.Client(base_url=f"{url}/oracles", trust_env=False) as client:

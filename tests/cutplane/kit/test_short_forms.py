@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from cutplane import Columns, Ray, oracle
+from cutplane.client.named_jobs import by_position
 from cutplane.kit.results import Answered, compute
-from cutplane.named_jobs import by_position
 
 pytestmark = pytest.mark.filterwarnings("ignore:the matrix subclass")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cutplane.names import Names, is_by_name, with_labels
+from cutplane.protocol.names import Names, is_by_name, with_labels
 
 Fields = Mapping[str, Any]
 

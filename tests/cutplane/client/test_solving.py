@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 
 import cutplane
 from cutplane.arrays import to_json
-from cutplane.entries import for_new_job, for_resuming
+from cutplane.client.entries import for_new_job, for_resuming
+from cutplane.client.named_jobs import by_position
 from cutplane.examples import disc
-from cutplane.named_jobs import by_position
 from tests.support.service import eventually, free_port
 from tests.support.takers import working
 
@@ -140,7 +140,7 @@ def test_resuming_with_functions_repeats_no_call_and_calls_lists_them(client, mo
     assert job.objective == pytest.approx(2 * (3 / 16 + 9 / 16), abs=1e-5)
     assert events[-1].status == "optimal"
 
-    monkeypatch.setattr("cutplane.client._CALLS_PER_PAGE", 5)
+    monkeypatch.setattr("cutplane.client.client._CALLS_PER_PAGE", 5)
     calls = list(client.calls(job.id))
     assert len(calls) == job.oracle_calls > 5
     assert [(call["call"], call["query"]["x"]) for call in calls if call["oracle"] == 0] == asked

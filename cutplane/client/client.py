@@ -13,16 +13,16 @@ from urllib.parse import quote
 import httpx
 
 from cutplane.arrays import to_json
+from cutplane.client.entries import GivenOracle, for_new_job, for_resuming
+from cutplane.client.events import Event, read_events
+from cutplane.client.named_jobs import by_position
+from cutplane.client.solving import serving
+from cutplane.client.temporary import TemporaryService
 from cutplane.connection import DEFAULT_URL, LONG_POLL_SECONDS, Connection
-from cutplane.entries import GivenOracle, for_new_job, for_resuming
 from cutplane.errors import ServiceError
-from cutplane.events import Event, read_events
 from cutplane.kit.functions import LocalOracle, require_oracle
 from cutplane.kit.taker import Taker
 from cutplane.models import BoundsEvent, Job, JobRequest, Problem, Stop, check_queue_name
-from cutplane.named_jobs import by_position
-from cutplane.solving import serving
-from cutplane.temporary import TemporaryService
 
 Fields = Mapping[str, Any]
 OnEvent = Callable[[Event], None]

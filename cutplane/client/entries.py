@@ -9,9 +9,9 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from cutplane.client.named_jobs import names_of, positions
 from cutplane.kit.functions import LocalOracle, require_oracle
-from cutplane.named_jobs import names_of, positions
-from cutplane.names import Names
+from cutplane.protocol.names import Names
 
 Entry = dict[str, Any]
 GivenOracle = LocalOracle | Mapping[str, Any]

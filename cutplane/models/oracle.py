@@ -86,6 +86,8 @@ class Oracle(StrictModel):
     """In place of `url`: the queue from which the oracle fetches its calls."""
     name: Name | None = None
     """What messages and certificates call it; its index when absent."""
+    version: Name | None = None
+    """Any text that changes when its answers would. `warm_start` inherits no answers from another version."""
     variables: Indices | None = None
     """The variables that it sees, in the order that it wants them; all when absent."""
     weight: Positive = 1.0

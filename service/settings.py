@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, FilePath, PositiveFloat, PositiveInt, field_validator
+from pydantic import BeforeValidator, Field, FilePath, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
@@ -36,6 +36,7 @@ class Settings(BaseSettings):
     port: int = Field(default=DEFAULT_PORT, ge=0, le=65535)
     data_dir: Path = Path("cutplane-data")
     redis_url: str = Field(default="", repr=False)
+    replicas: NonNegativeInt = 0
 
     workers: int = Field(default=min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS), ge=0)
     jobs_per_worker: PositiveInt = 100
@@ -79,8 +80,8 @@ class Settings(BaseSettings):
     @classmethod
     def _check_redis_url(cls, url: str) -> str:
         url = url.replace("valkey", "redis", 1) if url.startswith("valkey") else url
-        if url and not url.startswith(("redis://", "rediss://", "unix://")):
-            raise ValueError("must start with redis://, rediss:// or unix://")
+        if url and not url.startswith(("redis://", "rediss://", "redis+sentinel://", "rediss+sentinel://", "unix://")):
+            raise ValueError("must start with redis://, rediss://, redis+sentinel://, rediss+sentinel:// or unix://")
         return url
 
     @field_validator("allowed_oracles")

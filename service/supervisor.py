@@ -37,6 +37,8 @@ def serve(settings: Settings) -> None:
             f"refusing to listen on {settings.host} without API keys, as anyone who can reach it could run jobs: "
             "set CUTPLANE_API_KEYS, or pass --allow-anonymous if you trust everyone on the network"
         )
+    if settings.replicas and not settings.redis_url:
+        raise StartupError("the embedded Redis has no replicas: set CUTPLANE_REDIS_URL, or unset CUTPLANE_REPLICAS")
     with _listen(settings) as listener, _processes(settings) as (settings, stopping):
         from service.api.server import run_api  # slow to import, so the workers get a head start
 

@@ -3,58 +3,71 @@
 import logging
 import re
 from typing import Any
-from urllib.parse import urlsplit
 
 import redis
 import redis.asyncio
 from redis.exceptions import AuthenticationError, NoPermissionError, RedisError, ResponseError
 
 from service.settings import StartupError
+from service.store.replication import ReplicatedRedis
 from service.store.script import ANSWERS_CHANNEL, BOUNDS_CHANNEL, FORMAT, OFFERS_CHANNEL, PREFIX, STATUS_CHANNEL
 
 log = logging.getLogger(__name__)
 
 _TIMEOUT = 5.0  # seconds
+_TIMEOUTS = {"socket_timeout": _TIMEOUT, "socket_connect_timeout": _TIMEOUT}
 _MOST_ASYNC_CONNECTIONS = 32
 _UNLIMITED_CONNECTIONS = 2**16
 _OLDEST_VERSION = (6, 2)  # the first with XAUTOCLAIM, which the task queue needs
 
 
-def connect(url: str) -> redis.Redis:
+def connect(url: str, **options: Any) -> redis.Redis:
     # The threads that share this pool are bounded elsewhere, and none should be refused a connection.
-    return redis.Redis.from_url(
-        url, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT, max_connections=_UNLIMITED_CONNECTIONS
-    )
+    options |= {"max_connections": _UNLIMITED_CONNECTIONS, **_TIMEOUTS}
+    if not _names_sentinels(url):
+        return redis.Redis.from_url(url, **options)
+    from service.store import sentinel  # slow to import
+
+    return redis.Redis.from_pool(sentinel.pool(url, **options))
 
 
-def connect_async(url: str) -> redis.asyncio.Redis:
-    pool = redis.asyncio.BlockingConnectionPool.from_url(
-        url,
-        max_connections=_MOST_ASYNC_CONNECTIONS,
-        timeout=_TIMEOUT,
-        socket_timeout=_TIMEOUT,
-        socket_connect_timeout=_TIMEOUT,
-    )
-    return redis.asyncio.Redis.from_pool(pool)
+def connect_async(url: str, replicas: int = 0) -> redis.asyncio.Redis:
+    options = {"max_connections": _MOST_ASYNC_CONNECTIONS, "timeout": _TIMEOUT, **_TIMEOUTS}
+    pool: redis.asyncio.ConnectionPool
+    if _names_sentinels(url):
+        from service.store import sentinel  # slow to import
+
+        pool = sentinel.async_pool(url, **options)
+    else:
+        pool = redis.asyncio.BlockingConnectionPool.from_url(url, **options)
+    return ReplicatedRedis(pool, replicas) if replicas else redis.asyncio.Redis.from_pool(pool)
+
+
+def _names_sentinels(url: str) -> bool:
+    return url.partition("://")[0].endswith("+sentinel")
 
 
 async def check_writable(server: redis.asyncio.Redis) -> None:
-    """Raise if a job could not be stored: on a replica, out of memory or disk, or under an ACL. It stores nothing."""
+    """Raise if a job could not be stored: on a replica, short of replicas, memory or disk, or under an ACL.
+
+    It stores nothing.
+    """
     await server.set(f"{PREFIX}never", 1, xx=True)
     await server.publish(STATUS_CHANNEL, "")
+    if isinstance(server, ReplicatedRedis):
+        await server.await_replicas()
 
 
 def describe(url: str) -> str:
     """The address without its credentials."""
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+    scheme, _, rest = url.partition("://")
+    return f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
 
 
 def check(url: str) -> None:
     """Refuse a server that will never work, and warn of one that could lose data or is unreachable for now."""
     try:
-        # The older protocol, which a server speaks however old it is.
-        with redis.Redis.from_url(url, protocol=2, socket_timeout=_TIMEOUT, socket_connect_timeout=_TIMEOUT) as server:
+        with connect(url, protocol=2) as server:  # the protocol that a server speaks however old it is
             info = _info(server)
             _check_kind(info or _info_from_hello(server))
             _check_permissions(server)
@@ -71,7 +84,10 @@ def check(url: str) -> None:
             f"the user needs its keys, channels and commands, as in `~{PREFIX}* &* +@all -@dangerous`"
         ) from None
     except (TypeError, ValueError):
-        raise StartupError("the Redis URL is malformed; write it as redis://[user:password@]host[:port][/db]") from None
+        raise StartupError(
+            "the Redis URL is malformed; write it as redis://[user:password@]host[:port][/db], "
+            "or as redis+sentinel://[user:password@]host:port,host:port/name[/db]"
+        ) from None
     except RedisError as error:
         log.warning("Redis at %s does not answer; waiting for it (%s)", describe(url), error)
 

@@ -13,7 +13,7 @@ from unittest.mock import patch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.attempts import table
-from solvers.driver.consistency import Consistency
+from solvers.checks.consistency import Consistency
 from tests.support.cases import Record, drive
 from tests.support.rough_cases import slipped_case
 

@@ -1,1 +1,1 @@
-"""A run: its rounds, when it stops, and its certificate."""
+"""A run: its loop, its snapshot and its certificate."""

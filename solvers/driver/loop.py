@@ -9,16 +9,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from solvers.driver.audit import Audit
+from solvers.checks.audit import Audit
+from solvers.checks.declines import Declines
+from solvers.checks.examiner import Examiner
+from solvers.checks.recheck import Recheck
+from solvers.columns.column_generation import ColumnGeneration
 from solvers.driver.catalogue import chosen_method
-from solvers.driver.column_generation import ColumnGeneration
-from solvers.driver.cutting_planes import CuttingPlanes
-from solvers.driver.declines import Declines
-from solvers.driver.examiner import Examiner
-from solvers.driver.outer_approximation import OuterApproximation
-from solvers.driver.recheck import Recheck
 from solvers.driver.roles import Check, Rounds
-from solvers.driver.sampling import Sampling
+from solvers.integer.outer_approximation import OuterApproximation
 from solvers.methods.base import Method
 from solvers.methods.descent import SampledDescent
 from solvers.problem.arrays import Json, Vector
@@ -28,6 +26,8 @@ from solvers.problem.problem import Problem
 from solvers.reductions.subgradient import Subgradient
 from solvers.reductions.support import Support
 from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.cutting_planes import CuttingPlanes
+from solvers.rounds.sampling import Sampling
 
 
 class Loop:

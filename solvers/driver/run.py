@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.driver.loop import Loop
-from solvers.driver.sampling import Sampling
 from solvers.problem.arrays import Json, read_vector
 from solvers.problem.calls import Call, Dialogue, Query, Question
 from solvers.problem.outcomes import Contradicted, Outcome, Stopped
+from solvers.rounds.sampling import Sampling
 
 NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
 

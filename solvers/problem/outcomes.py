@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+FATAL_EXCESS = 1000  # a contradiction of this many times an oracle's tolerance ends the run
+
 
 class Outcome(NamedTuple):
     status: str

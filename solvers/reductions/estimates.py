@@ -14,11 +14,10 @@ import numpy as np
 
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.cuts import SET, Cuts, Verdict
-from solvers.problem.outcomes import Contradicted
+from solvers.problem.outcomes import FATAL_EXCESS, Contradicted
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
 from solvers.reductions.domain import Domain
-from solvers.relaxation.clashes import FATAL_EXCESS
 from solvers.relaxation.enclosure import Enclosure, enclosure
 from solvers.relaxation.relaxation import Relaxation
 

@@ -15,7 +15,6 @@ from solvers.problem.calls import Call, Dialogue
 from solvers.problem.cuts import MEMBER, Finding, Verdict
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions.base import Reduction
-from solvers.relaxation.restricted_master import Columns
 
 LEAST_TYPICAL = 1e-2  # entry of a direction; LP solvers commonly ignore costs under 1e-7
 LARGEST_ENTRY = 1e12  # that scaling up may make
@@ -30,6 +29,22 @@ class Member(NamedTuple):
     tag: Any = None
     position: int = 0  # within its call's reply
     is_ray: bool = False  # if so, `point` is the ray
+
+
+class Columns(NamedTuple):
+    """What one oracle has given, as rows."""
+
+    oracle: Oracle
+    points: Vector
+    rays: Vector
+
+    @property
+    def rows(self) -> Vector:
+        return np.concatenate([self.points, self.rays])
+
+    @property
+    def is_point(self) -> Vector:
+        return np.arange(len(self.points) + len(self.rays)) < len(self.points)
 
 
 class Request(NamedTuple):

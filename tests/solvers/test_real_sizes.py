@@ -97,7 +97,7 @@ def test_a_failed_subproblem_is_not_blamed_on_floating_point(monkeypatch):
     case, record = dense_scenarios(20, 10).case().posed(upper=500), Record()
     drive(case, case.job(), record, calls=3)
     monkeypatch.setattr(proximal_bundle, "proximal_step", lambda *_: None)
-    monkeypatch.setattr("solvers.driver.fallbacks.weighted_center", lambda *_: None)
+    monkeypatch.setattr("solvers.rounds.fallbacks.weighted_center", lambda *_: None)
     monkeypatch.setattr(Relaxation, "_solve", lambda self: None)
     status, message = drive(case, case.job(), record).outcome
     assert status == "stalled" and "subproblems" in message and "floating point" not in message

@@ -78,5 +78,5 @@ def test_zooming_does_not_jam_in_a_narrow_slanted_valley():
 def test_takes_over_when_the_region_is_already_tiny(monkeypatch):
     record = Record()
     assert judged(BALL, "volumetric", record, absolute_gap=1e-5).outcome.status == "optimal"
-    monkeypatch.setattr("solvers.driver.fallbacks.weighted_center", lambda *_: pytest.fail("the loop fell back"))
+    monkeypatch.setattr("solvers.rounds.fallbacks.weighted_center", lambda *_: pytest.fail("the loop fell back"))
     solved(BALL, "frank_wolfe", record, absolute_gap=1e-8, relative_gap=0)

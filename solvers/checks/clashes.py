@@ -8,7 +8,6 @@ from solvers.problem.arrays import Vector, or_one, row_sizes, scale_columns
 from solvers.problem.cuts import SET, Cuts, Verdict
 from solvers.problem.problem import Oracle
 
-FATAL_EXCESS = 1000  # times an oracle's tolerance
 ROUNDING = 1e-13  # a smaller clash, beside its terms, is that of double precision
 
 

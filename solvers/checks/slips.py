@@ -6,9 +6,9 @@ second does. How the actual change misses that range shows what is wrong with th
 
 import numpy as np
 
+from solvers.checks.clashes import Clash
 from solvers.problem.cuts import Verdict
 from solvers.problem.problem import Oracle
-from solvers.relaxation.clashes import Clash
 
 SET_SLIPS = {
     "projection": "the point returned is not the nearest member",

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from solvers.checks.answers import Answers
 from solvers.methods.base import Method
 from solvers.methods.steps import nearest, weighted_center
 from solvers.problem.arrays import Vector
-from solvers.relaxation.answers import Answers
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_REFINEMENTS = 50

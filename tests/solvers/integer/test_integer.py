@@ -8,7 +8,7 @@ import pytest
 
 from cutplane.verify import verify
 from solvers import Refusal, certificate, check_job
-from solvers.relaxation import integer_master
+from solvers.integer import master
 from tests.support.cases import (
     METHODS,
     Case,
@@ -175,7 +175,7 @@ def test_a_missing_factor_is_caught():
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 7])
 def test_cuts_left_out_of_a_large_master_join_it_when_violated(seed, monkeypatch):
-    monkeypatch.setattr(integer_master, "FIRST_ENTRIES", 0)
+    monkeypatch.setattr(master, "FIRST_ENTRIES", 0)
     solved(integer_case(seed))
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.examiner import Examiner
+from solvers.checks.examiner import Examiner
 from solvers.methods.steps import feasible_near
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Question

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.driver.assignments import Assignment, ContinuousPart, NewMethod, SinglePoint
-from solvers.driver.backtracking import digest
-from solvers.driver.examiner import Examiner
+from solvers.checks.examiner import Examiner
+from solvers.integer.assignments import Assignment, ContinuousPart, NewMethod, SinglePoint
+from solvers.integer.relaxation import IntegerRelaxation
 from solvers.problem.arrays import Json, Vector
-from solvers.relaxation.integer_relaxation import IntegerRelaxation
+from solvers.rounds.backtracking import digest
 
 PROMISING = 0.5  # of the way from an assignment's first bound to the cutoff; past it, the master chooses again
 FINISH = 0.1  # of that way, for the gap to which its continuous part is solved

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.examiner import Examiner
-from solvers.driver.stopping import unbounded_as_far_as_answered
+from solvers.checks.examiner import Examiner
 from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Stopped
+from solvers.relaxation.unboundedness import unbounded_as_far_as_answered
 
 MOST_IN_A_ROW = 20
 # An estimate takes many calls, and one declined would waste them all. So it is asked again, a rounding error away.

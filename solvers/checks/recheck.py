@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.examiner import Examiner
+from solvers.checks.examiner import Examiner
 from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Question, read_query
 from solvers.problem.outcomes import Stopped

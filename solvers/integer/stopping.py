@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solvers.integer.relaxation import IntegerRelaxation
 from solvers.problem.outcomes import Outcome
-from solvers.relaxation.integer_relaxation import IntegerRelaxation
 from solvers.relaxation.relaxation import Relaxation
 
 

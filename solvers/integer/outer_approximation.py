@@ -16,18 +16,18 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.assignment_search import AssignmentSearch
-from solvers.driver.assignments import NewMethod
-from solvers.driver.cutting_planes import CuttingPlanes
-from solvers.driver.examiner import Examiner
-from solvers.driver.integer_stopping import integer_conclusion, integer_stall
+from solvers.checks.examiner import Examiner
+from solvers.integer.assignment_search import AssignmentSearch
+from solvers.integer.assignments import NewMethod
+from solvers.integer.master import IntegerMaster
+from solvers.integer.mixed_integer import Effort
+from solvers.integer.relaxation import IntegerRelaxation
+from solvers.integer.stopping import integer_conclusion, integer_stall
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
-from solvers.relaxation.integer_master import IntegerMaster
-from solvers.relaxation.integer_relaxation import IntegerRelaxation
 from solvers.relaxation.relaxation import Relaxation
-from solvers.subproblems.mixed_integer import Effort
+from solvers.rounds.cutting_planes import CuttingPlanes
 
 GOOD = 0.03  # of the gap, above the bound
 MOST_SPARES = 5

@@ -5,11 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.backtracking import Backtracking
-from solvers.driver.examiner import Examiner
-from solvers.driver.fallbacks import next_point
-from solvers.driver.stalling import StallDetector
-from solvers.driver.stopping import broken_promise, conclusion, stall
+from solvers.checks.examiner import Examiner
 from solvers.methods.base import Method, Trial
 from solvers.methods.steps import nearest
 from solvers.problem.arrays import Json, Vector
@@ -19,6 +15,10 @@ from solvers.problem.outcomes import Outcome
 from solvers.reductions.estimates import Estimating
 from solvers.reductions.projection import Projection, projected
 from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.backtracking import Backtracking
+from solvers.rounds.fallbacks import next_point
+from solvers.rounds.stalling import StallDetector
+from solvers.rounds.stopping import broken_promise, conclusion, stall
 
 Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 

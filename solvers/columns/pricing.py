@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver import lagrangian_dual
-from solvers.driver.examiner import Examiner
+from solvers.checks.examiner import Examiner
+from solvers.checks.slips import call_name
+from solvers.columns import lagrangian_dual
+from solvers.columns.restricted_master import Prices
 from solvers.problem.arrays import EPSILON, Json, Vector
 from solvers.problem.calls import Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Request, Support
-from solvers.relaxation.restricted_master import Prices
-from solvers.relaxation.slips import call_name
 
 MOST_FRUITLESS = 3  # rounds in a row that find neither a better member nor a better bound
 MOST_FRUITLESS_INEXACT = 6  # a heuristic pricer may turn to an exact solve after a few failures

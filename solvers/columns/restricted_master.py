@@ -15,7 +15,7 @@ from scipy import sparse
 
 from solvers.problem.arrays import Matrix, Vector, beside, or_one, row_sizes, scale_columns, stack, to_dense
 from solvers.problem.cuts import SET
-from solvers.problem.problem import Oracle
+from solvers.reductions.support import Columns
 from solvers.relaxation.master import COARSEST, GAPS_A_UNIT
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems.barrier import analytic_center
@@ -29,22 +29,6 @@ LEAST_WEIGHT = 5e-14  # of its range
 WEIGHT_UNITS = 50  # times a weight's range, so that a projection minds x and not the weights
 RAY_ROOM = 10  # times the multiple that takes a ray across the region, since rays may partly cancel
 FINEST = 1e-5  # share of the box that is the LP's unit; the mixtures' weights need no finer one
-
-
-class Columns(NamedTuple):
-    """What one oracle has given, as rows."""
-
-    oracle: Oracle
-    points: Vector
-    rays: Vector
-
-    @property
-    def rows(self) -> Vector:
-        return np.concatenate([self.points, self.rays])
-
-    @property
-    def is_point(self) -> Vector:
-        return np.arange(len(self.points) + len(self.rays)) < len(self.points)
 
 
 class Mixture(NamedTuple):

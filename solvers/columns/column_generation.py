@@ -13,15 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.cutting_planes import Choice, CuttingPlanes
-from solvers.driver.examiner import Examiner
-from solvers.driver.pricing import Pricing
+from solvers.checks.examiner import Examiner
+from solvers.columns.pricing import Pricing
+from solvers.columns.restricted_master import Mixture, Prices, RestrictedMaster
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Member, Support
 from solvers.relaxation.relaxation import Relaxation
-from solvers.relaxation.restricted_master import Mixture, Prices, RestrictedMaster
+from solvers.rounds.cutting_planes import Choice, CuttingPlanes
 
 LEVEL_MARGIN = 0.3  # of the unconfirmed part of the gap, which a point must promise and must also leave
 RETREAT = 0.3  # of the way from a declined mixture to a random one

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solvers.checks.answers import Answers
+from solvers.checks.clashes import Clash, clashes
+from solvers.checks.slips import describe, likely_cause
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.cuts import SET, Cuts, Finding, Verdict
-from solvers.problem.outcomes import Contradicted, Outcome
+from solvers.problem.outcomes import FATAL_EXCESS, Contradicted, Outcome
 from solvers.problem.problem import Oracle
-from solvers.relaxation.answers import Answers
-from solvers.relaxation.clashes import FATAL_EXCESS, Clash, clashes
 from solvers.relaxation.pool import DISTANT
 from solvers.relaxation.relaxation import Relaxation
-from solvers.relaxation.slips import describe, likely_cause
 
 NEGLIGIBLE = 0.1  # of the allowed gap, shared among the functions
 SLIGHT = 10  # allowed gaps, and its square in tolerances: a smaller clash is more likely a solver's than a slip

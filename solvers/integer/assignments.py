@@ -9,13 +9,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from solvers.driver.cutting_planes import CuttingPlanes
-from solvers.driver.examiner import Examiner
+from solvers.checks.examiner import Examiner
 from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.cutting_planes import CuttingPlanes
 
 NewMethod = Callable[[Relaxation], Method]
 MOST_DECLINES = 3  # in a row, after which the assignment itself is the likely cause

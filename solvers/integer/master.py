@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.integer import mixed_integer
+from solvers.integer.mixed_integer import Effort, Program, Solutions
+from solvers.integer.relaxation import IntegerRelaxation
 from solvers.problem.arrays import Vector, or_one, row_norms, scale_columns, scale_rows, stack
 from solvers.problem.cuts import SET
 from solvers.relaxation.flatness import LEAST_REACH
-from solvers.relaxation.integer_relaxation import IntegerRelaxation
 from solvers.relaxation.relaxation import Relaxation
-from solvers.subproblems import mixed_integer
-from solvers.subproblems.mixed_integer import Effort, Program, Solutions
 from solvers.subproblems.proximal.program import with_theta
 
 GAPS_A_UNIT = 1e3  # of the MIP's objective, so that HiGHS's tolerances are far below the allowed gap

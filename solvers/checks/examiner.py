@@ -9,14 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from solvers.driver.consistency import ClashRecord, Consistency
+from solvers.checks.answers import Answers
+from solvers.checks.consistency import ClashRecord, Consistency
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, together
 from solvers.problem.cuts import Cuts, Finding
 from solvers.problem.problem import Oracle, Problem
 from solvers.reductions import reductions_for
 from solvers.reductions.estimates import Estimating
-from solvers.relaxation.answers import Answers
 from solvers.relaxation.relaxation import Relaxation
 
 MOST_WARNINGS = 10

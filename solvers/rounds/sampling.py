@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from solvers.driver.examiner import Examiner
-from solvers.driver.stopping import conclusion
+from solvers.checks.examiner import Examiner
 from solvers.methods.descent import SampledDescent
 from solvers.methods.steps import random_point
 from solvers.problem.arrays import Json, Vector
@@ -20,6 +19,7 @@ from solvers.problem.outcomes import Outcome, Stopped
 from solvers.reductions.projection import Projection, projected
 from solvers.reductions.subgradient import total
 from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.stopping import conclusion
 
 RETREAT = 0.01  # of the way from a declined point to a random one
 

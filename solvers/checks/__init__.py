@@ -1,0 +1,1 @@
+"""Asking the oracles, and checking their answers against each other."""

@@ -1,0 +1,1 @@
+"""Column generation, for sets that answer only for directions."""

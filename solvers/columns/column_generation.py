@@ -16,11 +16,12 @@ import numpy as np
 from solvers.checks.examiner import Examiner
 from solvers.columns.pricing import Pricing
 from solvers.columns.restricted_master import Mixture, Prices, RestrictedMaster
+from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.support import Member, Support
-from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.base import Rounds
 from solvers.rounds.cutting_planes import Choice, CuttingPlanes
 
 LEVEL_MARGIN = 0.3  # of the unconfirmed part of the gap, which a point must promise and must also leave
@@ -28,9 +29,12 @@ RETREAT = 0.3  # of the way from a declined mixture to a random one
 SPARE_MEMBERS = 200  # that an oracle keeps, beyond two for each variable
 
 
-class ColumnGeneration:
-    def __init__(self, examiner: Examiner, at_points: CuttingPlanes) -> None:
-        self._examiner, self._at_points = examiner, at_points
+class ColumnGeneration(Rounds):
+    asks_anywhere = False
+
+    def __init__(self, examiner: Examiner, method: Method) -> None:
+        super().__init__(examiner, method)
+        self._at_points = CuttingPlanes(examiner, method)
         self._relaxation = examiner.relaxation
         self._sets = [reduction for reduction in examiner.reductions if isinstance(reduction, Support)]
         self._pricing = Pricing(examiner, self._sets)
@@ -39,6 +43,10 @@ class ColumnGeneration:
         self._master: RestrictedMaster | None = None
         self._prices: Prices | None = None
         self._rejected = False  # whether the last round was at a point, which an oracle refused
+
+    @staticmethod
+    def suits(examiner: Examiner, method: Method) -> bool:
+        return any(isinstance(reduction, Support) for reduction in examiner.reductions)
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         relaxation = self._relaxation
@@ -75,15 +83,8 @@ class ColumnGeneration:
         else:
             self._pricing.give_up()
 
-    def learn(self, calls: list[Call]) -> None:
-        self._examiner.learn(calls)
-
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         self._examiner.recall(calls)  # only a mixture may be the incumbent, so that it comes with its combination
-
-    @property
-    def reported(self) -> Relaxation:
-        return self._examiner.relaxation
 
     def result(self) -> dict[str, Any]:
         estimated = {reduction.oracle.name for reduction in self._sets if reduction.probes}

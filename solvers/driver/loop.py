@@ -3,9 +3,7 @@
 A warm start's answers are rechecked before the first round, and the oracles are audited before `optimal`.
 """
 
-from collections.abc import Callable
-from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,19 +13,18 @@ from solvers.checks.examiner import Examiner
 from solvers.checks.recheck import Recheck
 from solvers.columns.column_generation import ColumnGeneration
 from solvers.driver.catalogue import chosen_method
-from solvers.driver.roles import Check, Rounds
 from solvers.integer.outer_approximation import OuterApproximation
-from solvers.methods.base import Method
-from solvers.methods.descent import SampledDescent
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, Question, read_query
 from solvers.problem.outcomes import Outcome
 from solvers.problem.problem import Problem
 from solvers.reductions.subgradient import Subgradient
-from solvers.reductions.support import Support
-from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.base import Rounds
 from solvers.rounds.cutting_planes import CuttingPlanes
 from solvers.rounds.sampling import Sampling
+
+# A job gets the first that suits it.
+KINDS: tuple[type[Rounds], ...] = (Sampling, OuterApproximation, ColumnGeneration, CuttingPlanes)
 
 
 class Loop:
@@ -40,10 +37,10 @@ class Loop:
         for reduction in self._examiner.reductions:
             if isinstance(reduction, Subgradient) and method.sees_components:
                 reduction.keep_components_apart()
-        self.rounds = _rounds_for(self._examiner, self.method, partial(method, **options))
-        self.recheck = Recheck(self._examiner, waived=isinstance(self.rounds, Sampling))  # samples never repeat
-        at_any_point = isinstance(self.rounds, CuttingPlanes | OuterApproximation) and not method.projects
-        self._audit = Audit(self._examiner, at_any_point)
+        kind = next(kind for kind in KINDS if kind.suits(self._examiner, self.method))
+        self.rounds = kind(self._examiner, self.method)
+        self.recheck = Recheck(self._examiner, waived=not kind.takes_cuts)
+        self._audit = Audit(self._examiner, anywhere=kind.asks_anywhere and not method.projects)
         self._declines = Declines(self._examiner)
         self._seed = (job.get("seed") or 0) % 2**64
         self._iteration = 0
@@ -61,7 +58,7 @@ class Loop:
 
     def begin_round(self) -> Outcome | None:
         """Choose what to ask next, or say why there is nothing."""
-        rng = cast(np.random.Generator, _LazyGenerator([self._seed, self._iteration]))
+        rng = np.random.default_rng([self._seed, self._iteration])
         self._questions = self.recheck.questions(rng)
         if not self._questions:
             plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
@@ -76,7 +73,7 @@ class Loop:
 
     def round(self) -> Dialogue[None]:
         if self._point is None:
-            check: Check = self._audit if self.is_auditing else self.recheck
+            check = self._audit if self.is_auditing else self.recheck
             check.judge((yield self._questions))
         elif not (yield from self._declines.guard(self.rounds.ask(self._point))):
             self.rounds.give_up(self._point)
@@ -115,27 +112,3 @@ class Loop:
         self._examiner.restore(state)
         self.method.restore(state["method"].get(self.method.name, {}))
         self.rounds.restore(state)
-
-
-class _LazyGenerator:
-    """Seeded at its first draw. Most rounds draw nothing, and seeding is the slowest line of a small step."""
-
-    def __init__(self, seed: list[int]) -> None:
-        self._seed = seed
-
-    @cached_property
-    def _generator(self) -> np.random.Generator:
-        return np.random.default_rng(self._seed)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._generator, name)
-
-
-def _rounds_for(examiner: Examiner, method: Method, new_method: Callable[[Relaxation], Method]) -> Rounds:
-    if isinstance(method, SampledDescent):
-        return Sampling(examiner, method)
-    rounds = CuttingPlanes(examiner, method)
-    if len(examiner.problem.integer):
-        return OuterApproximation(examiner, rounds, new_method)
-    by_direction = any(isinstance(reduction, Support) for reduction in examiner.reductions)
-    return ColumnGeneration(examiner, rounds) if by_direction else rounds

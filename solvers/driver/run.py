@@ -13,7 +13,6 @@ from solvers.driver.loop import Loop
 from solvers.problem.arrays import Json, read_vector
 from solvers.problem.calls import Call, Dialogue, Query, Question
 from solvers.problem.outcomes import Contradicted, Outcome, Stopped
-from solvers.rounds.sampling import Sampling
 
 NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
 
@@ -47,7 +46,7 @@ class Run:
             self._numbered = snapshot["calls"]
             self._low, self._high = map(float, snapshot["reported"])
             self._samples = snapshot.get("samples", 0)
-            if snapshot.get("sampling") and not isinstance(loop.rounds, Sampling):
+            if snapshot.get("sampling") and loop.rounds.takes_cuts:
                 journal = list(journal)
                 self._samples = self._numbered = max((call.number for call in journal), default=0)
                 loop.abandon_round()
@@ -129,7 +128,7 @@ class Run:
         limit = self._loop.problem.stop.max_oracle_calls
         if self._answered >= limit:
             left = " The gap is closed, and only the `audit` remains." if self._loop.is_auditing else ""
-            if isinstance(self._loop.rounds, Sampling):
+            if not self._loop.rounds.takes_cuts:
                 left = " This method proves no bound, so it always runs to a limit."
             advice = "Resume with a larger `stop.max_oracle_calls`."
             raise Stopped("limit_reached", f"Made {limit} oracle calls.{left} {advice}")

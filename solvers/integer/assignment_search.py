@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.checks.examiner import Examiner
-from solvers.integer.assignments import Assignment, ContinuousPart, NewMethod, SinglePoint
+from solvers.integer.assignments import Assignment, ContinuousPart, SinglePoint
 from solvers.integer.relaxation import IntegerRelaxation
+from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.rounds.backtracking import digest
 
@@ -29,8 +30,8 @@ class Targets(NamedTuple):
 
 
 class AssignmentSearch:
-    def __init__(self, examiner: Examiner, relaxation: IntegerRelaxation, new_method: NewMethod) -> None:
-        self._examiner, self._relaxation, self._new_method = examiner, relaxation, new_method
+    def __init__(self, examiner: Examiner, relaxation: IntegerRelaxation, method: Method) -> None:
+        self._examiner, self._relaxation, self._method = examiner, relaxation, method
         self._problem = examiner.problem
         self.current: Assignment | None = None
         self.planned: Vector | None = None  # its next point
@@ -92,7 +93,7 @@ class AssignmentSearch:
     def _enter(self, x: Vector, targets: Targets | None) -> Assignment:
         self._start, self._targets = x, targets
         if targets and len(self._problem.integer) < self._problem.dimension:
-            self.current = ContinuousPart(self._examiner, self._new_method, x, targets.gap)
+            self.current = ContinuousPart(self._examiner, self._method, x, targets.gap)
         else:
             self.current = SinglePoint(self._examiner, x)
         return self.current

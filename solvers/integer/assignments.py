@@ -3,7 +3,6 @@
 With continuous variables too, what is left is a convex problem, and the job's own method solves it.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -17,7 +16,6 @@ from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
 from solvers.rounds.cutting_planes import CuttingPlanes
 
-NewMethod = Callable[[Relaxation], Method]
 MOST_DECLINES = 3  # in a row, after which the assignment itself is the likely cause
 
 
@@ -93,13 +91,13 @@ class SinglePoint:
 class ContinuousPart:
     """The convex problem with the integer variables fixed as in x, to be solved from x to within `gap`."""
 
-    def __init__(self, examiner: Examiner, new_method: NewMethod, x: Vector, gap: float) -> None:
+    def __init__(self, examiner: Examiner, method: Method, x: Vector, gap: float) -> None:
         whole, problem = examiner.relaxation, examiner.problem
         stop = replace(problem.stop, absolute_gap=gap, relative_gap=0.0)
         self._relaxation = Relaxation(replace(problem.with_integers_fixed(x), start=x, stop=stop))
         self._relaxation.add(whole.model.unnumbered(whole.cuts))
         self._examiner = examiner.for_relaxation(self._relaxation)
-        self._method = new_method(self._relaxation)
+        self._method = replace(method, relaxation=self._relaxation)  # with its options, and no memory
         self._rounds = CuttingPlanes(self._examiner, self._method)
         self._iteration = self._declines = 0
         self.is_stuck = False

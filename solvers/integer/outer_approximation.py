@@ -18,15 +18,16 @@ import numpy as np
 
 from solvers.checks.examiner import Examiner
 from solvers.integer.assignment_search import AssignmentSearch
-from solvers.integer.assignments import NewMethod
 from solvers.integer.master import IntegerMaster
 from solvers.integer.mixed_integer import Effort
 from solvers.integer.relaxation import IntegerRelaxation
 from solvers.integer.stopping import integer_conclusion, integer_stall
+from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.base import Rounds
 from solvers.rounds.cutting_planes import CuttingPlanes
 
 GOOD = 0.03  # of the gap, above the bound
@@ -37,19 +38,22 @@ LONG_RELAXATION, NEAR_ENOUGH, FRACTIONAL = 20, 1e-3, 0.1
 STEP_BACK = 0.01  # of the way from a declined point to the relaxation's, for cuts that may rule the former out
 
 
-class OuterApproximation:
-    def __init__(self, examiner: Examiner, continuous: CuttingPlanes, new_method: NewMethod) -> None:
-        self._problem = examiner.problem
-        self._continuous, self._relaxed = continuous, examiner.relaxation
+class OuterApproximation(Rounds):
+    def __init__(self, examiner: Examiner, method: Method) -> None:
+        self._continuous, self._relaxed = CuttingPlanes(examiner, method), examiner.relaxation
         self._integral = IntegerRelaxation(examiner.problem)
-        self._examiner = examiner.for_relaxation(self._integral)
+        super().__init__(examiner.for_relaxation(self._integral), method)
         self._master = IntegerMaster(self._integral, self._relaxed)
-        self._search = AssignmentSearch(self._examiner, self._integral, new_method)
+        self._search = AssignmentSearch(self._examiner, self._integral, method)
         self._relaxed_outcome: Outcome | None = None
         self._spares: list[Vector] = []  # the master's other solutions
         self._declined: Vector | None = None  # the last round's point, if so
         self._any_declined = False
         self._uses_tree = False  # whether the bound is the master's
+
+    @staticmethod
+    def suits(examiner: Examiner, method: Method) -> bool:
+        return len(examiner.problem.integer) > 0
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         x = self._step_back() if self._relaxed_outcome else self._plan_relaxation(iteration, rng)

@@ -71,7 +71,7 @@ class Descent(Method):
 
 @dataclass
 class SampledDescent(Descent):
-    """For answers that are no valid cuts. These methods run in `driver.sampling`, and report an average point."""
+    """For answers that are no valid cuts. These methods run in `rounds.sampling`, and report an average point."""
 
     oracle_kinds = ("subgradient", "projection")
 

@@ -1,6 +1,6 @@
 """The usual round: choose a point, ask every oracle about it, prove a bound, and tell the method how it went."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from solvers.problem.cuts import Finding
 from solvers.problem.outcomes import Outcome
 from solvers.reductions.estimates import Estimating
 from solvers.reductions.projection import Projection, projected
-from solvers.relaxation.relaxation import Relaxation
 from solvers.rounds.backtracking import Backtracking
+from solvers.rounds.base import Rounds
 from solvers.rounds.fallbacks import next_point
 from solvers.rounds.stalling import StallDetector
 from solvers.rounds.stopping import broken_promise, conclusion, stall
@@ -23,9 +23,10 @@ from solvers.rounds.stopping import broken_promise, conclusion, stall
 Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 
 
-class CuttingPlanes:
+class CuttingPlanes(Rounds):
     def __init__(self, examiner: Examiner, method: Method) -> None:
-        self._examiner, self._method = examiner, method
+        super().__init__(examiner, method)
+        self._method = method
         self._relaxation, self._answers = examiner.relaxation, examiner.answers
         self._stall_detector = StallDetector(examiner.relaxation)
         self._proposed = False  # whether the method chose this round's point
@@ -34,6 +35,10 @@ class CuttingPlanes:
         self.backtracking = Backtracking(examiner.relaxation)
         self._suggesters = [each for each in examiner.reductions if isinstance(each, Estimating | Projection)]
         self._projections = [each for each in examiner.reductions if isinstance(each, Projection) and method.projects]
+
+    @staticmethod
+    def suits(examiner: Examiner, method: Method) -> bool:
+        return True
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         plan = None
@@ -96,16 +101,6 @@ class CuttingPlanes:
 
     def learn(self, calls: list[Call]) -> None:
         self._findings += self._examiner.learn(calls)
-
-    def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
-        self._examiner.recall(calls, seek_incumbent)
-
-    @property
-    def reported(self) -> Relaxation:
-        return self._examiner.relaxation
-
-    def result(self) -> dict[str, Any]:
-        return self._examiner.result()
 
     def state(self) -> dict[str, Any]:
         return {

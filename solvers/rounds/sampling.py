@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from solvers.checks.examiner import Examiner
+from solvers.methods.base import Method
 from solvers.methods.descent import SampledDescent
 from solvers.methods.steps import random_point
 from solvers.problem.arrays import Json, Vector
@@ -18,19 +19,26 @@ from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome, Stopped
 from solvers.reductions.projection import Projection, projected
 from solvers.reductions.subgradient import total
-from solvers.relaxation.relaxation import Relaxation
+from solvers.rounds.base import Rounds
 from solvers.rounds.stopping import conclusion
 
 RETREAT = 0.01  # of the way from a declined point to a random one
 
 
-class Sampling:
-    def __init__(self, examiner: Examiner, method: SampledDescent) -> None:
-        self._examiner, self._method = examiner, method
-        self._problem = problem = examiner.problem
+class Sampling(Rounds):
+    takes_cuts = asks_anywhere = False
+
+    def __init__(self, examiner: Examiner, method: Method) -> None:
+        super().__init__(examiner, method)
+        assert isinstance(method, SampledDescent)
+        self._method, problem = method, examiner.problem
         self._region = replace(examiner.relaxation.explicit_region(), lower=problem.lower, upper=problem.upper)
         self._declined: Vector | None = None  # the last round's point, if it was
         self._projections = [reduction for reduction in examiner.reductions if isinstance(reduction, Projection)]
+
+    @staticmethod
+    def suits(examiner: Examiner, method: Method) -> bool:
+        return isinstance(method, SampledDescent)
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
         step = self._method.within(self._region)
@@ -70,10 +78,6 @@ class Sampling:
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         for _ in calls:  # reading them is how the run counts them
             pass
-
-    @property
-    def reported(self) -> Relaxation:
-        return self._examiner.relaxation
 
     def result(self) -> dict[str, Any]:
         if self._method.average is None:

@@ -23,7 +23,7 @@ from tests.support.large_cases import dense_scenarios, sparse_districts
 
 def timed(job, answer, journal=None):
     """The finished run, and the solver's processor seconds before each round of calls."""
-    run, seconds = Run(job), []
+    run, seconds = Run(job, clock=time.process_time), []
     while True:
         run.pace(oracle_seconds=0.0, solver_seconds=sum(seconds))
         started = time.process_time()

@@ -14,6 +14,7 @@ from solvers.checks.recheck import Recheck
 from solvers.columns.column_generation import ColumnGeneration
 from solvers.driver.catalogue import chosen_method
 from solvers.integer.outer_approximation import OuterApproximation
+from solvers.methods.pace import Pace
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, Question, read_query
 from solvers.problem.outcomes import Outcome
@@ -28,12 +29,12 @@ KINDS: tuple[type[Rounds], ...] = (Sampling, OuterApproximation, ColumnGeneratio
 
 
 class Loop:
-    def __init__(self, job: Json) -> None:
+    def __init__(self, job: Json, pace: Pace) -> None:
         self.problem = Problem.read(job)
         self._examiner = Examiner(self.problem)
         self.relaxation = self._examiner.relaxation
         method, options = chosen_method(job)
-        self.method = method(self.relaxation, **options)
+        self.method = method(self.relaxation, pace=pace, **options)
         for reduction in self._examiner.reductions:
             if isinstance(reduction, Subgradient) and method.sees_components:
                 reduction.keep_components_apart()

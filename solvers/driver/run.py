@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.driver.loop import Loop
+from solvers.methods.pace import Clock, Pace
 from solvers.problem.arrays import Json, read_vector
 from solvers.problem.calls import Call, Dialogue, Query, Question
 from solvers.problem.outcomes import Contradicted, Outcome, Stopped
@@ -29,10 +30,16 @@ class Progress(NamedTuple):
 
 class Run:
     def __init__(
-        self, job: Json, journal: Iterable[Call] = (), snapshot: Json | None = None, inherited: Iterable[Call] = ()
+        self,
+        job: Json,
+        journal: Iterable[Call] = (),
+        snapshot: Json | None = None,
+        inherited: Iterable[Call] = (),
+        clock: Clock | None = None,
     ) -> None:
+        """`clock` gives seconds. It times each proof of a bound, to set against the calls' time from `pace`."""
         self.outcome: Outcome | None = None
-        self._loop = loop = Loop(job)
+        self._loop = loop = Loop(job, Pace(clock))
         self._snapshot: dict[str, Any] = {}
         self._result: dict[str, Any] = {}
         self._numbered = self._answered = 0
@@ -80,7 +87,7 @@ class Run:
 
     def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
         """Tell the run how long its oracles and its own steps have taken so far."""
-        self._loop.method.pace(oracle_seconds, solver_seconds)
+        self._loop.method.pace.update(oracle_seconds, solver_seconds)
 
     def snapshot(self) -> dict[str, Any]:
         return self._snapshot

@@ -10,6 +10,7 @@ import numpy as np
 
 from solvers.checks.examiner import Examiner
 from solvers.methods.base import Method
+from solvers.methods.pace import Pace
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
@@ -97,7 +98,7 @@ class ContinuousPart:
         self._relaxation = Relaxation(replace(problem.with_integers_fixed(x), start=x, stop=stop))
         self._relaxation.add(whole.model.unnumbered(whole.cuts))
         self._examiner = examiner.for_relaxation(self._relaxation)
-        self._method = replace(method, relaxation=self._relaxation)  # with its options, and no memory
+        self._method = replace(method, relaxation=self._relaxation, pace=Pace())  # only its options carry over
         self._rounds = CuttingPlanes(self._examiner, self._method)
         self._iteration = self._declines = 0
         self.is_stuck = False

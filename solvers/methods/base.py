@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from solvers.methods.pace import Pace
 from solvers.problem.arrays import Json, Vector
 from solvers.relaxation.relaxation import Relaxation
 
@@ -46,6 +47,7 @@ class Method(ABC):
     sees_components: ClassVar[bool] = False  # whether its step has a θ for each, or needs the model's listed pieces
 
     relaxation: Relaxation
+    pace: Pace = field(default_factory=Pace, kw_only=True)
 
     @property
     def applies(self) -> bool:
@@ -59,11 +61,8 @@ class Method(ABC):
     def observe(self, trial: Trial) -> None:  # noqa: B027
         """Learn from a round, whose cuts and bound are already in `relaxation`."""
 
-    def pace(self, oracle_seconds: float, solver_seconds: float) -> None:  # noqa: B027
-        """Learn how long the oracles and the solver have taken so far."""
-
-    def wants_bound(self) -> bool:
-        """Whether to prove a bound after this round. One that is put off is proved when the run resumes or stops."""
+    def needs_bound(self) -> bool:
+        """Whether its next step steers by a bound from this round. If not, one is proved as the pace allows."""
         return True
 
     def prove_bound(self) -> None:

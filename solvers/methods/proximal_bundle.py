@@ -106,8 +106,8 @@ class ProximalBundle(Method):
             self.t = control.after_null(self.t, ratio, near_the_end=promised <= self.closing_promise)
         self.promise, self.ratio = promised, max(ratio, -1e9)
 
-    def wants_bound(self) -> bool:
-        return self.relaxation.lp_is_small or self.rounds.bit_count() == 1
+    def needs_bound(self) -> bool:
+        return self.relaxation.lp_is_small
 
     def prove_bound(self) -> None:
         self._prove(PROVING_STRETCHES)

@@ -51,7 +51,7 @@ class SubgradientMethod(Descent):
         if relaxation.problem.dimension > LP_DIMENSION and not relaxation.problem.kinds & {"membership", "evaluation"}:
             self._aggregate(trial.x, slope, offset)
 
-    def wants_bound(self) -> bool:
+    def needs_bound(self) -> bool:
         n = self.relaxation.problem.dimension
         return n <= LP_DIMENSION and (self.rejections > 0 or self.steps % (1 + n // 10) == 0)
 

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from solvers.methods.auto.damped_center import DampedCenter
-from solvers.methods.auto.pace import Pace
 from solvers.methods.auto.slice_step import SliceStep
 from solvers.methods.auto.smoothed_bundle import SmoothedBundle
 from solvers.methods.base import Method, Trial
@@ -31,12 +30,11 @@ class Auto(Method):
     descent: float = descent_option()
 
     def __post_init__(self) -> None:
-        self._pace = Pace()
         self._steps: list[Method]
         if self.relaxation.problem.functions:
-            self._steps = [SmoothedBundle(self.relaxation, self.descent, timing=self._pace)]
+            self._steps = [SmoothedBundle(self.relaxation, self.descent, pace=self.pace)]
         else:
-            self._steps = [SliceStep(self.relaxation, self._pace), DampedCenter(self.relaxation, self._pace)]
+            self._steps = [SliceStep(self.relaxation, pace=self.pace), DampedCenter(self.relaxation, pace=self.pace)]
 
     @property
     def _step(self) -> Method:
@@ -46,15 +44,11 @@ class Auto(Method):
         return self._step.propose(rng)
 
     def observe(self, trial: Trial) -> None:
-        self._pace.rounds += 1
         for step in self._steps:
             step.observe(trial)
 
-    def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
-        self._pace.update(oracle_seconds, solver_seconds)
-
-    def wants_bound(self) -> bool:
-        return self._step.wants_bound()
+    def needs_bound(self) -> bool:
+        return self._step.needs_bound()
 
     def prove_bound(self) -> None:
         self._step.prove_bound()

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.methods.auto.pace import Pace
 from solvers.methods.base import Method, Trial, memory
 from solvers.methods.steps import weighted_center
 from solvers.problem.arrays import Vector
@@ -22,8 +21,6 @@ WEIGHT_GROWTH, MOST_GROWTHS = 4.0, 5  # for each acceptance in a row after the f
 
 @dataclass
 class DampedCenter(Method):
-    timing: Pace
-
     last: Vector | None = memory()  # the last query
     acceptances: int = memory(0)  # in a row
 
@@ -39,11 +36,8 @@ class DampedCenter(Method):
         self.last = trial.x
         self.acceptances = self.acceptances + 1 if trial.accepted else 0
 
-    def wants_bound(self) -> bool:
-        relaxation = self.relaxation
-        if relaxation.incumbent is None or relaxation.box.is_invented:
-            return True
-        return self.timing.bound_is_due(relaxation.problem.dimension)
+    def needs_bound(self) -> bool:
+        return self.relaxation.incumbent is None or self.relaxation.box.is_invented
 
     def _damped_center(self) -> Vector | None:
         relaxation, last = self.relaxation, self.last

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.methods.auto.pace import Pace
 from solvers.methods.base import Method, Trial, memory
 from solvers.methods.steps import AIM, weighted_center
 from solvers.problem.arrays import Vector, to_dense
@@ -25,8 +24,6 @@ PATIENCE = 100  # rejections in a row, beyond one for each variable, before the 
 
 @dataclass
 class SliceStep(Method):
-    timing: Pace
-
     last: Vector | None = memory()  # the last query
     middle: Vector | None = memory()  # the region's centre
     curved: bool = memory(False)  # whether any cut has not been combinatorial
@@ -48,7 +45,7 @@ class SliceStep(Method):
             return weighted_center(relaxation)  # on which convergence rests
         # While the bound stands still, sparse cuts are shrinking the optimal face, and vertices find its end sooner.
         on_plateau = self.rises / 2 <= self.plateau < LONGEST_PLATEAU
-        if relaxation.vertex is None or on_plateau or self.timing.step_is_slow:
+        if relaxation.vertex is None or on_plateau or self.pace.step_is_slow:
             return relaxation.vertex
         return self._slice_center(relaxation.vertex)
 

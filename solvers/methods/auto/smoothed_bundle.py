@@ -4,9 +4,8 @@ The exact minimiser sits where many pieces meet, which is where a piece not yet 
 QP's interior-point method early keeps the step a little off those kinks, and takes fewer iterations too.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from solvers.methods.auto.pace import Pace
 from solvers.methods.proximal_bundle import ProximalBundle
 from solvers.subproblems.proximal import EXACT
 
@@ -17,12 +16,10 @@ CONFIRMED = 0.9  # a step that gained this share of its promise shows that the m
 
 @dataclass
 class SmoothedBundle(ProximalBundle):
-    timing: Pace = field(default_factory=Pace)
-
-    def wants_bound(self) -> bool:
+    def needs_bound(self) -> bool:
         relaxation = self.relaxation
         steers = self.rejections or relaxation.incumbent is None or relaxation.box.is_invented
-        return bool(steers and relaxation.lp_is_small) or self.timing.bound_is_due(relaxation.problem.dimension)
+        return bool(steers and relaxation.lp_is_small)
 
     def accuracy(self) -> float:
         return EXACT if self.relaxation.problem.dimension < SMOOTHED_FROM or self.ratio > CONFIRMED else SMOOTHING

@@ -1,0 +1,45 @@
+"""How a run's time divides between the oracles and the solver, by the clock that its driver lends it.
+
+A bound is proved in every round whose calls took longer than the last proof did. Beside a quicker oracle, the rounds'
+times add up until they pay for one.
+"""
+
+from collections.abc import Callable
+
+SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
+STEP_IS_COSTLY = 10  # times the oracles' time
+SHARE_FOR_BOUNDS = 0.1  # of the solver's own time, so that bounds stream even if the calls take none
+
+Clock = Callable[[], float]
+
+
+class Pace:
+    def __init__(self, clock: Clock | None = None) -> None:
+        """Without a clock, a proof seems to take no time."""
+        self._clock = clock or (lambda: 0.0)
+        self.rounds = 0
+        self._first: tuple[float, float] | None = None  # the totals of earlier runs of the same job
+        self._oracle_seconds = self._solver_seconds = 0.0
+        self._due = 0.0  # the allowance at which the next proof is paid for
+
+    def update(self, oracle_seconds: float, solver_seconds: float) -> None:
+        self._first = self._first or (oracle_seconds, solver_seconds)
+        self._oracle_seconds, self._solver_seconds = oracle_seconds - self._first[0], solver_seconds - self._first[1]
+
+    @property
+    def bound_is_due(self) -> bool:
+        return self._allowance >= self._due
+
+    def time_proof(self, prove: Callable[[], None]) -> None:
+        started = self._clock()
+        prove()
+        self._due = self._allowance + self._clock() - started
+
+    @property
+    def step_is_slow(self) -> bool:
+        """Whether more calls would cost less than the best step does."""
+        return self._solver_seconds > max(SLOW_SECONDS * (self.rounds + 1), STEP_IS_COSTLY * self._oracle_seconds)
+
+    @property
+    def _allowance(self) -> float:
+        return self._oracle_seconds + SHARE_FOR_BOUNDS * self._solver_seconds

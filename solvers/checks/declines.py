@@ -9,7 +9,7 @@ from solvers.checks.examiner import Examiner
 from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Dialogue, Question
 from solvers.problem.outcomes import Stopped
-from solvers.relaxation.unboundedness import unbounded_as_far_as_answered
+from solvers.relaxation.unboundedness import unbounded
 
 MOST_IN_A_ROW = 20
 # An estimate takes many calls, and one declined would waste them all. So it is asked again, a rounding error away.
@@ -75,10 +75,10 @@ class Declines:
         name, reason = examiner.problem.oracles[call.oracle].name, call.reply["declined"].rstrip(".")
         if call.reply.get("infinite"):
             examiner.warn(f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}.")
-        if unbounded := unbounded_as_far_as_answered(examiner.relaxation, examiner.earlier_upper):
+        if outcome := unbounded(examiner.relaxation, oracle_gave_up=True):
             self._far_out += 1
             if self._far_out >= MOST_IN_A_ROW:
-                raise Stopped(*unbounded)
+                raise Stopped(*outcome)
         if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
             what = f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}."
             raise Stopped("failed", f"{what} {ADVICE}", declines=None)  # so that a resumed job counts afresh

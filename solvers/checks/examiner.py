@@ -32,14 +32,13 @@ class Examiner:
         self.consistency = Consistency(self.relaxation, self.answers, self._clashes)
         self.reductions = reductions_for(problem)
         self.estimators = [reduction for reduction in self.reductions if isinstance(reduction, Estimating)]
-        self.earlier_upper: float | None = None  # the incumbent's value before the search box last grew
         self._warnings: list[str] = []
         self._examiners = [self]  # of all the run's relaxations
 
     def for_relaxation(self, relaxation: Relaxation) -> Self:
         """An examiner of the same oracles, whose relaxation gets every later cut and accepted point until `retire`."""
         other = copy(self)
-        other.problem, other.relaxation, other.earlier_upper = relaxation.problem, relaxation, None
+        other.problem, other.relaxation = relaxation.problem, relaxation
         other.consistency = Consistency(relaxation, self.answers, self._clashes)
         self._examiners.append(other)
         return other
@@ -124,7 +123,7 @@ class Examiner:
 
     def state(self) -> dict[str, Any]:
         return {
-            "earlier_upper": self.earlier_upper,
+            "earlier_upper": self.relaxation.box.earlier_upper,
             "warnings": list(self._warnings),
             "clashes": self.consistency.state(),
             "relaxation": self.relaxation.state(),
@@ -132,7 +131,7 @@ class Examiner:
         }
 
     def restore(self, state: Json) -> None:
-        self.earlier_upper = state["earlier_upper"]
+        self.relaxation.box.earlier_upper = state["earlier_upper"]
         self._warnings[:] = state["warnings"]
         self.consistency.restore(state.get("clashes", {}))
         self.relaxation.restore(state["relaxation"])
@@ -140,17 +139,9 @@ class Examiner:
             self.relaxation.add(reduction.restore(saved))
 
     def _take(self, point: Vector, value: float) -> bool:
-        relaxation = self.relaxation
-        reach, upper = relaxation.box.reach, relaxation.upper_bound
-        if value >= upper or (x := self.within_bounds(point)) is None:
+        if value >= self.relaxation.upper_bound or (x := self.within_bounds(point)) is None:
             return False
-        if self.consistency.credible_value(x, value) > value:
-            return False
-        if not relaxation.offer(x, value):
-            return False
-        if relaxation.box.reach > reach and np.isfinite(upper):
-            self.earlier_upper = upper
-        return True
+        return self.consistency.credible_value(x, value) <= value and self.relaxation.offer(x, value)
 
     def _keep(self, findings: list[Finding]) -> None:
         for finding in findings:

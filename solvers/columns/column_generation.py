@@ -62,9 +62,8 @@ class ColumnGeneration(Rounds):
                 continue
             if not (isinstance(plan, Outcome) and plan.status == "stalled"):
                 return plan
-            if not (relaxation.box_hides_bound and relaxation.widen()):
+            if not relaxation.look_further():
                 return self._pricing.inexact_stall() or plan
-            relaxation.solve_lp()
 
     def ask(self, x: Vector) -> Dialogue[None]:
         if not self._shares:

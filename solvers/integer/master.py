@@ -47,7 +47,7 @@ class IntegerMaster:
     def _near(self) -> Vector:
         """The continuous optimum, unless that has run off."""
         continuous = self._continuous
-        return continuous.box.anchor if continuous.box.reach >= continuous.box.horizon else continuous.near
+        return continuous.box.anchor if continuous.box.at_horizon else continuous.near
 
     def search(self, gap: float, settled: Settled) -> Solutions:
         """Unsettled solutions that may beat the incumbent, the first of them within `gap` of the best; and a bound."""
@@ -86,7 +86,7 @@ class IntegerMaster:
         """The caller's bounds, narrowed where the continuous relaxation proves nothing beyond some size."""
         relaxation, problem, proof = self._relaxation, self._problem, self._continuous.proof
         if relaxation.proof.bound == -np.inf:
-            reach = np.where(problem.is_open, relaxation.horizon, np.inf)
+            reach = np.where(relaxation.box.is_open, relaxation.horizon, np.inf)
         elif proof.tolerant and proof.reach is not None:
             reach = np.maximum(proof.reach, LEAST_REACH * abs(relaxation.near))
         else:

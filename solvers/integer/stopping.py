@@ -17,7 +17,7 @@ def integer_conclusion(
     if integral.gap_is_closed:
         caveat = " The bound comes from a search tree, and the certificate proves only the relaxation's."
         return Outcome("optimal", "The gap is closed." + (caveat if uses_tree else ""))
-    radius = abs(integral.incumbent[integral.problem.is_open]).max(initial=0.0)
+    radius = integral.box.size(integral.incumbent)
     if relaxed_outcome.status == "unbounded" and integral.proof.bound == -np.inf and radius > integral.horizon / 2:
         evidence = f"An integral point was accepted at a radius of {radius:.1e}."
         return Outcome("unbounded", f"{relaxed_outcome.message} {evidence}")

@@ -29,7 +29,6 @@ from solvers.problem.cuts import CONSTRAINT, SET, Cuts
 
 FUNCTION_KINDS = ("subgradient", "evaluation")
 INFINITY = 1e20  # as in LP files, a bound this large means that there is none
-WIDEST_REAL = 1e7  # bounds further apart than this probably stand for infinity
 ROW_TOLERANCE = 1e-9  # of a constraint's terms
 LARGEST_EXACT_TERMS = 100  # that count towards it; they count at all since files round their coefficients
 
@@ -168,19 +167,6 @@ class Problem:
     def tolerances(self) -> Vector:
         """Each oracle's, and last the constraints', which are exact."""
         return np.array([*(oracle.tolerance for oracle in self.oracles), 0.0])
-
-    @cached_property
-    def is_open(self) -> Vector:
-        """Which variables lack a bound, or have one that stands for none."""
-        return np.asarray(self.upper - self.lower > WIDEST_REAL)
-
-    @cached_property
-    def open_below(self) -> Vector:
-        return np.asarray(self.lower < np.clip(0.0, self.lower, self.upper) - WIDEST_REAL / 2)
-
-    @cached_property
-    def open_above(self) -> Vector:
-        return np.asarray(self.upper > np.clip(0.0, self.lower, self.upper) + WIDEST_REAL / 2)
 
     @cached_property
     def sides(self) -> Sides:

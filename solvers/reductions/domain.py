@@ -25,9 +25,7 @@ class Domain:
         box = SearchBox(problem)
         near = self.nearest(box.anchor[variables])
         near = box.anchor[variables] if near is None else near
-        reach = np.where(box.upper - box.lower < problem.upper - problem.lower, box.reach, np.inf)[variables] + abs(
-            near
-        )
+        reach = np.where(box.is_open[variables], box.reach + abs(near), np.inf)
         lower, upper = np.maximum(self._region.lower, near - reach), np.minimum(self._region.upper, near + reach)
         region = replace(self._region, lower=lower, upper=upper)
         region = flattened(region, near) if len(region.b) + len(region.targets) else region

@@ -35,10 +35,10 @@ def bounds_from(
 
     boxed = replace(lagrangian, problem=replace(problem, lower=box.lower, upper=box.upper))
     box_bound = max(proof.bound, boxed.prove(near, allowance).bound)
-    flat = upper_bound < np.inf and is_flat(lagrangian, near, upper_bound, noise)
+    flat = upper_bound < np.inf and is_flat(lagrangian, box, near, upper_bound, noise)
     closing = upper_bound - (1 - ALLOWANCE) * problem.stop.gap_allowed(upper_bound)
     if flat and proof.bound < closing:
-        proof = better(proof, closing_proof(lagrangian, near, closing))
+        proof = better(proof, closing_proof(lagrangian, box, near, closing))
     return Bounds(proof, box_bound, flat)
 
 

@@ -24,6 +24,7 @@ from solvers.problem.arrays import Vector, column_sizes, or_one, scale_rows
 from solvers.problem.cuts import SET
 from solvers.problem.problem import INFINITY
 from solvers.relaxation.proof import ROUNDING, Lagrangian, Proof
+from solvers.relaxation.search_box import SearchBox
 
 LEAST_REACH = 10  # times the incumbent's size
 # The same for a slope that cancels nothing, from oracles that have shown noise and from those that have not.
@@ -38,26 +39,26 @@ class Noise(NamedTuple):
     seen: bool  # whether their answers have shown any
 
 
-def is_flat(lagrangian: Lagrangian, incumbent: Vector, value: float, noise: Noise) -> bool:
-    """Whether every slope that points to a missing bound is noise."""
+def is_flat(lagrangian: Lagrangian, box: SearchBox, incumbent: Vector, value: float, noise: Noise) -> bool:
+    """Whether every slope that points out of the search box is noise."""
     problem, rows, slope = lagrangian.problem, lagrangian.rows, abs(lagrangian.slope)
     tolerances = problem.tolerances[rows.oracle]
     weighted = (tolerances * lagrangian.exact_y.astype(float)) @ abs(rows.a) + ROUNDING * lagrangian.terms
     steepest = _steepest(lagrangian, tolerances)
-    changes = slope * _sizes(lagrangian, incumbent)
+    changes = slope * _sizes(lagrangian, box, incumbent)
     cancels = (slope <= weighted) | ((slope <= steepest) & (changes <= tolerances.max(initial=0.0) * abs(value)))
-    rest = _runs_off(lagrangian) & ~cancels
+    rest = box.runs_off(lagrangian.slope) & ~cancels
     loss = changes[rest].sum() * (NOISY_REACH if noise.seen else EXACT_REACH)
     return bool((slope[rest] <= noise.slope).all() and loss <= problem.stop.gap_allowed(value))
 
 
-def closing_proof(lagrangian: Lagrangian, incumbent: Vector, wanted: float) -> Proof:
+def closing_proof(lagrangian: Lagrangian, box: SearchBox, incumbent: Vector, wanted: float) -> Proof:
     """A bound of at least `wanted`, out to as far as that allows. It is no proof if that is not far enough."""
-    runs_off = _runs_off(lagrangian)
+    runs_off = box.runs_off(lagrangian.slope)
     flat = runs_off | (abs(lagrangian.slope) <= ROUNDING * lagrangian.terms)
     # One reach for all variables is the easier to read. Where their scales differ, each needs its own.
-    for sizes in (np.full(len(incumbent), _size(lagrangian, incumbent)), _sizes(lagrangian, incumbent)):
-        limited = flat & lagrangian.problem.is_open
+    for sizes in (np.full(len(incumbent), box.size(incumbent)), _sizes(lagrangian, box, incumbent)):
+        limited = flat & box.is_open
         least = np.where(limited, LEAST_REACH * sizes, np.maximum(INFINITY, abs(incumbent)))
         if (remainder := lagrangian.prove_within(least, flat).bound - wanted) >= 0:
             further = SPENT * remainder / (lagrangian.greatest_slope[limited] @ sizes[limited] + 1e-300)
@@ -66,21 +67,11 @@ def closing_proof(lagrangian: Lagrangian, incumbent: Vector, wanted: float) -> P
     return Proof()
 
 
-def _runs_off(lagrangian: Lagrangian) -> Vector:
-    """The variables on which the slope points to a bound that is missing, or so distant that it stands for none."""
-    problem = lagrangian.problem
-    return np.where(lagrangian.slope > 0, problem.open_below, problem.open_above)
-
-
-def _size(lagrangian: Lagrangian, incumbent: Vector) -> float:
-    return float(abs(incumbent[lagrangian.problem.is_open]).max(initial=1.0))
-
-
-def _sizes(lagrangian: Lagrangian, incumbent: Vector) -> Vector:
+def _sizes(lagrangian: Lagrangian, box: SearchBox, incumbent: Vector) -> Vector:
     """Each variable's own scale: how large it must be to weigh as much as the variable that weighs most."""
     steepest = _steepest(lagrangian, np.ones(lagrangian.rows.size))
     equivalent = or_one((steepest * abs(incumbent)).max() / or_one(steepest))
-    return np.asarray(np.maximum(abs(incumbent), np.minimum(equivalent, _size(lagrangian, incumbent))))
+    return np.asarray(np.maximum(abs(incumbent), np.minimum(equivalent, box.size(incumbent))))
 
 
 def _steepest(lagrangian: Lagrangian, factors: Vector) -> Vector:

@@ -70,7 +70,7 @@ class Relaxation:
         return self.upper_bound - self.box_bound
 
     @property
-    def box_hides_bound(self) -> bool:
+    def _box_hides_bound(self) -> bool:
         """Whether an invented face limits the LP, so that better points may lie beyond it."""
         hidden = self.box_bound - self.proof.bound if self.proof.bound > -np.inf else np.inf
         return hidden > self.problem.stop.gap_allowed(self.box_bound) / 2 and not self.is_flat
@@ -139,13 +139,13 @@ class Relaxation:
         """Take a point that every oracle accepted, if it is the best so far."""
         if value >= self.upper_bound:
             return False
-        self.incumbent, self.upper_bound = x, value
+        earlier, self.incumbent, self.upper_bound = self.upper_bound, x, value
         self.lp_is_stale = True
         if self.proof.reach is not None and self.refutes(self.proof.bound, self.proof.reach):
             self.proof, self.box_bound = Proof(), -np.inf  # it never claimed to hold out here
-        if self.box_hides_bound or not self.box.contains(x):
-            while self.box.confines(x) and self.widen():
-                pass
+        if self._box_hides_bound or not self.box.contains(x):
+            while self.box.confines(x) and self._widen():
+                self.box.earlier_upper = earlier if earlier < np.inf else None
         return True
 
     def refutes(self, bound: float, reach: Vector) -> bool:
@@ -182,7 +182,13 @@ class Relaxation:
         if idle.sum() > IDLE_SHARE * len(idle):
             self.keep(np.union1d(np.flatnonzero(~idle), self.model.highest(self.near)))
 
-    def widen(self) -> bool:
+    def look_further(self) -> bool:
+        """Widen the search box if better points may lie beyond it, and solve the LP there."""
+        if widened := self._box_hides_bound and self._widen():
+            self.solve_lp()
+        return widened
+
+    def _widen(self) -> bool:
         if not self.box.grow():
             return False
         self.box_bound = self.proof.bound
@@ -199,7 +205,7 @@ class Relaxation:
             proof, _, box_is_empty = self._new_master().refute(self.cuts, self.near)
             if proof.bound == np.inf:
                 self._take_refutation(proof)
-            elif box_is_empty and self.widen():
+            elif box_is_empty and self._widen():
                 self.solve_lp()
         return changed
 
@@ -233,7 +239,7 @@ class Relaxation:
                 if self._take_refutation(proof):
                     return None
                 continue
-            if self.incumbent is not None or not (box_is_empty and self.widen()):
+            if self.incumbent is not None or not (box_is_empty and self._widen()):
                 return master.solve_loosely(self.cuts, 2 * violation + 1e-13)
 
     def _new_master(self) -> Master:

@@ -26,7 +26,7 @@ Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 class CuttingPlanes(Rounds):
     def __init__(self, examiner: Examiner, method: Method) -> None:
         super().__init__(examiner, method)
-        self._method = method
+        self._method, self._pace = method, method.pace
         self._relaxation, self._answers = examiner.relaxation, examiner.answers
         self._stall_detector = StallDetector(examiner.relaxation)
         self._proposed = False  # whether the method chose this round's point
@@ -88,8 +88,9 @@ class CuttingPlanes(Rounds):
             examiner.offer(point)
         if relaxation.upper_bound < previous:
             examiner.consistency.loosen_distant_cuts()  # more cuts may be distant from the new incumbent
-        if self._method.wants_bound():
-            self._method.prove_bound()
+        self._pace.rounds += 1
+        if self._method.needs_bound() or self._pace.bound_is_due:
+            self._pace.time_proof(self._method.prove_bound)
         self._method.observe(trial)
         self.backtracking.observe(trial)
         self._stall_detector.observe(trial, depth)
@@ -158,7 +159,7 @@ class CuttingPlanes(Rounds):
     def _conclusion(self) -> Outcome | None:
         for estimator in self._examiner.estimators:
             estimator.follow_box(self._relaxation)
-        outcome = conclusion(self._relaxation, self._examiner.earlier_upper)
+        outcome = conclusion(self._relaxation)
         if outcome is None or outcome.status != "optimal":
             return outcome
         if warning := broken_promise(self._relaxation):

@@ -26,11 +26,8 @@ def next_point(method: Method, answers: Answers, rng: np.random.Generator, stuck
             # The oracles may have seen all their parts of x in other points. Its round then needs no call.
             if x is not None and (answers.unsettled(x) or answers.value(x) < relaxation.upper_bound):
                 return x, proposed
-        if relaxation.lp_is_stale or relaxation.gap_is_closed:
+        if relaxation.lp_is_stale or relaxation.gap_is_closed or not relaxation.look_further():
             return None
-        if not (relaxation.box_hides_bound and relaxation.widen()):
-            return None
-        relaxation.solve_lp()
 
 
 def _candidates(method: Method, rng: np.random.Generator, stuck: bool) -> Iterator[tuple[Vector | None, bool]]:

@@ -49,7 +49,7 @@ class Sampling(Rounds):
         if step is not None and (x := self._problem.admit(step)) is not None:
             return x
         advice = "Check that the constraints can be met and that the function has a minimum"
-        settled = conclusion(self._examiner.relaxation, earlier_upper=None)
+        settled = conclusion(self._examiner.relaxation)
         return settled or Outcome("stalled", f"The next step could not be projected. {advice}.")
 
     def ask(self, x: Vector) -> Dialogue[None]:

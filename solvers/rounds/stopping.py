@@ -9,8 +9,8 @@ from solvers.relaxation.unboundedness import unbounded
 PRECISION = 1e-8  # a gap this small beside the objective's terms is as much as subproblems in doubles resolve
 
 
-def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome | None:
-    """What the bounds settle, if anything. `earlier_upper` is the best value before the search box last grew."""
+def conclusion(relaxation: Relaxation) -> Outcome | None:
+    """What the bounds settle, if anything."""
     problem = relaxation.problem
     if relaxation.proof.bound == np.inf:
         within = " within the promised `radius`" if problem.radius else ""
@@ -21,7 +21,7 @@ def conclusion(relaxation: Relaxation, earlier_upper: float | None) -> Outcome |
         if not problem.functions and not problem.cost.any():
             return Outcome("optimal", "Found a point that every oracle accepts.")
         return Outcome("optimal", "The gap is closed.")
-    return unbounded(relaxation, earlier_upper)
+    return unbounded(relaxation)
 
 
 def broken_promise(relaxation: Relaxation) -> str | None:
@@ -49,7 +49,7 @@ def stall(relaxation: Relaxation, inexact: bool, declined: bool) -> Outcome:
         )
         advice = "Resume with a larger gap in `stop`; or, if the oracles are exact, with a smaller `tolerance`"
     elif gap == np.inf and relaxation.box.is_invented and relaxation.vertex is not None:
-        example = relaxation.problem.label(int(np.argmax(relaxation.problem.is_open * (1 + abs(relaxation.vertex)))))
+        example = relaxation.problem.label(int(np.argmax(relaxation.box.is_open * (1 + abs(relaxation.vertex)))))
         cause = f"The cuts prove no bound over unbounded variables such as {example}, and no query helps"
         advice = "Give `lower` and `upper`, or a `radius`"
     elif inexact or gap <= PRECISION * _magnitude(relaxation):

@@ -17,6 +17,7 @@ from service import queue
 from service.api import validation
 from service.api.dependencies import Backend, Caller, OwnJobs, ReadableJobs, SharedBackend, json_response
 from service.api.errors import invalid_field
+from service.api.warm_start import inheritance
 from service.store.errors import NoSuchJob, StaleRequest
 from service.store.jobs import View
 
@@ -61,12 +62,13 @@ async def submit_job(
     body = await validation.read_body(request, backend.settings.max_body_bytes)
     job = await validation.new_job(backend, body)
     try:
+        inherited = None
         if source := job.get("warm_start"):
-            earlier = await jobs.contents(source)
-            validation.check_warm_start(job, orjson.loads(earlier.request))
+            earlier = orjson.loads((await jobs.contents(source)).request)
+            inherited = inheritance(job, earlier, (await jobs.view(source)).job["x"])
         if dry_run:
             return json_response({"valid": True})
-        view = await jobs.create(job, idempotency_key)
+        view = await jobs.create(job, idempotency_key, inherited)
     except NoSuchJob:
         raise invalid_field("warm_start", "there is no such job; give the id of one of yours") from None
     await _enqueue_if_queued(backend, view)

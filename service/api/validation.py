@@ -10,7 +10,7 @@ from fastapi import Request
 from pydantic import ValidationError
 
 from cutplane.errors import DocumentError
-from cutplane.models import FUNCTION_KINDS, JobRequest, ResumeRequest, field_errors
+from cutplane.models import JobRequest, ResumeRequest, field_errors
 from cutplane.protocol.documents import read_json
 from oracle_clients import AddressPolicy, Forbidden
 from service.api.dependencies import Backend
@@ -59,26 +59,22 @@ async def amended_job(backend: Backend, stored: bytes, body: bytes) -> Plain:
 
     def amend() -> JobRequest:
         changes = ResumeRequest.model_validate(read_json(body))
-        return changes.apply(JobRequest.model_validate(orjson.loads(stored)))
+        earlier = JobRequest.model_validate(orjson.loads(stored))
+        amended = changes.apply(earlier)
+        _check_versions(earlier, amended)
+        return amended
 
     return await _validate(backend, len(stored) + len(body), amend)
 
 
-def check_warm_start(job: Plain, earlier: Plain) -> None:
-    """The caller promises that both jobs have the same oracles. Refuse if the requests show otherwise."""
-    has_functions = any(oracle["kind"] in FUNCTION_KINDS for oracle in job["oracles"])
-    traits: dict[str, Callable[[Plain], object]] = {
-        "dimension": lambda job: job["problem"]["dimension"],
-        "number of oracles": lambda job: len(job["oracles"]),
-        "order of oracle kinds": lambda job: [oracle["kind"] for oracle in job["oracles"]],
-        "choice of variables for an oracle": lambda job: [oracle.get("variables") for oracle in job["oracles"]],
-        "sense": lambda job: has_functions and job["problem"]["sense"],
-    }
-    for name, trait in traits.items():
-        if trait(job) != trait(earlier):
+def _check_versions(earlier: JobRequest, amended: JobRequest) -> None:
+    for index, (old, new) in enumerate(zip(earlier.oracles, amended.oracles, strict=True)):
+        if old.version != new.version:
+            stored = "no version" if old.version is None else f"version {old.version!r}"
             raise invalid_field(
-                "warm_start",
-                f"that job has a different {name}, so its answers do not apply; submit this job without `warm_start`",
+                f"oracles[{index}].version",
+                f"the oracle has changed: this job's answers are from {stored}; "
+                "submit a new job, with this one as its `warm_start`",
             )
 
 

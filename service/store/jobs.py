@@ -3,7 +3,7 @@
 import hashlib
 import re
 import uuid
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -84,6 +84,14 @@ class Entry(NamedTuple):
     entry: bytes
 
 
+class Inheritance(NamedTuple):
+    """How a warm start differs from a copy of all the earlier job's answers."""
+
+    changed_oracles: Sequence[int] = ()  # whose answers are left behind
+    start: Any = None  # the first point, unless the job has its own
+    warnings: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class Jobs:
     redis: Redis
@@ -91,18 +99,24 @@ class Jobs:
     max_active: int
     policy: bytes  # the addresses that these jobs may call; stored, as it depends on where the API listens
 
-    async def create(self, request: dict[str, Any], idempotency_key: str | None = None) -> View:
+    async def create(
+        self, request: dict[str, Any], idempotency_key: str | None = None, inheritance: Inheritance | None = None
+    ) -> View:
         job_id = uuid.uuid4().hex
         identity = (_digest(idempotency_key.encode()), _fingerprint(request)) if idempotency_key else ("", "")
         admission = (self.max_active, *identity)
-        contents = (orjson.dumps(request.get("name")), _method_name(request), orjson.dumps(request), self.policy)
+        changed_oracles, start, warnings = inheritance or Inheritance()
+        if start is not None:
+            request = request | {"problem": {"start": start} | request["problem"]}
+        name, method = orjson.dumps(request.get("name")), _method_name(request)
+        contents = (name, method, orjson.dumps(request), self.policy, orjson.dumps(warnings))
         source = request.get("warm_start")
         if not source:
             return _view(*await self._call("create", job_id, *admission, *contents, 0, 0))
         if earlier := await self._call("admit", job_id, *admission):
             return _view(*earlier)
         try:
-            copied = await self._copy_calls(source, job_id)
+            copied = await self._copy_calls(source, job_id, changed_oracles)
             return _view(*await self._call("create", job_id, *admission, *contents, *copied))
         finally:
             with suppress(RedisError):  # the copy also expires by itself
@@ -207,16 +221,17 @@ class Jobs:
                 yield Entry(position, entry)
                 position += 1
 
-    async def _copy_calls(self, source: str, target: str) -> tuple[int, int]:
-        """Copy all the answers that `source` has now, a page at a time. Returns how many calls and bytes that was."""
+    async def _copy_calls(self, source: str, target: str, except_oracles: Sequence[int]) -> tuple[int, int]:
+        """Copy the answers that `source` has now, a page at a time. Returns how many calls and bytes that was."""
         stored = await self.contents(source)
+        skipped = orjson.dumps({str(index): True for index in except_oracles})
         calls = size = 0
         for name, length in (("inherited", stored.inherited_length), ("journal", stored.journal_length)):
             position = 0
             while position < length:
                 page = (name, position, min(_COPY_CALLS, length - position), _COPY_BYTES)
-                page_calls, page_size = await self._call("copy_calls", source, target, calls, *page)
-                position += page_calls
+                read, page_calls, page_size = await self._call("copy_calls", source, target, calls, skipped, *page)
+                position += read
                 calls += page_calls
                 size += page_size
         return calls, size
@@ -251,7 +266,7 @@ def _method_name(request: dict[str, Any]) -> str:
 
 
 def _view(fields: list[Any]) -> View:
-    job_id, turn, name, method, status, message, created_at, updated_at, progress, result, *calls = fields
+    job_id, turn, name, method, status, message, created_at, updated_at, progress, result, warnings, *calls = fields
     job = {
         "id": job_id.decode(),
         "name": orjson.loads(name),
@@ -266,6 +281,7 @@ def _view(fields: list[Any]) -> View:
         "created_at": _timestamp(created_at),
         "updated_at": _timestamp(updated_at),
     }
+    job["warnings"] = [*orjson.loads(warnings or b"[]"), *job["warnings"]]
     return View(job, int(turn))
 
 

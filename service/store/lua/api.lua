@@ -5,13 +5,13 @@ local COPY_LIFE_MS = 60000 -- how long a warm start's copy lasts if the API proc
 local MOST_ENTRIES_A_FETCH = 256
 local FETCHES_A_PAGE = 4 -- a call may be huge, so a page is fetched in parts, and ends once it is large enough
 local OPEN_CALL_BYTES = 150 -- about what one open call adds to a job's view
-local STATUS_FIELD, OPEN_CALLS_FIELD, IN_FLIGHT_FIELD = 5, 11, 12 -- positions in a view
+local STATUS_FIELD, OPEN_CALLS_FIELD, IN_FLIGHT_FIELD = 5, 12, 13 -- positions in a view
 
 -- The job's fields, then its open calls and those that its run has in flight. A job that is done never changes, so it
 -- shows neither.
 local function view(key)
   local fields = redis.call('HMGET', key,
-    'id', 'turn', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result')
+    'id', 'turn', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result', 'warnings')
   local active = is_active(fields[STATUS_FIELD])
   fields[OPEN_CALLS_FIELD] = active and redis.call('HVALS', key .. ':calls') or {}
   fields[IN_FLIGHT_FIELD] = active and redis.call('GET', key .. ':waiting')
@@ -50,7 +50,7 @@ local function page(list, first, count, budget)
     end
     if bytes > tonumber(budget) then break end
   end
-  return entries, total, bytes
+  return entries, total
 end
 
 -- Each owner has its own count, so that a list's cursor says nothing of other owners.
@@ -88,14 +88,23 @@ function operations.admit(owner, max_active, digest, fingerprint)
 end
 
 -- Copy a page of this job's list to the inherited calls of a job that is yet to be created, and has `copied` of them.
-operations.copy_calls = owned(function(_, target, copied, list, first, count, budget)
+-- `skipped` is a JSON object whose keys are the oracles to leave out.
+operations.copy_calls = owned(function(_, target, copied, skipped, list, first, count, budget)
   local copy = PREFIX .. 'job:' .. target .. ':inherited'
   if redis.call('LLEN', copy) ~= tonumber(copied) then return {'interrupted'} end
-  local entries, _, bytes = page(list, first, count, budget)
+  local entries = page(list, first, count, budget)
   if #entries == 0 then return {'interrupted'} end
-  redis.call('RPUSH', copy, unpack(entries))
+  skipped = cjson.decode(skipped)
+  local kept, bytes = {}, 0
+  for _, entry in ipairs(entries) do
+    if not skipped[oracle_of(entry)] then
+      kept[#kept + 1] = entry
+      bytes = bytes + #entry
+    end
+  end
+  if #kept > 0 then redis.call('RPUSH', copy, unpack(kept)) end
   redis.call('PEXPIRE', copy, COPY_LIFE_MS)
-  return {'ok', #entries, bytes}
+  return {'ok', #entries, #kept, bytes}
 end)
 
 function operations.discard_copy()
@@ -103,7 +112,9 @@ function operations.discard_copy()
   return {'ok'}
 end
 
-function operations.create(owner, max_active, digest, fingerprint, name, method, body, policy, copied, copied_bytes)
+function operations.create(
+  owner, max_active, digest, fingerprint, name, method, body, policy, warnings, copied, copied_bytes
+)
   local admission = operations.admit(owner, max_active, digest, fingerprint)
   if admission[1] ~= 'new' then return admission end
   if redis.call('LLEN', inherited) ~= tonumber(copied) then return {'interrupted'} end
@@ -114,7 +125,8 @@ function operations.create(owner, max_active, digest, fingerprint, name, method,
   redis.call('INCR', PREFIX .. 'submissions')
   mark_format()
   redis.call('HSET', job, 'id', id, 'owner', owner, 'order', order, 'name', name, 'method', method, 'policy', policy,
-    'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', copied_bytes)
+    'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', copied_bytes,
+    'warnings', warnings)
   redis.call('SET', request, body)
   redis.call('ZADD', index(owner), order, id)
   if idempotency then

@@ -79,6 +79,10 @@ local function mark_format()
   if tonumber(redis.call('GET', PREFIX .. 'format') or 0) < FORMAT then redis.call('SET', PREFIX .. 'format', FORMAT) end
 end
 
+local function oracle_of(entry)
+  return string.match(entry, '^{"call":%d+,"oracle":(%d+),')
+end
+
 local function is_active(status)
   return status == 'queued' or status == 'running'
 end

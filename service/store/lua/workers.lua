@@ -109,7 +109,7 @@ local function append_to_journal(lines, microseconds)
   end
   redis.call('HINCRBY', job, 'journal_bytes', #lines)
   redis.call('HINCRBY', TOTALS, 'oracle_calls', count)
-  local oracle = string.match(lines, '^{"call":%d+,"oracle":(%d+),')
+  local oracle = oracle_of(lines)
   if not oracle then return end
   redis.call('HINCRBY', oracle_totals, 'calls:' .. oracle, count)
   if microseconds then redis.call('HINCRBY', oracle_totals, 'microseconds:' .. oracle, microseconds) end

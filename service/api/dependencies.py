@@ -26,7 +26,7 @@ class Backend:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.redis = server.connect_async(settings.redis_url)
+        self.redis = server.connect_async(settings.redis_url, settings.replicas)
         self.blocking_redis = server.connect(settings.redis_url)
         self.docket = queue.open_queue(settings.redis_url)
         self.notifier = Notifier(self.redis)

@@ -23,6 +23,7 @@ from service.store.errors import (
     WrongStatus,
 )
 from service.store.jobs import is_done
+from service.store.replication import NotReplicated
 
 log = logging.getLogger(__name__)
 
@@ -122,6 +123,8 @@ def _as_api_error(error: Exception) -> ApiError:
             return ApiError(503, "Redis is out of memory: delete old jobs or give it more, then retry", headers=soon)
         case CopyInterrupted():
             return ApiError(503, "copying the warm start was interrupted, and no job was made; retry", headers=soon)
+        case NotReplicated():
+            return ApiError(503, f"{error}; try again shortly", headers=soon)
         case RedisError():
             log.warning("Redis is unavailable: %s", error)
             return ApiError(503, "Redis is unavailable; try again shortly", headers=soon)

@@ -16,7 +16,7 @@ from redis.asyncio import Redis
 from service.store.script import BOUNDS_CHANNEL, BOUNDS_THROTTLE_SECONDS, OFFERS_CHANNEL, STATUS_CHANNEL
 
 _PING_SECONDS = 15
-# After publishing a job's bounds, the store is silent about them for a moment. One read after that sees them all.
+# After announcing a job's bounds, its run is silent about them for a moment. One read after that sees them all.
 _BOUNDS_DELAY_SECONDS = 1.25 * BOUNDS_THROTTLE_SECONDS
 
 

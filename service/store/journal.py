@@ -23,14 +23,24 @@ def to_json(value: Any) -> bytes:
 
 
 def encode(query: Query, reply: dict[str, Any]) -> bytes:
-    """`call` and `oracle` must come first, where `call_number` and the store's script look for them."""
+    """`call` and `oracle` must come first, where they are read without parsing the rest."""
     fields = {name: _compact(value) for name, value in query.fields.items()}
     return to_json({"call": query.number, "oracle": query.oracle, "query": fields, "reply": reply})
+
+
+def decode(entry: bytes) -> Call:
+    fields = orjson.loads(entry)
+    return Call(fields["call"], fields["oracle"], fields["query"], fields["reply"])
 
 
 def call_number(entry: bytes) -> int:
     """Without parsing the whole entry, which may be huge."""
     return int(entry[len(b'{"call":') : entry.index(b",")])
+
+
+def oracle_index(entry: bytes) -> int:
+    start = entry.index(b'"oracle":') + len(b'"oracle":')
+    return int(entry[start : entry.index(b",", start)])
 
 
 def _compact(value: Any) -> Any:
@@ -41,16 +51,19 @@ def _compact(value: Any) -> Any:
     return value
 
 
-def replay(redis: Redis, owner: str, job_id: str, name: str, length: int, position: int = 0) -> Iterator[Call]:
-    """Calls from `position` to `length` in the job's list `name` ("journal" or "inherited"), a page at a time."""
+def replay(redis: Redis, owner: str, job_id: str, name: str, length: int) -> Iterator[Call]:
+    return map(decode, entries(redis, owner, job_id, name, length))
+
+
+def entries(redis: Redis, owner: str, job_id: str, name: str, length: int, position: int = 0) -> Iterator[bytes]:
+    """From `position` to `length` in the job's list `name` ("journal" or "inherited"), a page at a time."""
     while position < length:
         count = min(_PAGE_CALLS, length - position)
         verdict, *values = redis.eval(SOURCE, 0, "read", job_id, owner, name, position, count, _PAGE_BYTES)
         if verdict != b"ok" or not values[0]:
             raise NoSuchJob
-        for entry in map(orjson.loads, values[0]):
-            position += 1
-            yield Call(entry["call"], entry["oracle"], entry["query"], entry["reply"])
+        position += len(values[0])
+        yield from values[0]
 
 
 class Extent(NamedTuple):

@@ -13,7 +13,7 @@ STATUS_CHANNEL = f"{PREFIX}status"
 BOUNDS_CHANNEL = f"{PREFIX}bounds"
 OFFERS_CHANNEL = f"{PREFIX}offers"  # each message is OWNER:QUEUE
 ANSWERS_CHANNEL = f"{PREFIX}answers:"  # followed by a job's id
-BOUNDS_THROTTLE_SECONDS = 0.05  # the least time between a job's messages on BOUNDS_CHANNEL, as in lua/workers.lua
+BOUNDS_THROTTLE_SECONDS = 0.05  # the least time between a job's messages on BOUNDS_CHANNEL
 
 SOURCE = "\n".join(
     resources.files("service.store").joinpath(f"lua/{part}.lua").read_text(encoding="utf-8")

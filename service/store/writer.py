@@ -14,6 +14,7 @@ from redis.exceptions import NoScriptError, RedisError
 from service.store import script
 from service.store.errors import Stopped
 from service.store.leases import Lease
+from service.store.replication import await_replicas
 
 log = logging.getLogger(__name__)
 
@@ -28,34 +29,24 @@ class Writer:
     acknowledged, however long Redis is unreachable or full, and the script applies a repeated one only once.
     """
 
-    def __init__(self, redis: Redis, lease: Lease) -> None:
-        self._lease = lease
+    def __init__(self, redis: Redis, lease: Lease, replicas: int = 0) -> None:
+        self._lease, self._replicas = lease, replicas
         pool = redis.connection_pool
         self._connection = pool.connection_class(**pool.connection_kwargs)  # it connects when first used
         self._applied = 0  # the number of the last write that changed the store
         self._found_gap = False
         self.calls_relied_on = lease.journal_length  # how long the journal was when the run last read it
         self._pending: tuple[script.Argument, ...] | None = None
-        self._deferred: tuple[script.Argument, ...] = ()
         self._sent = False
         self._sent_at = time.monotonic()
         self._stopped = False
         self.holds_answers = False  # is it waiting for Redis with answers or a ticket that exist nowhere else?
 
-    def defer_answers(self, lines: bytes, microseconds: int) -> None:
-        """Journal them with the next write. If that is an "advance", the two share one sync of Redis's disk."""
-        self._send_deferred()
-        self._await_acknowledgement()
-        self._deferred, self.holds_answers = (lines, microseconds), True
-
     def send(self, operation: str, *arguments: script.Argument) -> None:
-        if operation != "advance":
-            self._send_deferred()
-        answers, self._deferred = self._deferred, ()
         self._await_acknowledgement()
         fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on)
-        self._pending = (operation, self._lease.job_id, *fence, *arguments, *answers)
-        self.holds_answers = bool(answers) or operation in ("journal", "ticket")
+        self._pending = (operation, self._lease.job_id, *fence, *arguments)
+        self.holds_answers = operation in ("journal", "ticket")
         self._sent = False
         self._sent_at = time.monotonic()
         with suppress(RedisError):  # it is sent again while we wait for its acknowledgement
@@ -64,7 +55,6 @@ class Writer:
 
     def settle(self) -> None:
         """Return once everything sent is durable; raise Stopped if the run may not go on."""
-        self._send_deferred()
         self._await_acknowledgement()
         if not self._stopped and time.monotonic() - self._sent_at > _FRESH_SECONDS:
             # We may have been frozen since Redis said yes, and our next call may already be in the journal.
@@ -74,16 +64,11 @@ class Writer:
             raise Stopped
 
     def close(self) -> None:
-        self._send_deferred()
         self._await_acknowledgement()
         self._connection.disconnect()
 
-    def _send_deferred(self) -> None:
-        if self._deferred:
-            (lines, microseconds), self._deferred = self._deferred, ()
-            self.send("journal", lines, "", microseconds)
-
     def _transmit(self, *command: script.Argument) -> None:
+        self._connection.connect()  # sending would connect too, but without asking Sentinel where to
         # redis-py's own packing, in Python, would be a good part of what the service adds to a call.
         self._connection.send_packed_command([hiredis.pack_command(command)])  # type: ignore[arg-type]
 
@@ -102,7 +87,9 @@ class Writer:
                 if not self._sent:
                     self._transmit("EVAL", script.SOURCE, 0, *self._pending)
                 self._sent = False
-                self._acknowledged(*self._connection.read_response())
+                reply = self._connection.read_response()
+                await_replicas(self._connection, self._replicas)
+                self._acknowledged(*reply)
                 self._pending = None
                 self.holds_answers = False
             except NoScriptError:

@@ -11,6 +11,7 @@ import orjson
 
 from oracle_clients import AddressPolicy, BadReply, OracleClient, PendingCall, Unauthorised
 from service.settings import Settings
+from service.store import journal
 from service.store.calls import OpenCall
 from service.store.errors import Stopped
 from service.store.leases import Lease
@@ -48,9 +49,10 @@ class Callers:
             raise
         finally:  # the good answers beside a bad one are kept
             del self._in_flight[call.index]
-            if answers := [(query, replies[query.number]) for query in call.queries if query.number in replies]:
+            answered = [query for query in call.queries if query.number in replies]
+            if entries := [journal.encode(query, replies[query.number]) for query in answered]:
                 seconds = max(0.0, time.time() - pending.since)
-                receive(Delivery(answers, last, call.number if pending.ticket else None, seconds=seconds))
+                receive(Delivery(entries, last, call.number if pending.ticket else None, seconds=seconds))
 
     def in_flight(self) -> list[tuple[OpenCall, PendingCall]]:
         return list(self._in_flight.values())

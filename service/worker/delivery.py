@@ -1,15 +1,14 @@
 """How answers reach a run, whichever way they came."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from service.store.journal import Extent
 from service.store.script import Argument
-from solvers import Query
 
 
 class Delivery(NamedTuple):
-    answers: list[tuple[Query, dict[str, Any]]]
+    entries: list[bytes]  # answered calls, as the journal has them
     last: bool = False  # are they known to be the round's last?
     ticketed: int | None = None  # the open call that they close
     extent: Extent | None = None  # the journal's, if a taker has put them there already

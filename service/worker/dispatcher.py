@@ -39,7 +39,7 @@ class Dispatcher:
         self.components: dict[int, int] = {}  # how many each function has always answered with
         queued = {index for index, oracle in enumerate(request.oracles) if oracle.queue}
         self.callers = Callers(request.problem.dimension, lease, settings, self.components, write)
-        self._takers = Takers(redis, lease, queued, self.components, write)
+        self._takers = Takers(redis, lease, settings.replicas, queued, self.components, write)
         self._threads = ThreadPoolExecutor(_MOST_AT_ONCE)  # starts none until two oracles are asked at once
         stored = [OpenCall.read(orjson.loads(asked), orjson.loads(state)) for state, asked in lease.open_calls]
         self._left_open = {query.number: call for call in stored for query in call.queries}

@@ -62,7 +62,7 @@ class WorkerProcess:
     def __init__(self, settings: Settings, forks: ForkServer) -> None:
         self._settings, self._forks = settings, forks
         self._solvers = SolverPool(forks, settings.max_job_memory_bytes)
-        self._redis = server.connect_async(settings.redis_url)
+        self._redis = server.connect_async(settings.redis_url, settings.replicas)
         self._blocking_redis = server.connect(settings.redis_url)
         self._tasks: set[str] = set()
         self._running: dict[str, _Running] = {}  # a run that is draining stays here after its task has ended

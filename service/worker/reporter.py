@@ -1,5 +1,6 @@
 """What a run tells the world: progress, result and events, written together with the solver's snapshot."""
 
+import math
 import time
 from typing import Any
 
@@ -8,6 +9,7 @@ import orjson
 from service.store.jobs import NO_PROGRESS
 from service.store.journal import to_json
 from service.store.leases import Lease
+from service.store.script import BOUNDS_THROTTLE_SECONDS
 from service.store.writer import Writer
 from service.worker.solver_process import Step
 from solvers import Outcome
@@ -28,6 +30,7 @@ class Reporter:
         self._earlier_solver_seconds = self._written["solver_seconds"]
         self._calls_at_event = self._written["oracle_calls"]
         self._lap_started = self._event_at = time.monotonic()
+        self._announced_at = -math.inf
         unattended = lease.unattended_ms / 1000  # all of it spent waiting for oracles
         self._started = self._lap_started - self._written["elapsed_seconds"] - unattended
         self.progress = self._written | {"oracle_calls": lease.journal_length}
@@ -101,10 +104,12 @@ class Reporter:
         if self._bounds_moved() or self._heartbeat_due() or (outcome and self._calls_unreported()):
             event = _bounds_event(progress)
             self._event_at, self._calls_at_event = time.monotonic(), progress["oracle_calls"]
+        if announce := bool(event) and self._event_at - self._announced_at >= BOUNDS_THROTTLE_SECONDS:
+            self._announced_at = self._event_at
         spent = [round(1e6 * (progress[name] - self._written[name])) for name in ("oracle_seconds", "solver_seconds")]
         status, message = outcome or ("", "")
         text = message[:_LONGEST_MESSAGE].encode(errors="replace")
-        self._writer.send("advance", to_json(progress), snapshot, result, event, *spent, status, text)
+        self._writer.send("advance", to_json(progress), snapshot, result, event, int(announce), *spent, status, text)
         self._written = progress
 
 

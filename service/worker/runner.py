@@ -43,8 +43,6 @@ log = logging.getLogger(__name__)
 # How long a job that must end waits for its calls in flight or its solver's step, so that its result can count them.
 _LIMIT_GRACE_SECONDS = 0.4
 _FAILURE_GRACE_SECONDS = 1.0
-_INSTANT_SECONDS = 0.01
-_TINY_DIMENSION, _TINY_REQUEST_BYTES, _TINY_JOURNAL_BYTES = 20, 2**13, 2**17
 
 
 class Order(Enum):
@@ -69,8 +67,8 @@ class Runner:
     def __init__(self, redis: Redis, lease: Lease, settings: Settings, solvers: SolverPool) -> None:
         self._redis, self._lease, self._settings = redis, lease, settings
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
-        self._writer = Writer(redis, lease)
-        self._solver = Solver(solvers, redis, lease.job_id, self._stored_run, self._check_step)
+        self._writer = Writer(redis, lease, settings.replicas)
+        self._solver = Solver(solvers, lease.job_id, self._stored_run, self._check_step)
         self._dispatcher: Dispatcher | None = None
         self._warnings: list[str] = []
         self._writing = threading.Lock()  # during a step or a round, for the writer, the reporter and the solver
@@ -116,7 +114,6 @@ class Runner:
         job["problem"] = {"dimension": job["problem"]["dimension"], "integer": bool(job["problem"].get("integer"))}
         request = JobRequest.model_validate(job)
         self._warnings = _secret_warnings(request)
-        starts_tiny = _is_tiny(request, self._lease)
         self._max_seconds = request.stop.max_seconds or math.inf
         self._dispatcher = dispatcher = Dispatcher(request, self._lease, self._settings, self._redis, self._write)
         for order in list(self._orders):  # those that came before there was a dispatcher
@@ -126,7 +123,7 @@ class Runner:
         with closing(dispatcher), closing(self._solver):
             dispatcher.drop_moved_calls()
             while not self._orders - {Order.PARK}:
-                step = self._step(is_tiny=starts_tiny and self._journal_bytes <= _TINY_JOURNAL_BYTES)
+                step = self._step()
                 dispatcher.components.update(step.components)
                 outcome = self._limit() if step.queries else step.outcome
                 self._reporter.stepped(step, outcome)
@@ -148,11 +145,11 @@ class Runner:
                 self._asking = False
             self._reporter.lap("oracle_seconds")
 
-    def _step(self, *, is_tiny: bool) -> Step:
+    def _step(self) -> Step:
         progress = self._reporter.progress
         self._stepping = True
         try:
-            return self._solver.step(progress["oracle_seconds"], progress["solver_seconds"], is_tiny=is_tiny)
+            return self._solver.step(progress["oracle_seconds"], progress["solver_seconds"])
         finally:
             with self._writing:
                 self._stepping = False
@@ -181,32 +178,18 @@ class Runner:
     def _receive(self, delivery: Delivery) -> None:
         with self._writing:
             if delivery.extent is None:
-                lines = b"\n".join(journal.encode(query, reply) for query, reply in delivery.answers)
-                self._journal(lines, delivery)
+                lines = b"\n".join(delivery.entries)
+                self._writer.send("journal", lines, delivery.ticketed or "", round(1e6 * delivery.seconds))
                 self._journal_bytes += len(lines)
             else:
                 self._writer.calls_relied_on = delivery.extent.calls
                 self._journal_bytes = max(self._journal_bytes, delivery.extent.size)
-            self._reporter.progress["oracle_calls"] += len(delivery.answers)
+            self._reporter.progress["oracle_calls"] += len(delivery.entries)
             if delivery.wanted:
-                for query, reply in delivery.answers:
-                    self._solver.tell(query.number, reply)
+                self._solver.tell(delivery.entries)
             if not delivery.last:
                 self._reporter.heartbeat()
                 self._writer.settle()
-
-    def _journal(self, lines: bytes, delivery: Delivery) -> None:
-        """A call that costs about as little as a sync of the disk waits out a tiny job's step, to share the next."""
-        microseconds = round(1e6 * delivery.seconds)
-        if (
-            self._solver.is_in_thread
-            and delivery.last
-            and not delivery.ticketed
-            and delivery.seconds < _INSTANT_SECONDS
-        ):
-            self._writer.defer_answers(lines, microseconds)
-        else:
-            self._writer.send("journal", lines, delivery.ticketed or "", microseconds)
 
     def _write(self, *write: Argument) -> None:
         """Make a write durable, if one is given. Then raise Stopped if the job is no longer ours, as after a freeze."""
@@ -293,9 +276,3 @@ def _secret_warnings(request: JobRequest) -> list[str]:
         for name, oracle in zip(request.oracle_names, request.oracles, strict=True)
         if oracle.secret and (warning := secret_warning(oracle.secret))
     ]
-
-
-def _is_tiny(request: JobRequest, lease: Lease) -> bool:
-    """A MIP may take any time, and so may another method, by its options. A job that has crashed is suspect."""
-    is_small = request.problem.dimension <= _TINY_DIMENSION and len(lease.request) <= _TINY_REQUEST_BYTES
-    return is_small and request.method_name == "auto" and not request.problem.integer and not lease.crashes

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import orjson
 from redis import Redis
@@ -34,7 +34,7 @@ class StoredRun(NamedTuple):
 
 class StepRequest(NamedTuple):
     stored: StoredRun | None  # if the process does not have the run yet
-    answers: list[tuple[int, dict[str, Any]]]
+    answers: list[bytes]  # as the journal has them
     oracle_seconds: float
     solver_seconds: float
 
@@ -100,8 +100,8 @@ class HostedRun:
 
     def step(self, request: StepRequest) -> Step:
         run, started, cpu_started = self._run, time.monotonic(), time.thread_time()
-        for number, reply in request.answers:
-            run.tell(number, reply)
+        for call in map(journal.decode, request.answers):
+            run.tell(call.number, call.reply)
         run.pace(request.oracle_seconds, request.solver_seconds + self._building_seconds)
         queries = run.ask()
         seconds = time.monotonic() - started + self._building_seconds

@@ -11,7 +11,6 @@ from service.store.errors import Stopped
 from service.store.leases import Lease
 from service.store.script import ANSWERS_CHANNEL
 from service.worker.delivery import Delivery, Receiver, Write
-from solvers import Call
 
 _OFFERS_AT_ONCE = 250  # Lua takes only so many arguments
 _TICK_SECONDS = 0.2
@@ -26,15 +25,17 @@ class Idle(Exception):
 
 
 class Takers:
-    def __init__(self, redis: Redis, lease: Lease, queued: set[int], components: dict[int, int], write: Write) -> None:
+    def __init__(
+        self, redis: Redis, lease: Lease, replicas: int, queued: set[int], components: dict[int, int], write: Write
+    ) -> None:
         """`queued` holds the indices of the oracles that have queues."""
-        self._redis, self._lease, self._queued = redis, lease, queued
+        self._redis, self._lease, self._replicas, self._queued = redis, lease, replicas, queued
         self._components, self._write = components, write
         self._announcements = redis.pubsub()
         self._extent = journal.Extent(lease.journal_length, lease.journal_bytes)  # as last read
-        self._last_read: Call | None = None
+        self._last_read: bytes | None = None
         self._read_at = time.monotonic()
-        self._arrived: dict[int, Call] = {}
+        self._arrived: dict[int, bytes] = {}
 
     def ask(self, calls: list[OpenCall], receive: Receiver, check: Callable[[int, float], None]) -> None:
         """Offer the calls, and wait for all their answers.
@@ -44,12 +45,12 @@ class Takers:
         if not self._announcements.subscribed:  # its confirmation makes us read what has come before
             self._announcements.subscribe(ANSWERS_CHANNEL + self._lease.job_id)
         self._offer(calls)
-        awaited = {query.number: query for call in calls for query in call.queries}
+        awaited = {query.number for call in calls for query in call.queries}
         last_answer = time.monotonic()
         while True:
             if numbers := [number for number in self._arrived if number in awaited]:
-                answers = [(awaited.pop(number), dict(self._arrived.pop(number).reply)) for number in numbers]
-                receive(Delivery(answers, extent=self._extent))
+                awaited.difference_update(numbers)
+                receive(Delivery([self._arrived.pop(number) for number in numbers], extent=self._extent))
                 last_answer = time.monotonic()
             if not awaited:
                 return
@@ -81,12 +82,14 @@ class Takers:
     def _read_journal(self) -> None:
         owner, job_id = self._lease.owner.decode(), self._lease.job_id
         extent = journal.extent(self._redis, job_id)
+        if self._replicas and extent != self._extent:
+            self._write("confirm")  # which waits until the replicas hold these answers too
         first = self._extent.calls - bool(self._last_read)
-        calls = journal.replay(self._redis, owner, job_id, "journal", extent.calls, first)
-        if self._last_read and next(calls, None) != self._last_read:  # a failover has lost answers that we have used
+        entries = journal.entries(self._redis, owner, job_id, "journal", extent.calls, first)
+        if self._last_read and next(entries, None) != self._last_read:  # a failover has lost answers that we have used
             raise Stopped
-        for call in calls:
-            self._last_read = call
-            if call.oracle in self._queued:
-                self._arrived[call.number] = call
+        for entry in entries:
+            self._last_read = entry
+            if journal.oracle_index(entry) in self._queued:
+                self._arrived[journal.call_number(entry)] = entry
         self._extent, self._read_at = extent, time.monotonic()

@@ -6,7 +6,6 @@
 -- A stopped run still journals the answers to its calls in flight, and the next claim waits for that.
 local NOTICE_MS = 1000 -- after a resume, how long the stopped run has to say that it is draining
 local DRAINING_MS = 5000 -- how long that report lasts; also its time to report, if it is known to have a slow call
-local BOUNDS_THROTTLE_MS = 50 -- the least time between two announcements of a job's bounds
 local RECHECK_MS = 300000 -- how often to make sure that an active job still has a task in the queue
 local MOST_CHECKS_AT_ONCE = 100
 
@@ -125,24 +124,17 @@ operations.journal = fenced(function(_, lines, ticketed, microseconds)
 end)
 
 -- What a caller sees changes only while the job is running. An empty argument means no change.
--- Any `lines` are journalled first, whether it is running or not.
 operations.advance = fenced(function(
-  running, progress, snapshot, result, event, oracle_us, solver_us, status, message, lines, microseconds
+  running, progress, snapshot, result, event, announce, oracle_us, solver_us, status, message
 )
-  if lines then append_to_journal(lines, microseconds) end
-  if not running then return lines ~= nil end
+  if not running then return false end
   redis.call('HSET', job, 'progress', progress, 'updated_at', now)
   if snapshot ~= '' then redis.call('HSET', job, 'snapshot', snapshot) end
   if result ~= '' then redis.call('HSET', job, 'result', result) end
   redis.call('HINCRBY', TOTALS, 'oracle_microseconds', oracle_us)
   redis.call('HINCRBY', TOTALS, 'solver_microseconds', solver_us)
-  if event ~= '' then
-    redis.call('RPUSH', events, 'bounds ' .. event)
-    if math.abs(now - (get('announced_at') or 0)) >= BOUNDS_THROTTLE_MS then
-      redis.call('HSET', job, 'announced_at', now)
-      redis.call('PUBLISH', PREFIX .. 'bounds', id)
-    end
-  end
+  if event ~= '' then redis.call('RPUSH', events, 'bounds ' .. event) end
+  if announce == '1' then redis.call('PUBLISH', PREFIX .. 'bounds', id) end
   if status ~= '' then set_status(status, message) end
   return true
 end)

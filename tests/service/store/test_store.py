@@ -60,22 +60,7 @@ def store(redis):
 
 
 def advance(calls, status=""):
-    return "advance", json.dumps(NO_PROGRESS | {"oracle_calls": calls}), "{}", "", "{}", 0, 0, status, "why"
-
-
-@pytest.mark.parametrize("paused", [False, True])
-@pytest.mark.parametrize("following", [advance(1), ("confirm",), None])
-def test_deferred_answers_are_journalled_once_whatever_follows(store, following, paused):
-    lease = store.claim()
-    if paused:
-        store.run(store.jobs.stop(store.id, "paused"))
-    with closing(Writer(store.blocking, lease)) as writer:
-        writer.defer_answers(b"answer", 1)
-        assert writer.holds_answers
-        if following:
-            writer.send(*following)
-    assert store.journal == [b"answer"] and not writer.holds_answers
-    assert store.job["oracle_calls"] == (following == advance(1) and not paused)
+    return "advance", json.dumps(NO_PROGRESS | {"oracle_calls": calls}), "{}", "", "{}", 1, 0, 0, status, "why"
 
 
 def test_an_old_epoch_writes_nothing(store):
@@ -175,7 +160,7 @@ def test_reach_is_null_until_a_result_states_it(store):
     assert store.job["reach"] is None
     results = [('{"x": [1]}', None), ('{"x": [1], "reach": 1e6}', 1e6)]
     for count, (_, reach) in enumerate(results, 1):
-        store.write(lease, *[("advance", "{}", "", result, "", 0, 0, "", "") for result, _ in results[:count]])
+        store.write(lease, *[("advance", "{}", "", result, "", 0, 0, 0, "", "") for result, _ in results[:count]])
         assert store.job["reach"] == reach
 
 

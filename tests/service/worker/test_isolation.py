@@ -26,11 +26,6 @@ def lp():
         yield long_lp(oracle.url, size=8000)
 
 
-def job_in_a_process(url):
-    """A tiny job of `auto` would step in the worker's thread, where no solver's death could touch it."""
-    return egg_job(url, method="kelley")
-
-
 def start_long_step(service, lp):
     """The job's id and its solver's process, once its clocks have been seen to move during the step."""
     job_id = service.submit(lp)
@@ -48,7 +43,7 @@ def assert_undisturbed(service, job_id):
 @pytest.mark.parametrize("way", ["pause", "cancel", "delete"])
 def test_stopping_a_job_kills_its_step_and_spares_a_neighbours_call(service, lp, way):
     with serving(gate := Gate(4)) as oracle:
-        neighbour = service.submit(job_in_a_process(oracle.url))
+        neighbour = service.submit(egg_job(oracle.url))
         oracle.wait_for_call(4)
         job_id, solver = start_long_step(service, lp)
         assert service.solver_pids() == [solver]  # so the neighbour's solver dies with it
@@ -68,10 +63,10 @@ def test_max_seconds_ends_a_step_and_counts_it(service, lp):
 
 def test_old_and_new_jobs_finish_beside_a_long_step(service, lp):
     with serving(gate := Gate(4)) as oracle:
-        ids = [service.submit(job_in_a_process(oracle.url))]
+        ids = [service.submit(egg_job(oracle.url))]
         oracle.wait_for_call(4)
         job_id, solver = start_long_step(service, lp)
-        ids += [service.submit(job_in_a_process(oracle.url)) for _ in range(3)]
+        ids += [service.submit(egg_job(oracle.url)) for _ in range(3)]
         gate.open()
         for small in ids:
             assert_undisturbed(service, small)
@@ -83,7 +78,7 @@ def test_old_and_new_jobs_finish_beside_a_long_step(service, lp):
 
 def test_a_job_with_slow_steps_leaves_the_process_that_it_shared(service):
     with serving(gate := Gate(2), held := Gate(6, handler=bowl)) as oracle:
-        neighbour = service.submit(job_in_a_process(oracle.url))
+        neighbour = service.submit(egg_job(oracle.url))
         oracle.wait_for_call(2)
         [shared] = service.solver_pids()
         problem = {"dimension": 10_000, "lower": -1, "upper": 1}
@@ -97,25 +92,9 @@ def test_a_job_with_slow_steps_leaves_the_process_that_it_shared(service):
     assert repeats(oracle) == []
 
 
-def test_a_tiny_job_moves_to_a_process_once_its_journal_has_grown(tmp_path):
-    def one_bulky_answer(query):
-        reply = egg(query)
-        if query["call"] >= 3 and not reply["feasible"] and not grown:
-            grown.append(query["call"])
-            reply["cuts"][0]["tag"] = "x" * 2**18
-        return reply
-
-    grown = []
-    with Service(tmp_path) as service, serving(one_bulky_answer) as oracle:
-        assert service.solver_pids() == []
-        assert_undisturbed(service, service.submit(egg_job(oracle.url)))
-        assert grown and len(service.solver_pids()) == 1
-    assert repeats(oracle) == []
-
-
 def test_jobs_past_the_memory_cap_fail_alone_and_say_so(service):
     with serving(gate := Gate(4), accept) as oracle:
-        neighbour = service.submit(job_in_a_process(oracle.url))
+        neighbour = service.submit(egg_job(oracle.url))
         oracle.wait_for_call(4)
         for hog in map(service.finish, [service.submit(memory_hog(oracle.urls[1])) for _ in range(2)]):
             assert hog["status"] == "failed"
@@ -137,7 +116,7 @@ def test_only_deaths_during_its_own_step_count_against_a_job(service, lp):
         return egg(query)
 
     with serving(kills_before_answering) as oracle:
-        assert_undisturbed(service, service.submit(job_in_a_process(oracle.url)))
+        assert_undisturbed(service, service.submit(egg_job(oracle.url)))
     assert repeats(oracle) == []
 
     job_id = service.submit(lp)
@@ -157,4 +136,4 @@ def test_a_worker_that_loses_its_fork_server_is_replaced(service):
     [fork_server] = eventually(lambda: [p.pid for p in processes() if p.parent in service.worker_pids()])
     os.kill(fork_server, signal.SIGKILL)
     with serving(egg) as oracle:
-        assert_solved(service.solve(job_in_a_process(oracle.url)))
+        assert_solved(service.solve(egg_job(oracle.url)))

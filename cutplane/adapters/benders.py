@@ -17,6 +17,7 @@ from cutplane.adapters.problems import Master, first_stage, problem_of, selected
 from cutplane.adapters.scenarios import Scenario, Scenarios, ScenariosInProcesses
 from cutplane.adapters.stages import LinkingCost, second_stage
 from cutplane.adapters.subproblem import Linearisation, Subproblem
+from cutplane.adapters.versions import Snapshots, numbers_of, version_of
 from cutplane.kit import LocalOracle
 from cutplane.models import Problem
 
@@ -32,7 +33,9 @@ class Recourse(LocalOracle):
     def __init__(self, scenarios: Scenarios, processes: int = 0) -> None:
         if processes < 0:
             raise ValueError("processes must be at least 1, or 0 to solve in this process")
-        super().__init__("subgradient", ScenariosInProcesses(scenarios, processes) if processes else scenarios)
+        function = ScenariosInProcesses(scenarios, processes) if processes else scenarios
+        version = version_of([(each.factor, numbers_of(each.subproblem)) for each in scenarios.scenarios])
+        super().__init__("subgradient", function, version=version)
         self._scenarios = scenarios
 
     def solutions(self, x: ArrayLike) -> list[dict[str, float]]:
@@ -79,9 +82,10 @@ def recourse(
         raise ModelError(f'linking_cost must be "repeated" or "extra", not {linking_cost!r}')
     master = Master(problem)
     subproblems: dict[Any, Subproblem] = {}
+    snapshots = Snapshots()
     for key, model in _keyed(models):
         try:
-            subproblems[key] = _subproblem(master, model, linking, linking_cost)
+            subproblems[key] = snapshots.of(_subproblem(master, model, linking, linking_cost))
         except ModelError as error:
             raise ModelError(f"subproblem {key}: {error}") from None
     factors = master.sign * _weights(list(subproblems), probabilities, weights)

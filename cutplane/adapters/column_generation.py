@@ -1,5 +1,6 @@
 """A linear or mixed-integer model's feasible set as an `optimization` oracle: the pricing problem."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from cutplane.adapters.highs import INFEASIBLE, OPTIMAL, LinearProgram, new_high
 from cutplane.adapters.linking import Linked, link
 from cutplane.adapters.problems import Master
 from cutplane.adapters.program import Program
+from cutplane.adapters.versions import version_of
 from cutplane.errors import Declined
 from cutplane.kit import LocalOracle
 from cutplane.models import Problem
@@ -35,7 +37,7 @@ class Pricing(LocalOracle):
     ) -> None:
         if processes < 0:
             raise ValueError("processes must be at least 1, or 0 to solve in this process")
-        super().__init__("optimization", function, processes=processes)
+        super().__init__("optimization", function, processes=processes, version=function.version)
         self.variables, self._problem_names = variables, problem_names
 
     @property
@@ -95,6 +97,12 @@ class _BestSolution:
             program.lower,
             program.upper,
         )
+
+    @property
+    def version(self) -> str:
+        """The names count, since the tags hold them; but not the numbers in those that cvxpy makes up."""
+        names = [re.sub(r"^(var|param)\d+", "", name) for name in self._program.names]
+        return version_of(self._feasible_set, self._program.integer, self._columns, names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""

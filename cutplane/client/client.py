@@ -7,15 +7,16 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
 
-from cutplane.arrays import to_json
 from cutplane.client.entries import GivenOracle, for_new_job, for_resuming
 from cutplane.client.events import Event, read_events
 from cutplane.client.named_jobs import by_position
+from cutplane.client.older_services import post_oracles
 from cutplane.client.solving import serving
 from cutplane.client.temporary import TemporaryService
 from cutplane.connection import DEFAULT_URL, LONG_POLL_SECONDS, Connection
@@ -185,11 +186,12 @@ class Client:
             params["cursor"] = page["next"]
 
     def _post_job(self, job: Fields | JobRequest, **options: Any) -> Any:
-        return self._connection.send_with_retries("POST", "/v1/jobs", content=to_json(by_position(job)), **options)
+        post = partial(self._connection.send_with_retries, "POST", "/v1/jobs", **options)
+        return post_oracles(post, by_position(job))
 
     def _act(self, job_id: str, action: str, body: Fields | None = None) -> Job:
-        content = None if body is None else to_json(body)
-        return Job.model_validate(self._connection.send("POST", _path(job_id, action), content=content))
+        post = partial(self._connection.send, "POST", _path(job_id, action))
+        return Job.model_validate(post() if body is None else post_oracles(post, body))
 
     def _pause_if_active(self, job_id: str) -> None:
         """A job whose program was killed is still trying to call it, and only a stopped job takes new addresses."""

@@ -45,6 +45,8 @@ def for_resuming(request: Mapping[str, Any], oracles: Sequence[GivenOracle]) -> 
             entry["variables"] = positions(f"oracles[{index}].variables", entry["variables"], names)
         elif "function" in entry and names:
             _check_same_variables(entry["function"], request["oracles"][index].get("variables"), names)
+        if request["oracles"][index].get("version") is None:  # there is none to compare it with
+            entry.pop("version", None)
         entries[index] = entry | {"name": job_names[index]}
     return entries
 
@@ -78,7 +80,10 @@ def _named(oracles: Sequence[GivenOracle]) -> list[Entry]:
 def _as_entry(oracle: GivenOracle) -> Entry:
     entry: Entry = dict(oracle) if isinstance(oracle, Mapping) else {"function": oracle}
     if "function" in entry:
-        entry["kind"] = require_oracle(entry["function"]).kind
+        local = require_oracle(entry["function"])
+        entry["kind"] = local.kind
+        if entry.get("version") is None and local.version is not None:
+            entry["version"] = local.version() if callable(local.version) else local.version
     return entry
 
 

@@ -9,15 +9,23 @@ from typing import Any
 import numpy as np
 
 from cutplane.errors import Declined
+from cutplane.kit.conversions import plain_vector as plain_vector  # released from here
 from cutplane.kit.short_forms import Reply, ReplyWriter
 from cutplane.models import KINDS, Kind
 from cutplane.protocol.names import NamedValues, Names
+
+Version = str | Callable[[], str] | None
 
 _CALL_FIELDS = ("context", "call", "job_id")
 
 
 def oracle(
-    kind: Kind, *, names: Iterable[str] | None = None, threads: int = 1, processes: int = 0
+    kind: Kind,
+    *,
+    names: Iterable[str] | None = None,
+    threads: int = 1,
+    processes: int = 0,
+    version: Version = None,
 ) -> Callable[[Callable[..., Any]], "LocalOracle"]:
     """Make a function an oracle. It returns the protocol's reply as a dict, or the short form for its kind:
 
@@ -37,6 +45,9 @@ def oracle(
 
     Parameters named `context`, `call` or `job_id` receive those fields of the call. Calls run one at a time, unless
     `threads` says how many may overlap. With `processes`, they run in that many processes of their own, one in each.
+
+    `version` is any text that changes when its answers would, or a function that returns that text at each `solve` and
+    `resume`. A job never reuses the answers of another version.
     """
     if kind not in KINDS:
         raise ValueError(f'@oracle needs a kind, as in @oracle("separation"): one of {", ".join(KINDS)}')
@@ -48,7 +59,9 @@ def oracle(
         raise ValueError("give threads or processes, not both")
     if processes and os.name == "nt":
         raise ValueError("processes is not available on Windows; run several `cutplane oracle work` on one queue")
-    return lambda function: LocalOracle(kind, function, threads, processes, names=names)
+    if not (version is None or isinstance(version, str) or callable(version)):
+        raise TypeError(f"version must be text, as in version={str(version)!r}, or a function that returns text")
+    return lambda function: LocalOracle(kind, function, threads, processes, names=names, version=version)
 
 
 class LocalOracle:
@@ -62,6 +75,7 @@ class LocalOracle:
         processes: int = 0,
         *,
         names: Iterable[str] | None = None,
+        version: Version = None,
     ) -> None:
         if inspect.iscoroutinefunction(function):
             raise TypeError("an oracle runs in a thread of its own: define it with def, not async def")
@@ -70,6 +84,7 @@ class LocalOracle:
         self.function = function
         self.threads = threads
         self.processes = processes
+        self.version = version
         self.name: str = getattr(function, "__name__", kind)
         self._call_fields = _call_fields_wanted_by(function)
         self._names = None if names is None else Names(names, "the oracle's names")

@@ -12,6 +12,7 @@ import numpy as np
 
 from cutplane.adapters import Recourse, recourse
 from cutplane.adapters.arrays import sparse
+from cutplane.adapters.versions import numbers_of, version_of
 from cutplane.errors import DocumentError
 from cutplane.smps.core import Core
 from cutplane.smps.distribution import Distribution, read_distribution
@@ -62,8 +63,10 @@ class Program:
     def oracle(self, *, processes: int = 0) -> Recourse:
         """The expected cost of the second stage, for `Client.solve`. `processes` share each call's scenarios."""
         stage = SecondStage(self._core)
-        subproblems = [stage.subproblem(self._distribution.changes(choice)) for choice in self._scenarios]
-        return recourse(self.problem, subproblems, probabilities=self.probabilities, processes=processes)
+        subproblems = (stage.subproblem(self._distribution.changes(choice)) for choice in self._scenarios)
+        oracle = recourse(self.problem, subproblems, probabilities=self.probabilities, processes=processes)
+        oracle.version = self._version
+        return oracle
 
     def job(self, queue: str, *, shares: int = 1) -> dict[str, Any]:
         """A job for `Client.submit`, whose scenarios are solved by this queue's takers, up to `shares` at once."""
@@ -75,6 +78,7 @@ class Program:
             {
                 "kind": "subgradient",
                 "name": f"recourse_{share}" if shares > 1 else "recourse",
+                "version": f"{self._version}, share {share} of {shares}" if shares > 1 else self._version,
                 "queue": queue,
                 "context": context | {"share": share},
             }
@@ -94,6 +98,17 @@ class Program:
             list(self._scenarios.items()),
         ]
         return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()[:32]
+
+    @cached_property
+    def _version(self) -> str:
+        """Unlike the fingerprint, it stays as it is when only the first stage changes, so that cuts are reused."""
+        core, vectors = self._core, self._distribution.vectors
+        random = [[sorted(outcome.changes.items()) for outcome in outcomes] for outcomes in vectors]
+        positions = sorted({position for outcomes in vectors for outcome in outcomes for position in outcome.changes})
+        # A random cost of the first stage, or a random constant, counts by how far it is from the core file's.
+        replaced = [float(core.value(position)) for position in positions]
+        scenarios = json.dumps([core.first_rows, random, replaced, list(self._scenarios.items())])
+        return version_of(core.model.sense, numbers_of(SecondStage(core).subproblem({})), scenarios)
 
     def _summary(self) -> list[str]:
         model, count = self._core.model, _count(self._distribution.scenario_count)

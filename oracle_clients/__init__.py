@@ -6,23 +6,30 @@ endpoint      one URL: statuses, retries and tickets
 pending       a call that waits for its answer
 credentials   headers and signatures
 explanations  why a request failed
-transport     one kept-alive HTTP connection, with a limit on replies
-sockets       connecting, reading and writing under a deadline that another thread can cut short
+transport     one request through httpx, on a connection that is kept
+connections   connecting only to checked addresses, and waiting only until the deadline
+deadline      when a request must be over, unless another thread ends it sooner
+heads         slips in a response's head that are forgiven
+bodies        the limit on a response's body
+network       the operator's certificates and proxy
 policy        which addresses may be called
 """
 
-from oracle_clients.client import OracleClient
+from oracle_clients.client import LARGE_REPLY_BYTES, OracleClient
 from oracle_clients.errors import BadReply, Forbidden, Interrupted, OracleError, Unauthorised, Unavailable
+from oracle_clients.network import Network
 from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
 from oracle_clients.transport import MAX_REPLY_BYTES
 
 __all__ = [
+    "LARGE_REPLY_BYTES",
     "MAX_REPLY_BYTES",
     "AddressPolicy",
     "BadReply",
     "Forbidden",
     "Interrupted",
+    "Network",
     "OracleClient",
     "OracleError",
     "PendingCall",

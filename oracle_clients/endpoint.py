@@ -19,12 +19,13 @@ from cutplane.models import Oracle
 from cutplane.protocol.declines import excerpt
 from cutplane.protocol.documents import read_reply
 from oracle_clients.credentials import Credentials
+from oracle_clients.deadline import Deadline
 from oracle_clients.errors import BadReply, Interrupted, Unauthorised, Unavailable
 from oracle_clients.explanations import explain_failure, explain_status
+from oracle_clients.network import Network
 from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
-from oracle_clients.sockets import Deadline
-from oracle_clients.transport import SUCCESS, CaFile, Response, Transport
+from oracle_clients.transport import SUCCESS, Response, Transport
 
 FIRST_DELAY_SECONDS, LONGEST_DELAY_SECONDS = 0.1, 5.0
 # Polls are this share of the call's age apart, within the two delays above, so they lengthen a call by little.
@@ -40,7 +41,7 @@ class Endpoint:
         self,
         oracle: Oracle,
         policy: AddressPolicy,
-        ca_file: CaFile,
+        network: Network,
         max_reply_bytes: int,
         before_retry: Callable[[], None],
     ) -> None:
@@ -49,13 +50,13 @@ class Endpoint:
         self._target = url.raw_path
         self._credentials = Credentials(oracle)
         self._deadline = Deadline()
-        self._transport = Transport(url, policy, self._deadline, ca_file, max_reply_bytes, before_retry)
+        self._transport = Transport(url, policy, network, self._deadline, max_reply_bytes, before_retry)
         self._before_retry = before_retry
         self._asking_stopped = threading.Event()
         self._polling_stopped = threading.Event()
 
-    def post(self, message_id: str, content: dict[str, Any], call: PendingCall, route: str = "") -> Any:
-        """The parsed reply of the URL, or of a route below it. Every retry repeats the id and the body."""
+    def post(self, message_id: str, content: dict[str, Any], call: PendingCall, route: str = "") -> bytes:
+        """The reply of the URL, or of a route below it. Every retry repeats the id and the body."""
         body = orjson.dumps(content, default=lambda array: array.tolist(), option=orjson.OPT_SERIALIZE_NUMPY)
         backoff = _Backoff(self._oracle.patience_seconds)
         while True:
@@ -66,7 +67,7 @@ class Endpoint:
                 self._await_retry(call, backoff, explain_failure(error, self._oracle))
                 continue
             if response.status in SUCCESS:
-                return self._parse(response.body)
+                return response.body
             if response.status == ACCEPTED and not route:
                 if polling:
                     backoff.reset()
@@ -82,10 +83,18 @@ class Endpoint:
                 refusal = Unauthorised if response.status in (401, 403) else BadReply
                 raise refusal(explain_status(response, self.excerpt))
 
+    def parse(self, body: bytes) -> Any:
+        try:
+            return read_reply(body)
+        except DocumentError as error:
+            start = self.excerpt(body[: 64 * 1024].decode(errors="replace"))[:100]
+            reason = f"expected a JSON reply: {self.excerpt(str(error))}"
+            raise BadReply(f"{reason}. It begins: {start}" if start else reason) from None
+
     def discard(self, message_id: str, ticket: str) -> None:
         """Tell the oracle, once, that the ticket's reply is no longer wanted."""
         self._deadline.start(min(self._oracle.timeout_seconds, DISCARD_SECONDS))
-        self._transport.request(b"DELETE", ticket.encode(), self._credentials.headers(message_id, b""))
+        self._transport.request("DELETE", ticket.encode(), self._credentials.headers(message_id, b""))
 
     def stop_asking(self) -> None:
         self._asking_stopped.set()
@@ -110,11 +119,11 @@ class Endpoint:
     def _send(self, message_id: str, body: bytes, ticket: str | None, route: str) -> Response:
         if ticket is not None:
             self._deadline.start(self._oracle.timeout_seconds)
-            return self._transport.request(b"GET", ticket.encode(), self._credentials.headers(message_id, b""))
+            return self._transport.request("GET", ticket.encode(), self._credentials.headers(message_id, b""))
         # A route is one of several requests that make up a call, and the earlier ones may have been costly.
         self._deadline.start(self._oracle.timeout_seconds, unless=None if route else self._asking_stopped)
         target = _below(self._target, route) if route else self._target
-        return self._transport.request(b"POST", target, self._credentials.headers(message_id, body), body)
+        return self._transport.request("POST", target, self._credentials.headers(message_id, body), body)
 
     def _await_retry(
         self, call: PendingCall, backoff: "_Backoff", cause: str, asked_wait: float = 0, *, at_once: bool = False
@@ -129,7 +138,11 @@ class Endpoint:
     def _await_poll(self, call: PendingCall, asked_wait: float) -> None:
         call.last_error = None
         usual = min(POLL_SHARE * (time.time() - call.since), LONGEST_DELAY_SECONDS)
-        _sleep(max(min(asked_wait, LONGEST_POLL_SECONDS) or usual, FIRST_DELAY_SECONDS), self._polling_stopped)
+        seconds = max(min(asked_wait, LONGEST_POLL_SECONDS) or usual, FIRST_DELAY_SECONDS)
+        call.next_poll = time.time() + seconds
+        call.on_wait()
+        _sleep(seconds, self._polling_stopped)
+        call.next_poll = None
 
     def _ticket_in(self, response: Response) -> str:
         """Only the oracle's own origin will do, since its credentials go with each poll."""
@@ -141,14 +154,6 @@ class Endpoint:
             if (address.scheme, address.netloc) == (self._url.scheme, self._url.netloc):
                 return address.raw_path.decode()
         raise BadReply("the `Location` of its HTTP 202 must have the oracle's own scheme, host and port; send a path")
-
-    def _parse(self, body: bytes) -> Any:
-        try:
-            return read_reply(body)
-        except DocumentError as error:
-            start = self.excerpt(body[: 64 * 1024].decode(errors="replace"))[:100]
-            reason = f"expected a JSON reply: {self.excerpt(str(error))}"
-            raise BadReply(f"{reason}. It begins: {start}" if start else reason) from None
 
 
 class _Backoff:

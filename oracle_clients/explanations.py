@@ -40,6 +40,8 @@ def explain_failure(error: OSError, oracle: Oracle) -> str:
             return f"can't connect to {where}: its host name was not found"
         case ssl.SSLCertVerificationError():
             return f"the TLS certificate of {where} is not trusted ({error.verify_message}); is its CA configured?"
+        case ssl.SSLError(reason=str(reason)) if "ALERT" in reason and ("CERTIFICATE" in reason or "_CA" in reason):
+            return f"{where} needs a client certificate that it trusts ({reason}); check CUTPLANE_CLIENT_CERT_FILE"
         case ssl.SSLError():
             return f"TLS with {where} failed ({error.reason}); does it speak https?"
         case ConnectionRefusedError():

@@ -16,6 +16,10 @@ class PendingCall:
     """The path and query at which the oracle will give the reply. Set it to go back to an earlier call."""
     on_ticket: Callable[["PendingCall"], None] = lambda call: None
     """Runs when `ticket` has changed and before any further request, so that the change can be stored."""
+    next_poll: float | None = None
+    """When the ticket is to be polled again, by `time.time`. It is set only while the call waits for that."""
+    on_wait: Callable[[], None] = lambda: None
+    """Runs as that wait begins."""
 
     def set_ticket(self, ticket: str | None) -> None:
         self.ticket = ticket

@@ -37,26 +37,38 @@ def resolve(host: str) -> list[str]:
     return [str(info[4][0]) for info in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
 
 
-class AddressPolicy:
-    """Public addresses always; link-local and metadata addresses never; private ones if allowed.
+class HostList:
+    """Networks (10.1.0.0/16), addresses, host names and *.domains."""
 
-    `allowed` opens private addresses one by one: by network (10.1.0.0/16), address, host name or *.domain.
-    """
-
-    def __init__(
-        self, allow_private: bool, allowed: Sequence[str] = (), resolver: Callable[[str], list[str]] = resolve
-    ) -> None:
-        self._allow_private = allow_private
-        self._resolver = resolver
+    def __init__(self, entries: Sequence[str]) -> None:
         self._networks: list[IPv4Network | IPv6Network] = []
         self._hosts: list[str] = []
-        for entry in allowed:
+        for entry in entries:
             try:
                 self._networks.append(ip_network(entry.strip(), strict=False))
             except ValueError:
                 if not _HOST_PATTERN.fullmatch(host := _normal(entry.strip())):
                     raise ValueError(f"{entry!r} is not a network, an address, a host name or *.domain") from None
                 self._hosts.append(host)
+
+    def includes(self, host: str, address: Address) -> bool:
+        """Whether the host's name is listed, or this address of it."""
+        host = _normal(host)
+        if isinstance(address, IPv6Address) and address.ipv4_mapped:
+            address = address.ipv4_mapped
+        by_name = any(host.endswith(entry[1:]) if entry.startswith("*") else host == entry for entry in self._hosts)
+        return by_name or any(address in network for network in self._networks)
+
+
+class AddressPolicy:
+    """Public addresses always; link-local and metadata addresses never; private ones if all are allowed, or listed."""
+
+    def __init__(
+        self, allow_private: bool, allowed: Sequence[str] = (), resolver: Callable[[str], list[str]] = resolve
+    ) -> None:
+        self._allow_private = allow_private
+        self._allowed = HostList(allowed)
+        self._resolver = resolver
 
     def check_url(self, url: str) -> None:
         """Raise Forbidden if the URL alone, with no look-up, shows that it may not be called."""
@@ -80,23 +92,15 @@ class AddressPolicy:
     def _permitted(self, host: str, addresses: list[Address]) -> list[Address]:
         if any(_is_never_called(address) for address in addresses):
             raise Forbidden(f"{host} is a link-local, metadata or reserved address, which is never called")
-        if self._allow_private or self._lists_host(host):
+        if self._allow_private:
             return addresses
-        permitted = [address for address in addresses if _is_public(address) or self._lists_address(address)]
+        permitted = [address for address in addresses if _is_public(address) or self._allowed.includes(host, address)]
         if not permitted:
             raise Forbidden(
                 f"{host} is a loopback or private address, which is not allowed here; "
                 "give the oracle a `queue`, or have the service's operator add it to CUTPLANE_ALLOWED_ORACLES"
             )
         return permitted
-
-    def _lists_host(self, host: str) -> bool:
-        return any(host.endswith(entry[1:]) if entry.startswith("*") else host == entry for entry in self._hosts)
-
-    def _lists_address(self, address: Address) -> bool:
-        if isinstance(address, IPv6Address) and address.ipv4_mapped:
-            address = address.ipv4_mapped
-        return any(address in network for network in self._networks)
 
 
 def _normal(host: str) -> str:

@@ -21,9 +21,12 @@ class Native:
         self._endpoint, self._job_id, self._context = endpoint, job_id, oracle.context
         self._batched = oracle.batch is not None
 
-    def ask(self, queries: list[NumberedQuery], call: PendingCall) -> list[Any]:
+    def post(self, queries: list[NumberedQuery], call: PendingCall) -> bytes:
         body = call_body(self._job_id, self._context, queries, batched=self._batched)
-        reply = self._endpoint.post(self.message_id(queries[0][0], queries[-1][0]), body, call)
+        return self._endpoint.post(self.message_id(queries[0][0], queries[-1][0]), body, call)
+
+    def read(self, queries: list[NumberedQuery], body: bytes) -> list[Any]:
+        reply = self._endpoint.parse(body)
         try:
             return replies_in(reply, len(queries), batched=self._batched)
         except ReplyError as error:
@@ -79,7 +82,7 @@ class UmBridge:
 
     def _post(self, number: int, call: PendingCall, route: str, wanted: str, **fields: Any) -> Any:
         message_id = f"{self._job_id}-{number}-{route}{fields.get('inWrt', '')}"
-        reply = self._endpoint.post(message_id, self._shared | fields, call, route)
+        reply = self._endpoint.parse(self._endpoint.post(message_id, self._shared | fields, call, route))
         if not isinstance(reply, dict) or wanted not in reply:
             raise BadReply(f"`{wanted}` is missing from the reply to {route}; is this a UM-Bridge server?")
         return reply[wanted]

@@ -3,10 +3,14 @@
 import ipaddress
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, FilePath, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+# oracle_clients is slow to import, and every worker's start waits for this module, so it is imported only where used.
+if TYPE_CHECKING:
+    from oracle_clients import Network
 
 MIB = 2**20
 DAY = 86_400
@@ -54,6 +58,10 @@ class Settings(BaseSettings):
     allow_private_oracles: bool | None = None
     allowed_oracles: CommaSeparated = []
     ca_file: FilePath | None = None
+    client_cert_file: FilePath | None = None
+    client_key_file: FilePath | None = None
+    oracle_proxy: str = Field(default="", repr=False)
+    unproxied_oracles: CommaSeparated = []
 
     max_active_jobs: PositiveInt = 2000
     max_body_bytes: PositiveInt = 32 * MIB
@@ -84,14 +92,23 @@ class Settings(BaseSettings):
             raise ValueError("must start with redis://, rediss://, redis+sentinel://, rediss+sentinel:// or unix://")
         return url
 
-    @field_validator("allowed_oracles")
+    @field_validator("allowed_oracles", "unproxied_oracles")
     @classmethod
-    def _check_allowed_oracles(cls, entries: list[str]) -> list[str]:
+    def _check_host_list(cls, entries: list[str]) -> list[str]:
         if entries:
-            from oracle_clients import AddressPolicy  # slow to import, and every worker's start waits for this module
+            from oracle_clients.policy import HostList
 
-            AddressPolicy(False, entries)
+            HostList(entries)
         return entries
+
+    @field_validator("oracle_proxy")
+    @classmethod
+    def _check_oracle_proxy(cls, url: str) -> str:
+        if url:
+            from oracle_clients.network import read_proxy
+
+            read_proxy(url)
+        return url
 
     @field_validator("cors_origins")
     @classmethod
@@ -106,6 +123,13 @@ class Settings(BaseSettings):
         if any(entry.endswith(":") for entry in entries):
             raise ValueError("an entry has a name but no key; write each as KEY or NAME:KEY")
         return entries
+
+    @property
+    def network(self) -> "Network":
+        from oracle_clients import Network
+
+        certificates = self.ca_file, self.client_cert_file, self.client_key_file
+        return Network(*certificates, self.oracle_proxy, tuple(self.unproxied_oracles))
 
     @property
     def on_loopback(self) -> bool:

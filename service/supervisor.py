@@ -77,6 +77,7 @@ def _listen(settings: Settings) -> socket.socket:
 def _processes(settings: Settings) -> Iterator[tuple[Settings, threading.Event]]:
     """Keep Redis and the workers running. Yields the settings, now with a Redis URL, and the signal to stop."""
     logs.configure(settings)
+    _check_certificates(settings)
     os.environ.update(_ONE_BLAS_THREAD)
     os.environ.setdefault("PY_KEY_VALUE_DISABLE_BEARTYPE", "true")  # a third of pydocket's import, for a part we skip
     _allow_many_sockets()
@@ -96,6 +97,20 @@ def _processes(settings: Settings) -> Iterator[tuple[Settings, threading.Event]]
         stack.callback(supervisor.join)
         stack.callback(stopping.set)
         yield settings, stopping
+
+
+def _check_certificates(settings: Settings) -> None:
+    """Load them now, rather than fail each job that has an https oracle."""
+    if settings.client_key_file and not settings.client_cert_file:
+        raise StartupError("CUTPLANE_CLIENT_KEY_FILE needs its certificate: set CUTPLANE_CLIENT_CERT_FILE")
+    try:
+        if settings.ca_file or settings.client_cert_file:
+            settings.network.tls()
+    except OSError as error:
+        raise StartupError(
+            f"cannot load the certificates ({error}): CUTPLANE_CA_FILE and CUTPLANE_CLIENT_CERT_FILE must be PEM "
+            "files, and the client's own key, with no password, must be in its file or in CUTPLANE_CLIENT_KEY_FILE"
+        ) from None
 
 
 def _allow_many_sockets() -> None:

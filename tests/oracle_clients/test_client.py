@@ -16,7 +16,16 @@ import pytest
 import trustme
 
 from cutplane.models import Oracle
-from oracle_clients import AddressPolicy, BadReply, Forbidden, Interrupted, OracleClient, Unavailable
+from oracle_clients import (
+    AddressPolicy,
+    BadReply,
+    Forbidden,
+    Interrupted,
+    Network,
+    OracleClient,
+    PendingCall,
+    Unavailable,
+)
 from tests.support.oracles import Http, Tickets, disc, drip, endless, failing, hang, reset, serving
 
 OUTSIDE = {"x": np.array([2.0, 0.0])}
@@ -26,7 +35,7 @@ LOCAL = AddressPolicy(allow_private=True)
 
 def client_for(url, policy=LOCAL, ca_file=None, **settings):
     oracle = Oracle(kind="separation", url=url, **settings)
-    return closing(OracleClient(oracle, "disc", 2, "job", policy, ca_file, max_reply_bytes=2**20))
+    return closing(OracleClient(oracle, "disc", 2, "job", policy, network=Network(ca_file), max_reply_bytes=2**20))
 
 
 def ask(client, *numbers):
@@ -205,6 +214,55 @@ def test_the_caller_can_forbid_a_retry(fault):
         with closing(client), pytest.raises(LookupError):
             ask(client, 1, 2)
     assert server.calls == [1, 2]
+
+
+@pytest.mark.parametrize(("scheme", "context"), [("https", ""), ("http", "x" * 2**24)], ids=["handshake", "sending"])
+def test_a_server_that_never_reads_is_left_at_the_deadline_or_an_interrupt(scheme, context):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        url = f"{scheme}://127.0.0.1:{listener.getsockname()[1]}"
+        with client_for(url, context=context) as client:
+            asking = ThreadPoolExecutor().submit(ask, client, 1)
+            with listener.accept()[0] as connection:
+                connection.recv(1)
+                client.interrupt()
+                assert isinstance(asking.exception(timeout=30), Interrupted)
+                connection.settimeout(30)
+                while connection.recv(2**20):  # until the client's side is closed
+                    pass
+        with pytest.raises(Unavailable, match="timed out"):
+            ask_once(url, context=context, timeout_seconds=0.2, patience_seconds=0)
+
+
+def test_a_dripped_head_ends_at_the_deadline():
+    def drip_head(connection):
+        connection.connection.sendall(b"HTTP/1.1 200 OK\r\nNote: ")
+        while not connection.server.closing.wait(0.01):
+            connection.connection.sendall(b"x")
+
+    assert "timed out" in failure(Unavailable, drip_head, timeout_seconds=0.2, patience_seconds=0)
+
+
+def test_a_large_reply_can_be_read_by_another_client():
+    large, replies = [], {}
+    oracle = Oracle(kind="separation", url="http://unused.test/")
+    with (
+        serving(lambda query: REJECTED | {"note": "x" * 2**20 * query["call"]}) as server,
+        closing(OracleClient(Oracle(kind="separation", url=server.url), "disc", 2, "job", LOCAL)) as client,
+    ):
+        for number in (0, 1):
+            client.ask_together([(number, OUTSIDE)], replies.__setitem__, PendingCall(), large.append)
+    assert (list(replies), len(large)) == ([0], 1)
+    OracleClient(oracle, "disc", 2, "job", LOCAL).read([(1, OUTSIDE)], large[0], replies.__setitem__)
+    assert replies == {0: REJECTED, 1: REJECTED}
+
+
+def test_a_caller_can_leave_a_call_between_polls():
+    with serving(Tickets(disc, held=True)) as server, client_for(server.url) as client:
+        call, before = PendingCall(on_wait=client.stop_polling), time.time()
+        with pytest.raises(Interrupted):
+            client.ask_together([(1, OUTSIDE)], print, call)
+    assert call.ticket and call.next_poll > before
+    assert [request.method for request in server.requests] == ["POST"]
 
 
 def test_interrupt_ends_a_look_up():

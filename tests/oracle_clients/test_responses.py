@@ -1,13 +1,20 @@
-"""Expected values come from h11, an independent parser. Released oracles may rely on what it accepts."""
+"""Responses as servers written by hand send them. Released oracles may rely on each of these being read."""
 
 import random
+import socket
+import socketserver
+import time
+from contextlib import closing, contextmanager, suppress
 from itertools import chain, repeat
 
-import h11
+import httpx
 import pytest
 
-from oracle_clients import BadReply
-from oracle_clients.responses import IncomingResponse
+from oracle_clients import AddressPolicy, BadReply, Network
+from oracle_clients.deadline import Deadline
+from oracle_clients.heads import with_mended_heads
+from oracle_clients.transport import Transport
+from tests.support.tcp import serving_tcp
 
 OK = b"HTTP/1.1 200 OK\r\n"
 SIZED = b"Content-Length: 4\r\n\r\ntrue"
@@ -39,67 +46,99 @@ RESPONSES = {
     "a line feed too many": OK + SIZED + b"\n",
     "junk after its length": OK + SIZED + b"junk",
     "another response after it": OK + SIZED + b"HTTP/1.1 408 Timeout\r\n" + SIZED,
-    "ticket": b"HTTP/1.1 202 Accepted\r\nLocation:  /tickets/1 \r\nContent-Length: 0\r\n\r\n",
-    "no content": b"HTTP/1.1 204 No Content\r\n\r\n",
+    "a NUL after its length": OK + SIZED + b"\0",
+    "a blank line first": b"\r\n" + OK + SIZED,
+    "indented first header": OK + b" Note: one\r\n" + SIZED,
+    "space before a colon": OK + SIZED.replace(b":", b" :"),
+    "control characters in a header": OK + b"Note: a\0b\vc\fd\r\n" + SIZED,
+    "a long header": OK + b"Note: " + b"x" * 120_000 + b"\r\n" + SIZED,
+    "chunked twice": OK + b"Transfer-Encoding: chunked\r\nNote: one\r\n" + CHUNKED,
+    "chunked, in a list": OK + CHUNKED.replace(b"chunked", b"identity, chunked"),
 }
 
 
-def incoming(pieces):
-    return IncomingResponse(chain(pieces, repeat(b"")).__next__)
+@contextmanager
+def responding(pieces, *, closes=False):
+    """Yields a function that makes a request, and what the server got in one read of each, by connection."""
+
+    class Connection(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connections.append(requests := [])
+            with suppress(OSError):
+                while request := self.request.recv(4096):
+                    requests.append(request)
+                    for piece in pieces:
+                        self.request.sendall(piece)
+                        time.sleep(0.001)
+                    if closes:
+                        return
+
+    def post():
+        deadline.start(30)
+        return transport.request("POST", b"/", [], b"{}")
+
+    connections, deadline = [], Deadline()
+    with serving_tcp(Connection) as port:
+        url = httpx.URL(f"http://127.0.0.1:{port}")
+        with closing(Transport(url, AddressPolicy(True), Network(), deadline, 2**20, lambda: None)) as transport:
+            yield post, connections
 
 
-def read(pieces):
-    response = incoming(pieces)
-    body = b"".join(response.body())
-    return response.status, response.headers.get(b"location"), body
-
-
-def read_by_h11(data):
-    client = h11.Connection(h11.CLIENT)
-    client.send(h11.Request(method="GET", target="/", headers=[("Host", "oracle")]))
-    client.receive_data(data)
-    client.receive_data(b"")
-    events = []
-    while not isinstance(event := client.next_event(), h11.EndOfMessage):
-        events.append(event)
-    (head,) = [event for event in events if isinstance(event, h11.Response)]
-    body = b"".join(event.data for event in events if isinstance(event, h11.Data))
-    return head.status_code, dict(head.headers).get(b"location"), body
+def cut(data, places):
+    return [data[start:end] for start, end in zip([0, *places], [*places, None], strict=True)]
 
 
 @pytest.mark.parametrize("name", RESPONSES)
-def test_reads_what_h11_reads_however_it_is_split(name):
-    data, rng = RESPONSES[name], random.Random(0)
-    splits = [[], range(1, len(data)), *(sorted(rng.sample(range(1, len(data)), 3)) for _ in range(30))]
-    for cuts in splits:
-        pieces = [data[start:end] for start, end in zip([0, *cuts], [*cuts, None], strict=True)]
-        assert read(pieces) == read_by_h11(data), pieces
+def test_each_call_is_sent_once_and_whole_and_gets_its_reply(name):
+    data = RESPONSES[name]
+    for pieces in ([data], cut(data, sorted(random.Random(0).sample(range(1, len(OK + SIZED) - 4), 3)))):
+        with responding(pieces, closes="clos" in name) as (post, connections):
+            responses = [post(), post()]
+        assert [(response.status, response.body) for response in responses] == [(200, b"true")] * 2
+        assert b"location" not in responses[0].headers
+        assert [request.endswith(b"\r\n\r\n{}") for request in chain(*connections)] == [True, True]
+
+
+@pytest.mark.parametrize("name", [name for name in RESPONSES if name != "a long header"])
+def test_a_head_is_mended_alike_however_it_is_split(name):
+    data = RESPONSES[name]
+    assert b"".join(with_mended_heads(iter(cut(data, range(1, len(data)))))) == b"".join(
+        with_mended_heads(iter([data]))
+    )
+
+
+def test_a_response_may_have_no_body():
+    with responding([b"HTTP/1.1 202 Accepted\r\nLocation:  /tickets/1 \r\nContent-Length: 0\r\n\r\n"]) as (post, _):
+        assert post().headers[b"location"] == b"/tickets/1"
+    with responding([b"HTTP/1.1 204 No Content\r\n\r\n"]) as (post, _):
+        assert post() == (204, {}, b"")
 
 
 @pytest.mark.parametrize("data", [OK + SIZED, OK + CHUNKED])
 def test_a_response_that_is_cut_anywhere_is_a_connection_error(data):
-    for length in range(len(data)):
-        with pytest.raises(ConnectionError):
-            read([data[:length]])
+    with responding(pieces := [], closes=True) as (post, _):
+        for length in range(len(data)):
+            pieces[:] = [data[:length]]
+            with pytest.raises(ConnectionError):
+                post()
 
 
 @pytest.mark.parametrize(
-    ("name", "usable"),
+    ("name", "count"),
     [
-        ("plain", True),
-        ("chunked", True),
-        ("ticket", True),
-        ("interim responses", True),
-        ("ends by closing", False),
-        ("closes after its length", False),
-        ("junk after its length", False),
-        ("another response after it", False),
+        ("plain", 1),
+        ("chunked", 1),
+        ("interim responses", 1),
+        ("closes after its length", 2),
+        ("junk after its length", 2),
+        ("another response after it", 2),
     ],
 )
-def test_a_connection_is_used_again_only_after_a_clean_end(name, usable):
-    response = incoming([RESPONSES[name]])
-    list(response.body())
-    assert response.leaves_connection_usable == usable
+def test_a_connection_is_used_again_only_after_a_clean_end(name, count):
+    with responding([RESPONSES[name]]) as (post, connections):
+        assert post() == post()
+    assert len(connections) == count
 
 
 @pytest.mark.parametrize(
@@ -109,11 +148,11 @@ def test_a_connection_is_used_again_only_after_a_clean_end(name, usable):
         [OK + b"Content-Length: 5\r\n" + SIZED],
         [OK + CHUNKED.replace(b"3\r", b"three\r")],
         [b"HTTP/1.1 101 Switching Protocols\r\nUpgrade: h2c\r\nConnection: Upgrade\r\n\r\n"],
-        chain([OK], repeat(b"Note: one\r\n" * 100)),
-        chain([OK + CHUNKED.removesuffix(b"\r\n")], repeat(b"Note: one\r\n" * 100)),
+        chain([OK], repeat(b"Note: one\r\n" * 1000)),
+        chain([OK + CHUNKED.removesuffix(b"\r\n")], repeat(b"Note: one\r\n" * 1000)),
     ],
     ids=["TLS", "two lengths", "bad chunk", "upgrade", "endless head", "endless trailers"],
 )
 def test_what_is_not_http_is_a_bad_reply(pieces):
-    with pytest.raises(BadReply, match="not HTTP"):
-        read(pieces)
+    with responding(pieces) as (post, _), pytest.raises(BadReply, match="not HTTP"):
+        post()

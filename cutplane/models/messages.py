@@ -10,7 +10,7 @@ from pydantic_core import ErrorDetails
 from cutplane.models.oracle import Oracle
 from cutplane.models.problem import Constraint, Problem
 from cutplane.models.request import JobRequest, ResumeRequest, Stop
-from cutplane.models.values import MAX_FAULTS, SHAPES, SparseVector
+from cutplane.models.values import MAX_FAULTS, SHAPES, SparseVector, spells_non_finite
 
 _SECTIONS: dict[str, type[BaseModel]] = {
     "problem": Problem,
@@ -82,7 +82,7 @@ def _reworded(details: ErrorDetails) -> str:
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     message = _WORDINGS[kind].format(**context) if kind in _WORDINGS else details["msg"]
     if kind in ("bool_type", "float_type", "int_type") and isinstance(value, str):
-        return f"{message}, not a string; leave out the quotes"
+        return f"{message}, not {value if spells_non_finite(value) else 'a string; leave out the quotes'}"
     if kind == "literal_error" and isinstance(value, str):
         choices = re.findall(r"'(\w+)'", context["expected"])
         if nearest := _nearest(value, choices):

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from cutplane.models.values import (
     DENSE,
     MAX_DIMENSION,
+    NOT_A_NUMBER,
     ONE_PER_VARIABLE,
     SCALAR,
     SPARSE,
@@ -24,6 +25,7 @@ from cutplane.models.values import (
     Vector,
     index_faults,
     length_faults,
+    read_infinity,
     refuse,
     shape_of,
     unwrapped,
@@ -33,16 +35,15 @@ MAX_CONSTRAINTS = 200_000
 
 Side = float | list[float | None] | None
 
-# How writers that keep to strict JSON spell an infinity.
-_INFINITIES = {sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")}
-
 
 def _open_at(infinity: float) -> BeforeValidator:
     """Read the infinity that leaves this side open as no bound."""
 
     def read(value: Any) -> Any:
-        if isinstance(value, str):
-            value = _INFINITIES.get(value.lower(), value)
+        if isinstance(value := read_infinity(value), str) and value in NOT_A_NUMBER:
+            raise ValueError(
+                f"is {value}, which may be the result of a mistake; write {infinity:+} or null for no bound"
+            )
         if isinstance(value, float) and value == -infinity:
             raise ValueError(f"is {value:+}, which no point satisfies; write null for no bound")
         return None if isinstance(value, float) and value == infinity else value
@@ -77,7 +78,8 @@ Integers = Annotated[
     Discriminator(
         _all_or_some,
         custom_error_type="integer_type",
-        custom_error_message="must be true for all variables, or a list of the integer ones' indices, as in [0, 3]",
+        custom_error_message="must be true for all variables, or a list of the integer ones' indices, as in [0, 3]. "
+        "A bare 0 or 1 could be either: write that list of one as I(0) in R, or {0} in MATLAB",
     ),
     BeforeValidator(unwrapped),
 ]

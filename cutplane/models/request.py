@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import httpx
 from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
+from cutplane.models.dialects import cleaned_request
 from cutplane.models.oracle import Oracle
 from cutplane.models.problem import Problem
 from cutplane.models.values import (
@@ -58,7 +59,14 @@ class Stop(StrictModel):
     """Of running time; queued and paused time is free."""
 
 
-class JobRequest(StrictModel):
+class _Request(StrictModel):
+    @model_validator(mode="before")
+    @classmethod
+    def _clean(cls, data: Any) -> Any:
+        return cleaned_request(data)
+
+
+class JobRequest(_Request):
     """A problem, the oracles that complete it, and how to solve it."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
@@ -110,7 +118,7 @@ class JobRequest(StrictModel):
                 yield ("oracles", index, "name"), f"oracles[{first}] is called {name!r} too; give each its own name"
 
 
-class ResumeRequest(StrictModel):
+class ResumeRequest(_Request):
     """What to change as a job resumes. Whatever is absent stays as it was."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"stop": {"relative_gap": 1e-8}}]})

@@ -24,6 +24,10 @@ MAX_DIMENSION = 1_000_000
 MAX_FAULTS = 20
 MAX_KEYS = 100
 
+# How writers that keep to strict JSON spell the numbers that it lacks.
+NOT_A_NUMBER = ("NA", "NaN")
+_INFINITIES = {sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")}
+
 Path = tuple[str | int, ...]
 Fault = tuple[Path, str]
 
@@ -58,6 +62,14 @@ def unwrapped(value: Any) -> Any:
     if isinstance(value, tuple | range):
         return list(value)
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def read_infinity(value: Any) -> Any:
+    return _INFINITIES.get(value.lower(), value) if isinstance(value, str) else value
+
+
+def spells_non_finite(text: str) -> bool:
+    return text in NOT_A_NUMBER or text.lower() in _INFINITIES
 
 
 def _whole(value: Any) -> Any:
@@ -150,7 +162,8 @@ def index_faults(path: Path, indices: list[int], dimension: int) -> Iterator[Fau
         position = next(position for position, index in enumerate(indices) if index >= dimension)
         yield (
             (*path, position),
-            f"the index {indices[position]} is out of range: variables are counted from 0 to {dimension - 1}",
+            f"the index {indices[position]} is out of range: variables are counted from 0 to {dimension - 1}"
+            + "; if your language counts from 1, subtract 1 from each" * (indices[position] == dimension),
         )
 
 

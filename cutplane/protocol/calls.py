@@ -4,6 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cutplane.errors import ReplyError
+from cutplane.models.shapes import flat_list, unboxed
+from cutplane.protocol.declines import Redact
+from cutplane.protocol.fields import missing
 
 NumberedQuery = tuple[int, dict[str, Any]]
 
@@ -19,13 +22,18 @@ def queries_in(body: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [shared | query for query in body.get("queries", [{}])]
 
 
-def replies_in(reply: Any, count: int, *, batched: bool) -> list[Any]:
+def replies_in(reply: Any, count: int, *, batched: bool, redact: Redact = str) -> list[Any]:
     """One unchecked reply for each of a call's queries."""
     if not batched:
         return [reply]
-    answers = reply.get("answers") if isinstance(reply, dict) else None
-    if not isinstance(answers, list):
-        raise ReplyError("`answers`: expected a list of replies, since the job gives this oracle a `batch`")
+    expected = "a list of replies, since the job gives this oracle a `batch`"
+    if not isinstance(fields := unboxed(reply), dict):
+        raise ReplyError(f'`answers`: expected {expected}; send them as {{"answers": […]}}')
+    if "answers" not in fields:
+        raise missing("answers", expected, fields, redact)
+    if not isinstance(fields["answers"], list | dict):
+        raise ReplyError(f"`answers`: expected {expected}")
+    answers: list[Any] = flat_list(fields["answers"])
     if len(answers) != count:
         raise ReplyError(f"`answers`: expected {count} replies, one a query, got {len(answers)}")
     return answers

@@ -32,7 +32,7 @@ def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | Non
         if is_infinite(value):
             infinite.append(path)
             return 0.0
-        return 0.0 if _spelling(value) == "nan" else value
+        return 0.0 if _spelling(value) in ("nan", "na") else value
 
     def vector(entries: Any, path: str) -> Any:
         if isinstance(entries, dict) and isinstance(entries.get("values"), list):
@@ -47,7 +47,7 @@ def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | Non
         readers = {"value": number, "subgradient": vector}
         return part | {name: read(part[name], path + name) for name, read in readers.items() if name in part}
 
-    if isinstance(reply.get("components"), list):
+    if reply.get("components") and isinstance(reply["components"], list):
         parts = [linearisation(part, f"components[{index}].") for index, part in enumerate(reply["components"])]
         finite = reply | {"components": parts}
     else:

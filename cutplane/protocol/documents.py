@@ -1,10 +1,12 @@
 """Read JSON as people really save and send it, or say what is wrong with it."""
 
 import codecs
+import gc
 import json
 import re
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import accumulate
 from typing import Any
 
@@ -66,10 +68,23 @@ def read_json(raw: bytes) -> Any:
 def read_reply(raw: bytes) -> Any:
     """Parse an oracle's reply, quickly if it is plain JSON."""
     check_nesting(raw)
-    with suppress(orjson.JSONDecodeError):
+    with collector_paused(), suppress(orjson.JSONDecodeError):
         return orjson.loads(raw)
     # The slower reader takes a byte-order mark, and lets a NaN through to be named by its field.
     return read_json(raw)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """JSON has no cycles, and searching for them as its lists pile up takes longer than building it."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def check_nesting(utf8: bytes) -> None:

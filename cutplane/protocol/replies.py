@@ -3,26 +3,27 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from operator import mul
 from typing import Any, Self
 
 import numpy as np
-import orjson
-from numpy.typing import NDArray
 
 from cutplane.errors import ReplyError
 from cutplane.models import FUNCTION_KINDS, Kind
+from cutplane.models.shapes import is_empty
 from cutplane.protocol.declines import Redact, excerpt, without_infinities
-
-Fields = dict[str, Any]
+from cutplane.protocol.dialects import cleaned_reply
+from cutplane.protocol.digits import Digits
+from cutplane.protocol.documents import collector_paused
+from cutplane.protocol.fields import FieldReader, describe, fault, keys_of, with_tag
+from cutplane.protocol.fields import Fields as Fields
 
 # A point on the boundary may be rejected by one sum and accepted by the same sum in another order.
 ROUNDING = 1e-9
 
-_MISSING: Any = object()
-
 
 class ReplyChecker:
-    """Reads parsed JSON, and returns it with only the protocol's fields, or raises ReplyError."""
+    """Reads parsed JSON, and returns it with only the protocol's fields in their own shapes, or raises ReplyError."""
 
     def __init__(
         self, kind: Kind, dimension: int, tolerance: float = 1e-6, components: int | None = None, redact: Redact = str
@@ -30,6 +31,7 @@ class ReplyChecker:
         self._kind, self._dimension, self._tolerance = kind, dimension, tolerance
         self.components = components
         self._redact = redact
+        self._read = FieldReader(dimension, redact)
 
     @classmethod
     def for_query(
@@ -39,170 +41,165 @@ class ReplyChecker:
         return cls(kind, len(query["x"] if "x" in query else query["direction"]), tolerance, components)
 
     def check(self, query: Mapping[str, Any], reply: Any) -> Fields:
-        if not isinstance(reply, dict):
-            raise ReplyError(f"expected the reply to be a JSON object, got {_describe(reply)}")
-        if _declines(reply):
-            return {"declined": excerpt(reply["declined"], self._redact) or "no reason given"}
-        try:
-            return self._answer(query, reply)
-        except ReplyError:
-            if self._kind not in FUNCTION_KINDS:
-                raise
-            finite, path = without_infinities(reply)
-            if path is None:
-                raise
+        """Only a reply that is refused as it stands is cleaned, and only one that is refused then may be infinite."""
+        with collector_paused():
+            with suppress(ReplyError):
+                return self._answer(query, reply)
+            reply = cleaned_reply(self._kind, reply)
+            try:
+                return self._answer(query, reply)
+            except ReplyError:
+                if self._kind not in FUNCTION_KINDS or not isinstance(reply, dict):
+                    raise
+                finite, path = without_infinities(reply)
+                if path is None:
+                    raise
         # The rest must be in order, or a reply of nulls from a broken oracle would pass for an infinite one.
-        ReplyChecker(self._kind, self._dimension)._answer(query, finite)
+        ReplyChecker(self._kind, self._dimension, redact=self._redact)._answer(query, finite)
         return {"declined": f"`{path}` is infinite (or null, as many JSON writers spell infinity)", "infinite": True}
 
-    def _answer(self, query: Mapping[str, Any], reply: Fields) -> Fields:
+    def _answer(self, query: Mapping[str, Any], reply: Any) -> Fields:
+        if not isinstance(reply, dict):
+            found = reply[0] if isinstance(reply, list) and len(reply) == 1 and isinstance(reply[0], str) else reply
+            raise ReplyError(f"expected the reply to be a JSON object, got {describe(found)}")
+        if _declines(reply):
+            return {"declined": excerpt(reply["declined"], self._redact) or "no reason given"}
         match self._kind:
             case "separation":
                 return self._separation(query["x"], reply)
             case "membership":
-                return {"feasible": _boolean(reply, "feasible")}
+                return {"feasible": self._read.boolean(reply, "feasible")}
             case "projection":
-                return {"point": self._vector(reply, "point")}
+                return {"point": self._read.vector(reply, "point")}
             case "optimization":
-                return self._optimization(np.asarray(query["direction"], dtype=float), reply)
+                return self._optimization(_floats(query["direction"]), reply)
             case "violation":
-                return self._violation(query["direction"], query["threshold"], reply)
+                return self._violation(_floats(query["direction"]), query["threshold"], reply)
             case "validity":
-                return {"valid": _boolean(reply, "valid")}
+                return {"valid": self._read.boolean(reply, "valid")}
             case "subgradient":
                 return self._subgradient(query["x"], reply)
             case "evaluation":
-                return {"value": _number(reply, "value")}
+                return {"value": self._read.number(reply, "value")}
 
     def _separation(self, x: Any, reply: Fields) -> Fields:
-        checked: Fields = {"feasible": _boolean(reply, "feasible")}
+        checked: Fields = {"feasible": self._read.boolean(reply, "feasible")}
         if not checked["feasible"]:
             checked["cuts"] = self._separating_cuts(x, reply)
-        elif reply.get("cuts") is not None:
-            checked["cuts"] = self._cuts(reply)
+        elif reply.get("cuts") not in (None, []):
+            checked["cuts"] = self._read.objects(reply, "cuts", self._cut)
+        if reply.get("point") == {"indices": None, "values": None}:
+            raise ReplyError(
+                "`point`: its lists are null, which may mean no point or the origin. For none, leave `point` out "
+                "(in Go, make it a pointer); for the origin, send empty lists"
+            )
         if reply.get("point") is not None:
-            checked["point"] = self._vector(reply, "point")
+            checked["point"] = self._read.vector(reply, "point")
         return checked
 
-    def _optimization(self, direction: NDArray[np.float64], reply: Fields) -> Fields:
-        checked = _tag(reply)
+    def _optimization(self, direction: list[float], reply: Fields) -> Fields:
+        checked = with_tag({}, reply)
         if reply.get("ray") is not None:
             checked["ray"] = self._ray(direction, reply)
         if "ray" not in checked or reply.get("point") is not None:
-            checked = {"point": self._vector(reply, "point")} | checked
-        if reply.get("points") is not None:
-            checked["points"] = [
-                {"point": self._vector(entry, "point", path), **_tag(entry, path)}
-                for path, entry in _objects(reply, "points")
-            ]
-        if reply.get("bound", _MISSING) in (None, math.inf):
-            checked["bound"] = None
-        elif "bound" in reply:
-            checked["bound"] = self._bound(direction, _number(reply, "bound"), checked)
+            checked = {"point": self._read.vector(reply, "point")} | checked
+        if reply.get("points") not in (None, []):
+            checked["points"] = self._read.objects(reply, "points", self._member)
+        if "bound" in reply:
+            checked["bound"] = None if reply["bound"] in (None, math.inf) else self._bound(direction, reply, checked)
         return checked
 
-    def _ray(self, direction: NDArray[np.float64], reply: Fields) -> list[float] | Fields:
-        ray = self._vector(reply, "ray")
+    def _member(self, fields: Fields) -> Fields:
+        return with_tag({"point": self._read.vector(fields, "point")}, fields)
+
+    def _ray(self, direction: list[float], reply: Fields) -> list[float] | Fields:
+        ray = self._read.vector(reply, "ray")
         gain, size = _product(ray, direction)
-        if not gain > -ROUNDING * size:
+        if not (gain > -ROUNDING * size or gain > -_misprint(ray, direction)):
             raise ReplyError(f"`ray`: expected direction·ray > 0, got {gain:.9g}; is its sign flipped?")
         return ray
 
-    def _bound(self, direction: NDArray[np.float64], bound: float, checked: Fields) -> float:
+    def _bound(self, direction: list[float], reply: Fields, checked: Fields) -> float:
         """A bound that its own members pass within the tolerance is raised to them."""
+        if is_empty(reply["bound"]):
+            raise ReplyError(
+                "`bound`: expected a number, got an empty value, which may mean null or no field. Leave `bound` out "
+                "if `point` is the best, and send infinity if no bound is known"
+            )
+        bound = self._read.number(reply, "bound")
         if "ray" in checked:
             raise ReplyError("`bound`: expected none beside a `ray`, along which direction·y has no limit")
-        products = [_product(entry["point"], direction) for entry in (checked, *checked.get("points", ()))]
-        reached, size = max(products)
-        if not bound >= reached - (ROUNDING + self._tolerance) * max(1.0, size):
+        points = [entry["point"] for entry in (checked, *checked.get("points", ()))]
+        best = max(points, key=lambda point: _product(point, direction))
+        reached, size = _product(best, direction)
+        excess = reached - bound - (ROUNDING + self._tolerance) * max(1.0, size)
+        if not (excess <= 0 or excess <= _misprint(best, direction, bound)):
             raise ReplyError(
                 f"`bound`: expected at least direction·point, {reached:.9g}, got {bound:.9g}. It is a number that no "
                 "member's direction·y exceeds; if your solver minimises the negated direction, negate its bound too"
             )
         return max(bound, reached)
 
-    def _violation(self, direction: Any, threshold: float, reply: Fields) -> Fields:
+    def _violation(self, direction: list[float], threshold: float, reply: Fields) -> Fields:
         # A null point is a strong claim about the whole set, so an absent one doesn't stand for it.
-        if reply.get("point", _MISSING) is None:
+        if "point" in reply and reply["point"] is None:
             return {"point": None}
-        point = self._vector(reply, "point")
-        reached, size = _product(point, np.asarray(direction, dtype=float))
-        if not reached >= threshold - (ROUNDING + self._tolerance) * max(1.0, size + abs(threshold)):
+        member = self._member(reply)
+        reached, size = _product(member["point"], direction)
+        shortfall = threshold - reached - (ROUNDING + self._tolerance) * max(1.0, size + abs(threshold))
+        if not (shortfall <= 0 or shortfall <= _misprint(member["point"], direction)):
             raise ReplyError(
                 f"`point`: expected direction·point >= the threshold, {threshold:.9g}, got {reached:.9g}; "
                 "reply null when no member reaches it"
             )
-        return {"point": point, **_tag(reply)}
+        return member
 
     def _subgradient(self, x: Any, reply: Fields) -> Fields:
-        if reply.get("feasible") is not None and not _boolean(reply, "feasible"):
+        if reply.get("feasible") is not None and not self._read.boolean(reply, "feasible"):
             return {"feasible": False, "cuts": self._separating_cuts(x, reply)}
-        if reply.get("components") is None:
-            checked, count = self._linearisation(reply, ""), 1
-        else:
-            parts = [self._linearisation(part, path) for path, part in _objects(reply, "components")]
-            if not parts:
-                raise ReplyError("`components`: expected at least one, got an empty list")
+        if reply.get("components") not in (None, []):
+            parts = self._read.objects(reply, "components", self._linearisation)
             checked, count = {"components": parts}, len(parts)
+        elif "components" in reply and "value" not in reply:
+            raise ReplyError("`components`: expected at least one, got none")
+        else:
+            checked, count = self._linearisation(reply), 1
         if self.components and count != self.components:
             raise ReplyError(f"`components`: expected {self.components}, as in earlier replies, got {count}")
         self.components = count
         return checked
 
-    def _linearisation(self, part: Fields, path: str) -> Fields:
-        checked = {"value": _number(part, "value", path), "subgradient": self._vector(part, "subgradient", path)}
+    def _linearisation(self, part: Fields) -> Fields:
+        checked = {"value": self._read.number(part, "value"), "subgradient": self._read.vector(part, "subgradient")}
         if part.get("error") is not None:
-            checked["error"] = error = _number(part, "error", path)
+            checked["error"] = error = self._read.number(part, "error")
             if error < 0:
-                raise _fault(path + "error", "a number that is 0 or more", error)
-        return checked | _tag(part, path)
+                raise fault("error", "a number that is 0 or more", error)
+        return with_tag(checked, part)
 
-    def _cuts(self, reply: Fields) -> list[Fields]:
-        return [
-            {"a": self._vector(cut, "a", path), "b": _number(cut, "b", path), **_tag(cut, path)}
-            for path, cut in _objects(reply, "cuts")
-        ]
+    def _cut(self, fields: Fields) -> Fields:
+        return with_tag({"a": self._read.vector(fields, "a"), "b": self._read.number(fields, "b")}, fields)
 
     def _separating_cuts(self, x: Any, reply: Fields) -> list[Fields]:
         expected = "`cuts`: with `feasible` false, expected a cut that removes x, with a·x > b"
         if reply.get("cuts") in (None, []):
-            raise ReplyError(f"{expected}, got no cuts")
-        cuts, x = self._cuts(reply), np.asarray(x, dtype=float)
+            raise ReplyError(f"{expected}, got no cuts; {keys_of(reply, self._redact)}")
+        cuts, x = self._read.objects(reply, "cuts", self._cut), _floats(x)
+        nearest, least_slack = cuts[0], math.inf
         for cut in cuts:
             product, size = _product(cut["a"], x)
-            if product - cut["b"] > -ROUNDING * (size + abs(cut["b"])):
+            slack = (cut["b"] - product) / scale if (scale := size + abs(cut["b"])) else math.inf
+            if slack < ROUNDING:
                 return cuts
+            if slack < least_slack:
+                nearest, least_slack = cut, slack
+        product, b = _product(nearest["a"], x)[0], nearest["b"]
+        if b - product < _misprint(nearest["a"], x, b):
+            return cuts
         raise ReplyError(
-            f"{expected}, but x satisfies every one (the last has a·x = {product:.9g} and b = {cut['b']:.9g}). "
+            f"{expected}, but x satisfies every one (the nearest has a·x = {product:.9g} and b = {b:.9g}). "
             "A cut says that a·y <= b for every member y; is its sign flipped?"
         )
-
-    def _vector(self, fields: Fields, name: str, path: str = "") -> list[float] | Fields:
-        vector, path = fields.get(name, _MISSING), path + name
-        if isinstance(vector, dict):
-            return self._sparse(vector, path)
-        if not isinstance(vector, list):
-            raise _fault(path, f"a vector of length {self._dimension}", vector)
-        if len(vector) != self._dimension:
-            raise ReplyError(f"`{path}`: expected length {self._dimension}, got length {len(vector)}")
-        return _numbers(vector, path)
-
-    def _sparse(self, vector: Fields, path: str) -> Fields:
-        indices, values = vector.get("indices", _MISSING), vector.get("values", _MISSING)
-        if not isinstance(indices, list):
-            raise _fault(f"{path}.indices", "a list of indices", indices)
-        if not isinstance(values, list) or len(values) != len(indices):
-            raise _fault(f"{path}.values", f"a list of length {len(indices)}, one number an index", values)
-        if set(map(type, indices)) - {int} or min(indices, default=0) < 0 or max(indices, default=0) >= self._dimension:
-            indices = [self._index(index, f"{path}.indices[{position}]") for position, index in enumerate(indices)]
-        if len(set(indices)) < len(indices):
-            raise ReplyError(f"`{path}.indices`: expected each index once, got a repeat; add up its values")
-        return {"indices": indices, "values": _numbers(values, f"{path}.values")}
-
-    def _index(self, index: Any, path: str) -> int:
-        if not (_is_finite(index) and index == int(index) and 0 <= index < self._dimension):
-            raise _fault(path, f"an index from 0 to {self._dimension - 1}", index)
-        return int(index)
 
 
 def _declines(reply: Fields) -> bool:
@@ -210,84 +207,29 @@ def _declines(reply: Fields) -> bool:
     if reason is None or reason is False:
         return False
     if not isinstance(reason, str):
-        raise _fault("declined", "a string that says why", reason)
+        raise fault("declined", "a string that says why", reason)
     # Some languages write every unset string as "", beside a real answer.
     return bool(reason) or len(reply) == 1
 
 
-def _product(vector: list[float] | Fields, x: NDArray[np.float64]) -> tuple[float, float]:
+def _floats(vector: Any) -> list[float]:
+    """A query's vector as a list, since numpy is slow to start on each of a million short cuts."""
+    return list(np.asarray(vector, dtype=float).tolist())
+
+
+def _aligned(vector: list[float] | Fields, x: list[float]) -> tuple[list[float], list[float]]:
+    """The vector's entries, and those of x that they multiply."""
+    return (vector["values"], [x[index] for index in vector["indices"]]) if isinstance(vector, dict) else (vector, x)
+
+
+def _product(vector: list[float] | Fields, x: list[float]) -> tuple[float, float]:
     """vector·x, and the sum of its terms' magnitudes, which is the scale of its rounding error."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        terms = x[vector["indices"]] * vector["values"] if isinstance(vector, dict) else x * vector
-        return float(terms.sum()), float(np.abs(terms).sum())
+    terms = list(map(mul, *_aligned(vector, x)))
+    return sum(terms, 0.0), sum(map(abs, terms), 0.0)
 
 
-def _objects(reply: Fields, name: str) -> list[tuple[str, Fields]]:
-    """The objects in a list, each with the path to its fields."""
-    if not isinstance(reply[name], list):
-        raise _fault(name, "a list", reply[name])
-    for index, entry in enumerate(reply[name]):
-        if not isinstance(entry, dict):
-            raise _fault(f"{name}[{index}]", "an object", entry)
-    return [(f"{name}[{index}].", entry) for index, entry in enumerate(reply[name])]
-
-
-def _boolean(fields: Fields, name: str) -> bool:
-    value = fields.get(name, _MISSING)
-    if not isinstance(value, bool):
-        raise _fault(name, "true or false", value)
-    return value
-
-
-def _number(fields: Fields, name: str, path: str = "") -> float:
-    value = fields.get(name, _MISSING)
-    if not _is_finite(value):
-        raise _fault(path + name, "a finite number", value)
-    return float(value)
-
-
-def _numbers(values: list[Any], path: str) -> list[float]:
-    types = set(map(type, values))
-    # A finite sum vouches for every term, far faster than a look at each.
-    with suppress(OverflowError):
-        if types <= {int, float} and math.isfinite(sum(values)):
-            return list(map(float, values)) if int in types else values
-    for index, value in enumerate(values):
-        if not _is_finite(value):
-            raise _fault(f"{path}[{index}]", "a finite number", value)
-    return list(map(float, values))
-
-
-def _is_finite(value: Any) -> bool:
-    return math.isfinite(value) if type(value) is float else type(value) is int and value.bit_length() < 1024
-
-
-def _tag(fields: Fields, path: str = "") -> Fields:
-    if (tag := fields.get("tag")) is None:
-        return {}
-    try:
-        return {"tag": orjson.loads(orjson.dumps(tag))}
-    except orjson.JSONEncodeError:
-        raise ReplyError(f"`{path}tag`: expected JSON whose integers fit in 64 bits") from None
-
-
-def _fault(path: str, expected: str, value: Any) -> ReplyError:
-    return ReplyError(f"`{path}`: expected {expected}, got {_describe(value)}")
-
-
-def _describe(value: Any) -> str:
-    """What a value is, without quoting text: an oracle may echo a credential."""
-    match value:
-        case None:
-            return "null (which is how many JSON writers spell NaN and infinity)"
-        case bool():
-            return str(value).lower()
-        case float():
-            return str(value)
-        case int():
-            return str(value) if value.bit_length() <= 64 else "a huge integer"
-        case str():
-            return "a string"
-        case list():
-            return f"a list of length {len(value)}"
-    return "nothing: the field is missing" if value is _MISSING else "an object"
+def _misprint(vector: list[float] | Fields, x: list[float], *sides: float) -> float:
+    """How far vector·x − side may be from what the oracle computed, if it printed these with few digits."""
+    entries, x = _aligned(vector, x)
+    digits = Digits.seen_in([*entries, *sides])
+    return float(digits.error(entries) @ np.abs(x) + digits.error(sides).sum())

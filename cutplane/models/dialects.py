@@ -23,6 +23,7 @@ def _optional(clean: Cleaner) -> Cleaner:
 
 
 _scalar = _optional(unboxed)
+cleaned_scalars = object_of(_scalar)
 
 
 def _unless_null(clean: Cleaner) -> Cleaner:
@@ -60,7 +61,7 @@ def _integers(value: Any) -> Any:
 
 
 def _method(value: Any) -> Any:
-    return object_of(_scalar)(unboxed(value))
+    return cleaned_scalars(unboxed(value))
 
 
 _side = _optional(unboxed_or_null)

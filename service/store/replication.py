@@ -40,7 +40,7 @@ class ReplicatedRedis(redis.asyncio.Redis):
     def __init__(self, pool: redis.asyncio.ConnectionPool, replicas: int) -> None:
         super().__init__(connection_pool=pool)
         self.auto_close_connection_pool = True
-        self._replicas = replicas
+        self.replicas = replicas
 
     async def execute_command(self, *command: Any, **options: Any) -> Any:
         operation = command[3] if command[0] in ("EVAL", "EVALSHA") else None
@@ -53,14 +53,14 @@ class ReplicatedRedis(redis.asyncio.Redis):
     async def await_replicas(self, command: tuple[Any, ...] = ("PING",)) -> Any:
         """Run the command, and return its reply once the replicas hold all that the primary then did."""
         async with self.pipeline(transaction=False) as pipeline:
-            for words in (command, _MARK, ("WAIT", self._replicas, _WAIT_MS)):
+            for words in (command, _MARK, ("WAIT", self.replicas, _WAIT_MS)):
                 pipeline.execute_command(*words)
             # redis-py's own error would quote the command, and with it a request's credentials.
             reply, _, holders = replies = await pipeline.execute(raise_on_error=False)
         for error in replies:
             if isinstance(error, RedisError):
                 raise error
-        _check(holders, self._replicas)
+        _check(holders, self.replicas)
         return reply
 
 

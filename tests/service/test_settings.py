@@ -36,6 +36,11 @@ def test_lists_are_comma_separated_and_empty_means_unset(monkeypatch):
         {"api_keys": "hush,team:"},
         {"cors_origins": "a.example"},
         {"allowed_oracles": "a/b"},
+        {"unproxied_oracles": "a/b"},
+        {"oracle_proxy": "socks5://ann:hush@proxy.test:1080"},
+        {"oracle_proxy": "ann:hush@proxy.test:3128"},
+        {"oracle_proxy": "http://ann:hush@proxy.test:port"},
+        {"replicas": -1},
     ],
 )
 def test_a_bad_value_is_refused_without_quoting_secrets(fields):

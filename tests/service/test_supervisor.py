@@ -95,6 +95,9 @@ def test_a_busy_port_is_named(tmp_path):
         ({"host": "0.0.0.0"}, "CUTPLANE_API_KEYS"),
         ({"workers": "many"}, "CUTPLANE_WORKERS"),
         ({"verb": "worker"}, "--redis-url"),
+        ({"replicas": 1}, "CUTPLANE_REDIS_URL"),
+        ({"client_cert_file": __file__}, "must be PEM"),
+        ({"client_key_file": __file__}, "CUTPLANE_CLIENT_CERT_FILE"),
     ],
 )
 def test_a_bad_setting_says_how_to_mend_it(tmp_path, settings, advice):

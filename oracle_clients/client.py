@@ -11,6 +11,7 @@ from cutplane.protocol.calls import NumberedQuery, naming
 from cutplane.protocol.replies import ReplyChecker
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply, OracleError
+from oracle_clients.explanations import error_message
 from oracle_clients.network import Network
 from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
@@ -125,7 +126,5 @@ class OracleClient:
 
     def _complaint(self, reply: Any) -> str:
         """What the oracle said, when it reported an error under status 200."""
-        said = [reply.get(field) for field in ("error", "detail", "message")] if isinstance(reply, dict) else []
-        return next(
-            (f". The oracle said: {self._endpoint.excerpt(text)}" for text in said if isinstance(text, str)), ""
-        )
+        said = error_message(reply)
+        return f". The oracle said: {self._endpoint.excerpt(said)}" if said and isinstance(reply, dict) else ""

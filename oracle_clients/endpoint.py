@@ -143,6 +143,7 @@ class Endpoint:
         call.on_wait()
         _sleep(seconds, self._polling_stopped)
         call.next_poll = None
+        call.before_poll()
 
     def _ticket_in(self, response: Response) -> str:
         """Only the oracle's own origin will do, since its credentials go with each poll."""

@@ -4,13 +4,16 @@ import socket
 import ssl
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import httpx
 import orjson
 
 from cutplane.models import Oracle
+from cutplane.models.shapes import unboxed
 from oracle_clients.transport import Response
 
+_MESSAGE_FIELDS = ("detail", "message", "errorMessage", "error")
 _ADVICE = {
     **dict.fromkeys((301, 302, 303, 307, 308), "redirects are not followed, so give the final URL"),
     **dict.fromkeys((401, 403), "check the oracle's `headers` and `secret`"),
@@ -49,12 +52,15 @@ def explain_failure(error: OSError, oracle: Oracle) -> str:
     return f"the connection to {where} failed: {error.strerror or error}"
 
 
+def error_message(document: Any) -> str | None:
+    """The message in an error's JSON, wherever the usual frameworks put it."""
+    while isinstance(document, dict):
+        document = unboxed(next(filter(None, map(document.get, _MESSAGE_FIELDS)), None))
+    return document if isinstance(document, str) else None
+
+
 def _detail(body: bytes) -> str:
-    """The message in an error's body, wherever the usual frameworks put it; else the body."""
     with suppress(orjson.JSONDecodeError):
-        found = orjson.loads(body)
-        while isinstance(found, dict):
-            found = found.get("detail") or found.get("message") or found.get("error")
-        if isinstance(found, str):
-            return found
+        if message := error_message(orjson.loads(body)):
+            return message
     return body.decode(errors="replace")

@@ -1,11 +1,13 @@
 """How oracles are reached from here: the operator's certificates and proxy. The environment's proxies play no part."""
 
+import os
 import ssl
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from ipaddress import ip_address
 from pathlib import Path
+from typing import Self
 
 import httpx
 
@@ -22,6 +24,19 @@ class Network:
     proxy: str = field(default="", repr=False)
     unproxied: tuple[str, ...] = ()
 
+    @classmethod
+    def from_environment(cls, ca_file: File) -> Self:
+        """What a worker with these variables would use, for the doctor, whose install may lack the service."""
+        cert_file, key_file, proxy, unproxied = (
+            os.environ.get(f"CUTPLANE_{name}", "")
+            for name in ("CLIENT_CERT_FILE", "CLIENT_KEY_FILE", "ORACLE_PROXY", "UNPROXIED_ORACLES")
+        )
+        entries = tuple(unproxied.replace(",", " ").split())
+        HostList(entries)
+        if proxy:
+            read_proxy(proxy)
+        return cls(ca_file, cert_file or None, key_file or None, proxy, entries)
+
     def tls(self) -> ssl.SSLContext:
         return _tls(self.ca_file, self.client_cert_file, self.client_key_file)
 
@@ -36,7 +51,7 @@ def read_proxy(url: str) -> httpx.Proxy:
         proxy = httpx.Proxy(url)
         if proxy.url.scheme == "http" and proxy.url.host and (proxy.url.port or 0) < 2**16:
             return proxy
-    raise ValueError("must be written as http://[user:password@]host:port")
+    raise ValueError("CUTPLANE_ORACLE_PROXY must be written as http://[user:password@]host:port")
 
 
 @cache

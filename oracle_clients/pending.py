@@ -20,6 +20,8 @@ class PendingCall:
     """When the ticket is to be polled again, by `time.time`. It is set only while the call waits for that."""
     on_wait: Callable[[], None] = lambda: None
     """Runs as that wait begins."""
+    before_poll: Callable[[], None] = lambda: None
+    """Runs as it ends, and can raise to prevent the poll."""
 
     def set_ticket(self, ticket: str | None) -> None:
         self.ticket = ticket

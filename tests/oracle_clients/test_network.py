@@ -7,6 +7,7 @@ import socket
 import socketserver
 import ssl
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -15,6 +16,7 @@ import trustme
 
 from cutplane.models import Oracle
 from oracle_clients import AddressPolicy, Forbidden, Network, OracleClient, Unavailable
+from service.settings import Settings
 from tests.support.jobs import assert_solved, egg, egg_job
 from tests.support.oracles import disc, serving
 from tests.support.service import Service
@@ -149,6 +151,13 @@ def test_an_idle_connection_is_probed(proxied):
         with socket.fromfd(ours.fd, ours.family, ours.type) as connection:
             assert connection.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
             assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL) == 60
+
+
+def test_the_doctor_reads_the_variables_as_a_worker_does(monkeypatch, files):
+    variables = {"oracle_proxy": "http://proxy.test:3128", "unproxied_oracles": "a.test, 10.0.0.0/8,"}
+    for name, value in (variables | {"client_cert_file": files / "both"}).items():
+        monkeypatch.setenv(f"CUTPLANE_{name.upper()}", str(value))
+    assert Network.from_environment(None) == replace(Settings().network, client_cert_file=str(files / "both"))
 
 
 def test_a_service_solves_through_its_proxy_with_its_certificate(tmp_path, files):

@@ -81,16 +81,17 @@ def examine(
     except ReplyError as error:
         findings.append(Finding("bad reply", str(error)))
 
-    is_function = oracle.kind in FUNCTION_KINDS
+    is_function, digits = oracle.kind in FUNCTION_KINDS, interview.digits()
     if not (is_function and job.method_name in NOISY_METHODS):
         # Answers that change from call to call also contradict each other, which would only be noise here.
-        contradictions = list(conduct.unrepeatable(interview, oracle))
+        contradictions = list(conduct.unrepeatable(interview, oracle, digits))
         if not contradictions:
-            contradictions += sets.diagnose(interview, oracle, region.promised_member)
-            contradictions += functions.diagnose(interview, oracle, job.problem.sense) if is_function else []
+            contradictions += sets.diagnose(interview, oracle, region.promised_member, digits)
+            contradictions += functions.diagnose(interview, oracle, job.problem.sense, digits) if is_function else []
         findings += contradictions
     findings += conduct.declines(interview)
     if not findings:
         findings += conduct.untested(interview, oracle)
+    findings += conduct.few_digits(digits)
     findings += conduct.slowness(interview, oracle, slow)
     return Report(name, oracle.kind, interview.calls, interview.median_seconds, findings)

@@ -1,4 +1,4 @@
-"""Whether an oracle answers promptly, and the same way twice."""
+"""Whether an oracle answers promptly, in full, and the same way twice."""
 
 from collections.abc import Iterator
 
@@ -8,13 +8,14 @@ from cutplane.doctor.findings import Finding, contradiction, show
 from cutplane.doctor.interview import Exchange, Interview
 from cutplane.doctor.region import Array
 from cutplane.models import FUNCTION_KINDS, Oracle
+from cutplane.protocol.digits import EXACT, HOW_TO_PRINT_MORE, Digits
 
 FEWEST_CALLS = 15
 
 
-def unrepeatable(interview: Interview, oracle: Oracle) -> Iterator[Finding]:
+def unrepeatable(interview: Interview, oracle: Oracle, digits: Digits = EXACT) -> Iterator[Finding]:
     """Ties may fall either way: only what the query determines has to repeat."""
-    changes = [_change(first, again, oracle) for first, again in interview.repeats]
+    changes = [_change(first, again, oracle, digits) for first, again in interview.repeats]
     if not changes or max(changes) <= oracle.tolerance:
         return
     first, again = interview.repeats[int(np.argmax(changes))]
@@ -40,6 +41,15 @@ def declines(interview: Interview) -> Iterator[Finding]:
         "in a row. Outside a function's domain, send a feasibility cut, or tighten the problem's bounds."
     )
     yield Finding("declined", text, fatal=not interview.transcript)
+
+
+def few_digits(digits: Digits) -> Iterator[Finding]:
+    if digits:
+        text = (
+            f"No number in its replies has more than {digits.description}, so the check allowed for their rounding. "
+            f"Unless they are exact, a job can close its gap only as far as they go: {HOW_TO_PRINT_MORE}."
+        )
+        yield Finding("few digits", text, fatal=False)
 
 
 def slowness(interview: Interview, oracle: Oracle, slow: float) -> Iterator[Finding]:
@@ -80,14 +90,21 @@ def _determined(exchange: Exchange, oracle: Oracle) -> bool | Array:
     return exchange.accepted
 
 
-def _change(first: Exchange, again: Exchange, oracle: Oracle) -> float:
+def _change(first: Exchange, again: Exchange, oracle: Oracle, digits: Digits) -> float:
     if any("bound" in each.reply or "ray" in each.reply for each in (first, again)):
         return 0.0  # such answers may differ; whether they contradict each other is checked with the rest
     before, after = _determined(first, oracle), _determined(again, oracle)
     if isinstance(before, bool) or isinstance(after, bool):
         return 0.0 if before is after else np.inf
     errors = [part.get("error", 0.0) for exchange in (first, again) for part in exchange.components]
-    return float((np.abs(before - after).max() - max(errors, default=0.0)) / max(1, np.abs(before).max()))
+    if oracle.kind == "optimization":
+        rounding = sum(
+            digits.error(point) @ np.abs(first.vector) for point in (first.point, again.point) if point is not None
+        )
+    else:
+        rounding = digits.error(before) + digits.error(after)
+    change = (np.abs(before - after) - rounding).max() - max(errors, default=0.0)
+    return float(change / max(1, np.abs(before).max()))
 
 
 def _summary(exchange: Exchange, oracle: Oracle) -> str:

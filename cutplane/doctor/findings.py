@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 # As in a job, a contradiction beyond the oracle's tolerance is a warning, and this many times beyond is fatal.
 FATAL_FACTOR = 1000
@@ -22,6 +22,11 @@ def contradiction(name: str, explanation: str, size: float, tolerance: float) ->
         return Finding(name, explanation)
     advice = f"It is small ({size:.1e}, relative); if that is the oracle's accuracy, raise its `tolerance`."
     return Finding(name, f"{explanation} {advice}", fatal=False)
+
+
+def beyond(gap: ArrayLike, rounding: ArrayLike) -> NDArray[np.float64]:
+    """The part of a gap, of either sign, that the rounding of printed numbers can't explain."""
+    return np.asarray(np.sign(gap) * np.maximum(np.abs(gap) - np.asarray(rounding), 0))
 
 
 def show(vector: ArrayLike) -> str:

@@ -8,19 +8,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cutplane.doctor.findings import Finding, contradiction, show
+from cutplane.doctor.findings import Finding, beyond, contradiction, show
 from cutplane.doctor.interview import Exchange, Interview
 from cutplane.doctor.region import Array, dense
 from cutplane.models import Oracle
+from cutplane.protocol.digits import EXACT, Digits
 
 
-def diagnose(interview: Interview, oracle: Oracle, sense: str) -> Iterator[Finding]:
+def diagnose(interview: Interview, oracle: Oracle, sense: str, digits: Digits = EXACT) -> Iterator[Finding]:
     """The findings for the first component that has any."""
     answered = [exchange for exchange in interview.transcript if exchange.components]
     triples = [triple for triple in interview.triples if all(exchange.components for exchange in triple)]
     count = len(answered[0].components) if answered else 0
     for index in range(count):
-        component = _Component(answered, index, sense, f"component {index}" if count > 1 else "the function")
+        component = _Component(answered, index, sense, f"component {index}" if count > 1 else "the function", digits)
         finding = component.check_values(triples, oracle.tolerance)
         if oracle.kind == "subgradient" and not (finding and finding.fatal):
             slopes = component.check_slopes(oracle.tolerance)
@@ -33,14 +34,15 @@ def diagnose(interview: Interview, oracle: Oracle, sense: str) -> Iterator[Findi
 class _Component:
     """One component's answers, negated when maximising so that they should always be convex."""
 
-    def __init__(self, answered: list[Exchange], index: int, sense: str, title: str) -> None:
-        self._answered, self._sense, self._title = answered, sense, title
+    def __init__(self, answered: list[Exchange], index: int, sense: str, title: str, digits: Digits) -> None:
+        self._answered, self._sense, self._title, self._digits = answered, sense, title, digits
         self._sign = -1.0 if sense == "maximize" else 1.0
         self._parts = [exchange.components[index] for exchange in answered]
         self._row = {exchange: row for row, exchange in enumerate(answered)}
         # The true value lies between these.
         self._low = self._sign * np.array([part["value"] for part in self._parts])
         self._high = self._low + [part.get("error", 0.0) for part in self._parts]
+        self._rounding = digits.error(self._low)
 
     def check_values(self, triples: list[tuple[Exchange, Exchange, Exchange]], tolerance: float) -> Finding | None:
         bulges = np.array([self._bulge(*triple) for triple in triples])
@@ -65,7 +67,9 @@ class _Component:
         points = np.array([exchange.vector for exchange in self._answered])
         slopes = self._sign * np.array([dense(part["subgradient"], points.shape[1]) for part in self._parts])
         rises = np.array([(points - point) @ slope for point, slope in zip(points, slopes, strict=True)])
-        excess = self._overshoot(rises)
+        errors = self._digits.error(slopes)
+        rounding = np.array([np.abs(points - point) @ error for point, error in zip(points, errors, strict=True)])
+        excess = self._overshoot(rises, rounding)
         source, target = np.unravel_index(excess.argmax(), excess.shape)
         if (size := float(excess[source, target])) <= tolerance:
             return None
@@ -76,7 +80,7 @@ class _Component:
             f"{self._sign * (self._low[source] + rises[source, target]):.9g} at {show(second.vector)}, "
             f"where call {second.call} returned {self._sign * self._low[target]:.9g}."
         )
-        if self._overshoot(-rises).max() <= tolerance:
+        if self._overshoot(-rises, rounding).max() <= tolerance:
             name, advice = "flipped sign", "Its negative fits every value: return the direction of increase."
         else:
             name = "subgradient disagrees with the values"
@@ -87,11 +91,14 @@ class _Component:
         """How far the middle value is above the chord, relative to the values."""
         length = np.linalg.norm(end.vector - start.vector)
         share = np.linalg.norm(between.vector - start.vector) / length if length else 0.0
-        left, middle, right = self._high[self._row[start]], self._low[self._row[between]], self._high[self._row[end]]
-        return float((middle - (1 - share) * left - share * right) / max(1, abs(left), abs(right)))
+        rows = [self._row[each] for each in (start, between, end)]
+        left, middle, right = self._high[rows[0]], self._low[rows[1]], self._high[rows[2]]
+        rounding = self._rounding[rows] @ [1 - share, 1, share]
+        return float(beyond(middle - (1 - share) * left - share * right, rounding) / max(1, abs(left), abs(right)))
 
-    def _overshoot(self, rises: Array) -> Array:
+    def _overshoot(self, rises: Array, rounding_of_rises: Array) -> Array:
         """How far the linearisation from each call (a row) is above the value of each call (a column)."""
         low, high = self._low[:, None], self._high[None, :]
         scale = np.maximum(np.maximum(1, np.abs(rises)), np.maximum(np.abs(low), np.abs(high)))
-        return np.asarray((low + rises - high) / scale)
+        rounding = self._rounding[:, None] + rounding_of_rises + self._rounding[None, :]
+        return np.asarray(beyond(low + rises - high, rounding) / scale)

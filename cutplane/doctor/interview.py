@@ -2,12 +2,13 @@
 
 import statistics
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from cutplane.doctor.callers import Ask
 from cutplane.doctor.region import Array, dense
+from cutplane.protocol.digits import Digits
 
 Fields = dict[str, Any]
 
@@ -86,6 +87,12 @@ class Interview:
     def median_seconds(self) -> float | None:
         return statistics.median(self.seconds) if self.seconds else None
 
+    def digits(self) -> Digits:
+        """How the oracle rounds what it prints. At random points a function's values are not short by nature."""
+        values = [part["value"] for exchange in self.transcript for part in exchange.components]
+        numbers = (number for exchange in self.transcript for number in _numbers_in(exchange.reply))
+        return Digits.seen_in(numbers, may_be_exact=not any(values)) or Digits.seen_in(values, may_be_exact=False)
+
     @property
     def calls(self) -> int:
         return len(self.transcript) + len(self.declines)
@@ -116,6 +123,17 @@ class Interview:
         """Ask again, all at once, which also shows whether a batch's answers keep their order."""
         again = self.ask_together([exchange.query for exchange in earlier])
         self.repeats += filter(_all_answered, zip(earlier, again, strict=True))
+
+
+def _numbers_in(part: Any) -> Iterator[float]:
+    """Those of a checked reply, whose indices are ints and whose other numbers are floats."""
+    if isinstance(part, float):
+        yield part
+    elif isinstance(part, list) and part and not isinstance(part[0], dict):
+        yield from set(part) if isinstance(part[0], float) else ()
+    elif isinstance(part, list | dict):
+        for entry in part if isinstance(part, list) else (part[name] for name in part.keys() - {"tag"}):
+            yield from _numbers_in(entry)
 
 
 def _all_answered(exchanges: Iterable[Exchange]) -> bool:

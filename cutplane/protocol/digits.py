@@ -34,7 +34,7 @@ class Digits(NamedTuple):
         """Whole numbers, halves, quarters and so on show nothing, unless these numbers can't be short by nature."""
         significant: Counter[int] = Counter()
         decimals: Counter[int] = Counter()
-        for number in set(numbers):
+        for number in numbers:
             _, digits, exponent = Decimal(repr(float(number))).normalize().as_tuple()
             if len(digits) >= _FULL_PRECISION:
                 return cls()
@@ -58,3 +58,6 @@ class Digits(NamedTuple):
             with np.errstate(divide="ignore"):
                 unit = np.maximum(unit, 10 ** (np.floor(np.log10(sizes)) + 1 - self.significant))
         return np.asarray(unit / 2)
+
+
+EXACT = Digits()

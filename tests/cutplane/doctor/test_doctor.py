@@ -1,5 +1,6 @@
 import importlib
 import itertools
+import json
 import pkgutil
 
 import numpy as np
@@ -154,7 +155,10 @@ def test_allows_for_a_stated_error():
 
 
 def test_a_small_contradiction_is_a_warning():
-    report = report_on("subgradient", lambda query: bowl(query) | {"value": round(bowl(query)["value"], 4)})
+    def noise(query):
+        return 1e-4 * np.sin(query["call"])
+
+    report = report_on("subgradient", lambda query: bowl(query) | {"value": bowl(query)["value"] + noise(query)})
     assert report.passed
     assert "`tolerance`" in report.findings[0].explanation
 
@@ -229,3 +233,64 @@ def test_a_local_function_is_examined_without_http(function, finding, words):
     if finding is not None:
         assert finding in report.findings[0].name
         assert words in report.findings[0].explanation
+
+
+FORMATS = {"6 significant digits": "%g", "6 decimals": "%f", "4 decimals": "%.4f"}
+
+
+def printed(handler, format_):
+    def answer(query):
+        text = json.dumps(handler(query), default=lambda array: array.tolist())
+        return json.loads(text, parse_float=lambda number: float(format_ % float(number)))
+
+    return answer
+
+
+def findings_without_http(kind, handler, problem=BOX, seed=0):
+    oracle = cutplane.oracle(kind)(lambda *arguments: arguments)
+    oracle.answer = handler
+    job = JobRequest.model_validate({"problem": problem, "oracles": [{"kind": kind, "queue": "unused"}], "seed": seed})
+    return examine(job, 0, function=oracle).findings
+
+
+def polyhedral(kind, rows, constants):
+    """The largest of some planes, the set where that is at most 0, or the hull of the rows."""
+
+    def answer(query):
+        x = np.array(query.get("x", query.get("direction")))
+        if kind == "optimization":
+            return {"point": rows[(rows @ x).argmax()]}
+        top = (rows @ x + constants).argmax()
+        value = rows[top] @ x + constants[top]
+        if kind == "separation":
+            return {"feasible": True} if value <= 0 else cut(rows[top], -constants[top])
+        return {"value": value, "subgradient": rows[top]}
+
+    return answer
+
+
+@pytest.mark.parametrize("seen", FORMATS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in ("membership", "validity")])
+def test_an_honest_oracle_with_few_digits_passes_with_a_note(kind, seen):
+    for seed, scale in enumerate((0.3, 3, 3000)):
+        random = np.random.default_rng(seed)
+        rows, constants = scale * random.normal(size=(8, 3)), -scale * random.uniform(0.5, 1, size=8)
+        handlers = [ball(kind, 0.7)] + [polyhedral(kind, rows, constants)] * (kind not in ("projection", "violation"))
+        for handler in handlers[bool(seed) :]:
+            [note] = findings_without_http(kind, printed(handler, FORMATS[seen]), seed=seed)
+            assert (note.name, note.fatal) == ("few digits", False)
+            assert seen in note.explanation and "%.17g" in note.explanation
+
+
+@pytest.mark.parametrize("fault", [name for name, (_, _, finding, _) in BROKEN.items() if finding != "no answer"])
+def test_few_digits_hide_no_fault(fault):
+    kind, handler, name, _ = BROKEN[fault]
+    finding, *_ = findings_without_http(kind, printed(handler, "%.4f"))
+    assert finding.fatal and finding.name.startswith(name)
+
+
+@pytest.mark.parametrize("size", [1, 0.0625, 100_001])
+def test_short_exact_answers_loosen_nothing(size):
+    corners = size * np.array([[1.0, 0, 0], [0, 3, 0], [0, 0, 5], [0, 0, 0]])
+    exact = polyhedral("optimization", corners, 0)
+    assert findings_without_http("optimization", exact) == []

@@ -16,10 +16,10 @@ _WAIT_MS = 2000  # well within a connection's time-out
 _MARK = ("PUBLISH", f"{PREFIX}replication", "")
 
 # A taker's answer is costly, so the primary keeps it even while it can't be acknowledged.
-_ANSWERS = frozenset({"answer", "give_back"})
+ANSWERS = frozenset({"answer", "give_back"})
 # These are not begun while replicas are missing. Their callers would be refused, and yet leave a job that nobody knows
 # of, a call that is leased to nobody, or a claim that looks like a crash.
-_CHANGES = frozenset({"create", "stop", "resume", "delete", "take", "claim"})
+CHANGES = frozenset({"admit", "create", "stop", "resume", "delete", "take", "claim"})
 
 
 class NotReplicated(RedisError):
@@ -44,11 +44,14 @@ class ReplicatedRedis(redis.asyncio.Redis):
 
     async def execute_command(self, *command: Any, **options: Any) -> Any:
         operation = command[3] if command[0] in ("EVAL", "EVALSHA") else None
-        if operation in _CHANGES:
+        if operation in CHANGES:
             await self.await_replicas()
-        if operation in _CHANGES or operation in _ANSWERS:
+        if operation in CHANGES or operation in ANSWERS:
             return await self.await_replicas(command)
-        return await super().execute_command(*command, **options)  # type: ignore[no-untyped-call]
+        reply = await super().execute_command(*command, **options)  # type: ignore[no-untyped-call]
+        if operation and reply[0] == b"answered":  # which acknowledges a taker's repeated answer
+            return await self.await_replicas(command)
+        return reply
 
     async def await_replicas(self, command: tuple[Any, ...] = ("PING",)) -> Any:
         """Run the command, and return its reply once the replicas hold all that the primary then did."""

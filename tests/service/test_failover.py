@@ -30,7 +30,7 @@ def assert_whole(service, job_id):
     assert cutplane.verify(service.api.get(f"/v1/jobs/{job_id}/certificate").json())
 
 
-@pytest.mark.parametrize("fate", ["demoted", "frozen"])
+@pytest.mark.parametrize("fate", ["demoted", "frozen", "alone"])
 def test_a_job_goes_on_from_what_the_new_primary_has(service, redis, fate):
     with serving(gate := Gate(4, 7)) as oracle:
         job_id = service.submit(egg_job(oracle.url))

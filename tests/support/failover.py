@@ -1,11 +1,12 @@
-"""A Redis whose address can pass to a replica, as it does behind a failover manager's DNS name or virtual address."""
+"""A Redis that can fail over: by its address passing to a replica, as a DNS name does, or through Sentinel."""
 
 import signal
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import redis
 
+from tests.support.programs import require
 from tests.support.service import RedisServer, eventually, free_port
 
 
@@ -35,11 +36,13 @@ class ReplicatedRedis:
 
     @contextmanager
     def failing_over(self, replica, fate):
-        """The old primary is "demoted" or "frozen", with its connections open, until it is killed on exit."""
+        """The old primary is "demoted", "frozen" or "alone", with its connections open, until it is killed on exit."""
         old, port = self.primary, self.primary.port
         old.move_to(free_port())
         if fate == "frozen":
             old.process.send_signal(signal.SIGSTOP)
+        elif fate == "alone":
+            old.client.config_set("min-replicas-to-write", 1)
         else:
             old.client.replicaof("127.0.0.1", old.port)  # of itself, so that it never syncs and its data stays
         replica.move_to(port)
@@ -61,4 +64,91 @@ def _is_in_step(replica):
     except redis.BusyLoadingError:
         return False
     rewriting = state["aof_rewrite_in_progress"] or state["aof_rewrite_scheduled"]
-    return state["master_link_status"] == "up" and not rewriting
+    return state.get("master_link_status") == "up" and not rewriting
+
+
+class SentinelRedis:
+    """A primary, one replica, and real Sentinels that watch them. Keywords configure the two servers."""
+
+    NAME = "jobs"
+
+    def __init__(self, directory, sentinels=1, **configuration):
+        self._directory, self._count, self._configuration = Path(directory), sentinels, configuration
+        self._program, self._processes = require("redis-server"), ExitStack()
+
+    def __enter__(self):
+        with self._processes as processes:
+            options = {"repl_diskless_sync_delay": 0, **self._configuration}
+            self._servers = [
+                processes.enter_context(RedisServer(self._directory / f"redis-{number}", self._program, **options))
+                for number in range(2)
+            ]
+            self.primary, self.replica = self._servers
+            eventually(self._attach_replica)  # now, since a Sentinel looks for new replicas only every ten seconds
+            self.sentinels = [processes.enter_context(self._sentinel(number)) for number in range(self._count)]
+            self.mend()
+            self._processes = processes.pop_all()
+        addresses = ",".join(f"127.0.0.1:{sentinel.port}" for sentinel in self.sentinels)
+        self.url = f"redis+sentinel://{addresses}/{self.NAME}"
+        return self
+
+    def __exit__(self, *_):
+        self._processes.close()
+
+    def cut_off_replica(self):
+        """It gets no more writes, and can still be promoted."""
+        self.replica.client.config_set("masterauth", "wrong")
+        self.primary.client.client_kill_filter(_type="replica")
+
+    def ask_for_failover(self):
+        """As an operator does. The old primary goes on taking writes."""
+
+        def is_begun():
+            with suppress(redis.ResponseError):  # until the Sentinel has heard from the replica lately
+                return self.sentinels[0].client.sentinel_failover(self.NAME)
+
+        eventually(is_begun)
+
+    def await_promotion(self):
+        eventually(lambda: self._named_primary() is self.replica)
+        self.primary, self.replica = self.replica, self.primary
+
+    def mend(self):
+        """Make the other server a replica of the Sentinels' choice, some seconds before they would."""
+
+        def is_mended():
+            if (named := self._named_primary()) is self.replica:
+                self.primary, self.replica = self.replica, self.primary
+            return named and self._attach_replica() and self._named_primary() is named
+
+        eventually(is_mended)
+
+    def _attach_replica(self):
+        """Whether it is in step. Sentinel closes its servers' connections when it changes their roles."""
+        with suppress(redis.ConnectionError):
+            self.replica.client.config_set("masterauth", "")
+            self.replica.client.replicaof("127.0.0.1", self.primary.port)
+            return _is_in_step(self.replica.client)
+
+    def _named_primary(self):
+        """None, unless all the Sentinels know each other and the replica, and agree on a primary that is up."""
+        states = [sentinel.client.sentinel_masters()[self.NAME] for sentinel in self.sentinels]
+        views = {(state["port"], state["num-slaves"], state["num-other-sentinels"] + 1) for state in states}
+        if all(state["flags"] in ("master", {"master"}) for state in states):
+            return next((server for server in self._servers if views == {(server.port, 1, self._count)}), None)
+
+    def _sentinel(self, number):
+        folder = self._directory / f"sentinel-{number}"
+        folder.mkdir()
+        (folder / "sentinel.conf").write_text(
+            f"sentinel monitor {self.NAME} 127.0.0.1 {self.primary.port} {self._count // 2 + 1}\n"
+            f"sentinel down-after-milliseconds {self.NAME} 1000\n"
+            f"sentinel failover-timeout {self.NAME} 3000\n"
+        )
+        return _Sentinel(folder, self._program)
+
+
+class _Sentinel(RedisServer):
+    def __init__(self, folder, program):
+        super().__init__(folder, program, appendonly="no")
+        self._command[1:1] = [folder / "sentinel.conf", "--sentinel"]

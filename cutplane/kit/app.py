@@ -104,8 +104,10 @@ class _Endpoint:
         takes_ticket = "respond-async" in ",".join(request.headers.getlist("prefer")).lower()
         seconds_until_ticket = recent.started + TICKET_SECONDS - time.monotonic()
         await _wait(recent, seconds_until_ticket if takes_ticket else None)
+        if await request.is_disconnected():
+            raise ClientDisconnect  # and the reply stays unfetched, for the retry
         if recent.future.done() and not recent.future.cancelled():
-            return _response(recent.future.result())
+            return _response(self._calls.fetch(ticket, recent))
         if recent.future.cancelled() or not takes_ticket:
             raise TryLater("the call was withdrawn, or the oracle is stopping")
         # A bare query is relative to the URL that was called, whatever prefix a proxy has taken from its path.
@@ -118,12 +120,11 @@ class _Endpoint:
         if recent is None or recent.withdrawn or recent.future.cancelled():
             raise HTTPException(404, "there is no such ticket; send the call again")
         if request.method == "DELETE":
-            recent.withdrawn = True
-            recent.future.cancel()
+            self._calls.withdraw(ticket, recent)
             return Response(status_code=204)
         if not recent.future.done():
             return _json({"detail": "the call is being computed"}, 202)
-        if isinstance(result := recent.future.result(), Postponed):
+        if isinstance(result := self._calls.fetch(ticket, recent), Postponed):
             self._calls.forget(ticket)  # so that the next poll leads to a new call
         return _response(result)
 

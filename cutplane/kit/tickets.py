@@ -1,5 +1,6 @@
 """The calls that an app is computing or has lately answered, so that a repeat or a poll finds its own."""
 
+import math
 import threading
 import time
 from collections import OrderedDict
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field
 
 from cutplane.errors import TryLater
 from cutplane.kit.results import Answered, Result
+from cutplane.kit.unfetched import Unfetched
 
 TICKET_SECONDS = 2.0  # a call that is older than this is answered with a ticket
 _CLOSING_SECONDS = 0.5
@@ -21,6 +23,7 @@ class RecentCall:
     future: Future[Result]
     started: float = field(default_factory=time.monotonic)
     withdrawn: bool = False  # its ticket was deleted, but a repeat of the call may still join it
+    fetched: bool = False
     waiters: set[Callable[[], None]] = field(default_factory=set)
 
     def can_be_joined(self, is_valid: Callable[[Result], bool]) -> bool:
@@ -34,16 +37,24 @@ class RecentCall:
 
 
 class RecentCalls:
-    """By ticket, in bounded memory. Slow calls have room of their own, so that no run of quick ones displaces them."""
+    """By ticket, in bounded memory. A reply is kept until it is fetched, and then for a while in case that failed.
+
+    Slow calls have room of their own for that, so that no run of quick ones displaces them.
+    """
 
     def __init__(self) -> None:
         self._running: dict[str, RecentCall] = {}
+        self._unfetched = Unfetched()
         self._quick = _Finished()
         self._slow = _Finished()
         self._lock = threading.RLock()  # a future that is done already runs its callback at once
 
     def find(self, ticket: str) -> RecentCall | None:
         with self._lock:
+            if (reply := self._unfetched.get(ticket)) is not None:
+                waited = RecentCall(Future(), started=-math.inf)  # it counts as slow, since its caller did not stay
+                waited.future.set_result(Answered(reply))
+                return waited
             return self._running.get(ticket) or self._slow.get(ticket) or self._quick.get(ticket)
 
     def join_or_start(
@@ -58,13 +69,29 @@ class RecentCalls:
             if len(self._running) >= MOST_CALLS:
                 raise TryLater(f"{MOST_CALLS:,} calls are waiting already")
             self.forget(ticket)
+            if not self._unfetched.make_room():
+                raise TryLater("there is no room for another reply until earlier ones are fetched")
             self._running[ticket] = started = RecentCall(start())
             started.future.add_done_callback(lambda _: self._finish(ticket, started))
             return started
 
+    def fetch(self, ticket: str, entry: RecentCall) -> Result:
+        """The result of a call that is done, for a caller who is there to receive it."""
+        with self._lock:
+            entry.fetched = True
+            self._release(ticket, entry)
+        return entry.future.result()
+
+    def withdraw(self, ticket: str, entry: RecentCall) -> None:
+        with self._lock:
+            entry.withdrawn = True
+            entry.future.cancel()
+            self._release(ticket, entry)
+
     def forget(self, ticket: str) -> None:
         with self._lock:
             self._running.pop(ticket, None)
+            self._unfetched.remove(ticket)
             self._quick.remove(ticket)
             self._slow.remove(ticket)
 
@@ -80,10 +107,22 @@ class RecentCalls:
         with self._lock:
             if self._running.get(ticket) is entry:
                 del self._running[ticket]
-                was_slow = time.monotonic() - entry.started >= TICKET_SECONDS
                 if not entry.future.cancelled():
-                    (self._slow if was_slow else self._quick).add(ticket, entry)
+                    self._keep(ticket, entry)
         entry.wake_waiters()
+
+    def _release(self, ticket: str, entry: RecentCall) -> None:
+        if ticket in self._unfetched:
+            self._unfetched.remove(ticket)
+            self._keep(ticket, entry)
+
+    def _keep(self, ticket: str, entry: RecentCall) -> None:
+        result = entry.future.result()
+        if isinstance(result, Answered) and not (entry.fetched or entry.withdrawn):
+            self._unfetched.add(ticket, result.json)
+        else:
+            was_slow = time.monotonic() - entry.started >= TICKET_SECONDS
+            (self._slow if was_slow else self._quick).add(ticket, entry)
 
 
 class _Finished:

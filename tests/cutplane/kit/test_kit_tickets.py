@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import httpx
 import pytest
 
-from cutplane.kit import TryLater, app, hosted, oracle, tickets
+from cutplane.kit import TryLater, app, hosted, oracle, tickets, unfetched
 from cutplane.kit.results import Answered
 from tests.support.service import PATIENCE, eventually
 
@@ -88,6 +88,7 @@ def test_memory_is_bounded_and_quick_calls_do_not_displace_a_slow_one(monkeypatc
         entry = calls.join_or_start(ticket, Future, bool)
         entry.started -= seconds
         entry.future.set_result(Answered(b"0" * size))
+        calls.fetch(ticket, entry)
 
     monkeypatch.setattr(tickets, "MOST_BYTES", 100)
     monkeypatch.setattr(tickets, "MOST_CALLS", 5)
@@ -99,3 +100,51 @@ def test_memory_is_bounded_and_quick_calls_do_not_displace_a_slow_one(monkeypatc
             finish(name, size)
         assert [name for name in names if calls.find(name)] == names[-kept:]
     assert calls.find("slow")
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    """Room for one reply of each sort."""
+    monkeypatch.setattr(tickets, "MOST_BYTES", 1)
+    monkeypatch.setattr(unfetched, "MOST_BYTES_IN_MEMORY", 1)
+
+
+def test_no_reply_is_dropped_before_it_is_fetched(http, little_memory):
+    with hosted(oracle("evaluation")(slow := Slow())) as [url]:
+        waiting = [ticket_for(http, url, CALL | {"x": [x]}) for x in (1, 2, 3)]
+        with pytest.raises(httpx.ReadTimeout):
+            http.post(url, json=CALL | {"x": [4]}, timeout=0.05)
+        ticket_for(http, url, CALL | {"x": [5]})  # by now, the app has seen that caller leave
+        slow.released.set()
+        for x in (6, 7):
+            http.post(url, json=CALL | {"x": [x]})
+        assert [http.get(ticket).json()["value"] for ticket in waiting] == [1, 2, 3]
+        assert http.post(url, json=CALL | {"x": [4]}).json() == {"value": 4}
+    assert slow.computed == [1, 2, 3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("method", ["GET", "DELETE"])
+def test_a_job_waits_until_there_is_room_for_its_reply(http, service, monkeypatch, method):
+    monkeypatch.setattr(unfetched, "MOST_REPLIES", 1)
+    with hosted(oracle("evaluation")(slow := Slow())) as [url]:
+        ticket = ticket_for(http, url)
+        slow.released.set()
+        eventually(lambda: http.post(url, json={"x": [0]}).status_code == 503)
+        problem = {"dimension": 1, "lower": 0, "upper": 1}
+        job_id = service.submit({"problem": problem, "oracles": [{"kind": "evaluation", "url": url}]})
+        eventually(lambda: any("no room" in str(call["last_error"]) for call in service.job(job_id)["waiting_for"]))
+        assert http.request(method, ticket).is_success
+        assert service.finish(job_id)["status"] == "optimal"
+
+
+def test_a_full_disk_loses_nothing_and_only_an_old_reply_makes_room(little_memory, monkeypatch):
+    replies = {str(number): bytes([number]) * 10**5 for number in range(4)}
+    kept = unfetched.Unfetched()
+    kept._disk.execute("PRAGMA max_page_count = 40")  # of 4 KiB
+    for ticket, reply in replies.items():
+        kept.add(ticket, reply)
+    assert not kept.make_room()
+    assert {ticket: kept.get(ticket) for ticket in replies} == replies
+    monkeypatch.setattr(unfetched, "KEPT_SECONDS", 0)
+    assert kept.make_room()
+    assert (kept.get("0"), kept.get("3")) == (None, replies["3"])

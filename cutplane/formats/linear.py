@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cutplane.formats.draft import SHOWN_NAMES as SHOWN_NAMES
+from cutplane.formats.draft import listed
 from cutplane.formats.model import read_model
-
-SHOWN_NAMES = 8
 
 
 class LinearPart(NamedTuple):
@@ -22,9 +22,7 @@ class LinearPart(NamedTuple):
 
 def read_linear(path: Path, *, keep_integers: bool = False) -> LinearPart:
     model = read_model(path)
-    names = model.column_names
-    order = ", ".join(names[:SHOWN_NAMES]) + ", …" * (len(names) > SHOWN_NAMES)
-    notes = [f"oracles see the {len(model.cost)} variables in the order {order}", *model.notes]
+    notes = [f"oracles see the {len(model.cost)} variables in the order {listed(model.column_names)}", *model.notes]
     if model.integer.any() and not keep_integers:
         notes.append("integer variables are relaxed to continuous ones; pass --keep-integers to keep them")
     return LinearPart(model.problem(len(model.row_lower), len(model.cost), keep_integers=keep_integers), notes)

@@ -1,28 +1,32 @@
-"""Read a linear model from an MPS or LP file, through HiGHS."""
+"""Read a linear model from an MPS or LP file."""
 
 import gzip
 import math
 import re
-import tempfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 
 from cutplane.errors import DocumentError
+from cutplane.formats.draft import Draft, LineError, Sense
 from cutplane.formats.files import read_bytes
-from cutplane.formats.mps import clean_mps
+from cutplane.formats.lp import read_lp
+from cutplane.formats.lp_sections import opens_like_lp
+from cutplane.formats.mps import MpsDraft, read_mps
 from cutplane.protocol.documents import read_text
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 LONGEST_NAME = 200  # that a job accepts
-_MPS_SECTION = re.compile(r"^[ \t]*ROWS[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_FIRST_LINE = re.compile(r"^[ \t]*[^\\\s].*", re.MULTILINE)  # that is not an LP file's comment
+_ROWS = re.compile(r"^[ \t]*ROWS(?!\S)", re.MULTILINE | re.IGNORECASE)
+# As pasted from a web page, or saved under DOS.
+_PLAIN_CHARACTERS = {"\N{NO-BREAK SPACE}": " ", "\N{MINUS SIGN}": "-", "\r\n": "\n", "\r": "\n", "\x1a": ""}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class LinearModel:
     A's entries are listed row by row: values[k] is in row rows[k] and column columns[k].
     """
 
-    sense: Literal["minimize", "maximize"]
+    sense: Sense
     cost: Array
     constant: float
     lower: Array
@@ -75,26 +79,30 @@ class LinearModel:
 
 
 def read_model(path: Path) -> LinearModel:
+    return read_with_draft(path)[0]
+
+
+def read_with_draft(path: Path) -> tuple[LinearModel, Draft]:
     text = read_model_text(path)
     try:
-        if not _MPS_SECTION.search(text):
-            return _as_arrays(*_read_with_highs(text, "lp"), states_sense=True, mps_text=None)
-        mps = clean_mps(text)
-        return _as_arrays(*_read_with_highs(mps.text, "mps"), states_sense=mps.states_sense, mps_text=mps.text)
+        draft = read_mps(text) if _is_mps(text) else read_lp(text)
+        return _as_arrays(draft, text), draft
     except DocumentError as error:
-        raise DocumentError(f"{path}: {error}") from None
+        raise DocumentError(f"{path}{',' if isinstance(error, LineError) else ':'} {error}") from None
 
 
 def read_model_text(path: Path) -> str:
     """The file's text with plain spaces and line ends, however it was saved."""
     raw = read_bytes(path)
     try:
-        text = re.sub(r"\r\n?", "\n", _decoded(_unzipped(raw)))
+        text = _decoded(_unzipped(raw))
     except DocumentError as error:
         raise DocumentError(f"{path}: {error}") from None
+    for saved, plain in _PLAIN_CHARACTERS.items():
+        text = text.replace(saved, plain)
     if not text.strip():
         raise DocumentError(f"{path}: the file is empty")
-    return text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    return text
 
 
 def _unzipped(raw: bytes) -> bytes:
@@ -114,62 +122,42 @@ def _decoded(raw: bytes) -> str:
         return raw.decode("latin-1")
 
 
-def _read_with_highs(text: str, suffix: str) -> tuple[Any, list[str]]:
-    """HiGHS reads only plain UTF-8 from a file with the right suffix, so it gets a clean copy."""
-    with tempfile.TemporaryDirectory() as folder:
-        copy, log = Path(folder, f"model.{suffix}"), Path(folder, "log")
-        copy.write_text(text + "\n", encoding="utf-8")
-        highs = highspy.Highs()
-        highs.setOptionValue("log_to_console", False)
-        highs.setOptionValue("log_file", str(log))
-        highs.setOptionValue("small_matrix_value", 1e-12)
-        status = highs.readModel(str(copy))
-        highs.setOptionValue("log_file", "")
-        complaints = re.findall(r"^(?:ERROR|WARNING):\s*(.*)", log.read_text(errors="replace"), re.MULTILINE)
-    if status == highspy.HighsStatus.kError or highs.getNumCol() == 0:
-        causes = "; ".join(complaints[:3]).replace(str(copy), "it") or "it has no variables"
-        raise DocumentError(f"HiGHS can't read it as an {suffix.upper()} file: {causes}")
-    # HiGHS would carry on with another problem than the one written. Entries below 1e-12 are let go.
-    if dropped := [complaint for complaint in complaints if "ignored" in complaint and "1e-12" not in complaint]:
-        raise DocumentError(f"part of it would be lost, so mend that first. HiGHS says: {dropped[0]}")
-    return highs.getModel(), complaints
+def _is_mps(text: str) -> bool:
+    """An LP file may have a variable called `rows`."""
+    opening = _FIRST_LINE.search(text)
+    return bool(_ROWS.search(text)) and not (opening and opens_like_lp(opening[0]))
 
 
-def _as_arrays(model: Any, complaints: list[str], *, states_sense: bool, mps_text: str | None) -> LinearModel:
-    lp, kinds = model.lp_, list(model.lp_.integrality_) or [highspy.HighsVarType.kContinuous] * model.lp_.num_col_
-    if model.hessian_.dim_:
-        raise DocumentError("its objective is quadratic; leave that term out, and serve it as a subgradient oracle")
-    if set(kinds) - {highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger}:
-        raise DocumentError("it has semi-continuous variables, which are not convex")
-    sense: Literal["minimize", "maximize"] = "maximize" if lp.sense_ == highspy.ObjSense.kMaximize else "minimize"
-    source = "as the file says" if states_sense else "since the file states no sense"
-    notes = [f"the sense was read as {sense}, {source}"]
-    if not _can_name_variables(lp.col_names_):
-        notes.append(f"the variables' names are left out, since one is repeated or over {LONGEST_NAME} characters")
-    rows = np.array(lp.a_matrix_.index_, dtype=np.intp)
-    columns = np.repeat(np.arange(lp.num_col_), np.diff(lp.a_matrix_.start_))
-    by_row = np.argsort(rows, kind="stable")
+def _as_arrays(draft: Draft, text: str) -> LinearModel:
+    if not draft.columns:
+        raise DocumentError("it has no variables")
+    sense, names, columns = draft.sense or "minimize", list(draft.columns), draft.columns.values()
+    source = "as the file says" if draft.sense else "since the file states no sense"
+    notes = [f"the sense was read as {sense}, {source}", *draft.notes]
+    if not _can_name_variables(names):
+        notes.append(f"the variables' names are left out, since one is over {LONGEST_NAME} characters")
+    entries = [sorted(entry for entry in row.entries.items() if entry[1]) for row in draft.rows]
     return LinearModel(
         sense=sense,
-        cost=np.array(lp.col_cost_),
-        constant=lp.offset_,
-        lower=np.array(lp.col_lower_),
-        upper=np.array(lp.col_upper_),
-        integer=np.array([kind == highspy.HighsVarType.kInteger for kind in kinds]),
-        row_lower=np.array(lp.row_lower_),
-        row_upper=np.array(lp.row_upper_),
-        rows=rows[by_row],
-        columns=columns[by_row],
-        values=np.array(lp.a_matrix_.value_)[by_row],
-        row_names=list(lp.row_names_),
-        column_names=list(lp.col_names_),
-        mps_text=mps_text,
-        notes=notes + [f"HiGHS warns: {complaint}" for complaint in complaints[:5]],
+        cost=np.array([draft.objective.entries.get(index, 0.0) for index in range(len(names))]),
+        constant=draft.constant,
+        lower=np.array([column.lower for column in columns]),
+        upper=np.array([column.upper for column in columns]),
+        integer=np.array([column.integer for column in columns]),
+        row_lower=np.array([row.lower for row in draft.rows]),
+        row_upper=np.array([row.upper for row in draft.rows]),
+        rows=np.repeat(np.arange(len(entries)), [len(own) for own in entries]),
+        columns=np.array([index for own in entries for index, _ in own], dtype=np.intp),
+        values=np.array([value for own in entries for _, value in own]),
+        row_names=[row.name for row in draft.rows],
+        column_names=names,
+        mps_text=text if isinstance(draft, MpsDraft) else None,
+        notes=notes,
     )
 
 
 def _can_name_variables(names: list[str]) -> bool:
-    return 0 < len(set(names)) == len(names) and all(0 < len(name) <= LONGEST_NAME for name in names)
+    return all(len(name) <= LONGEST_NAME for name in names)
 
 
 def _or_none(bounds: Array) -> list[float | None]:

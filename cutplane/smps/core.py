@@ -5,16 +5,15 @@
 The first stage's rows A and columns x come first in the core file.
 """
 
-from collections import defaultdict
-from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from cutplane.errors import DocumentError
-from cutplane.formats.model import LinearModel, read_model
-from cutplane.smps.files import Line, as_float, read_sections
+from cutplane.formats.model import LinearModel, read_with_draft
+from cutplane.formats.mps import MpsDraft
+from cutplane.smps.files import Line, read_sections
 
 OBJECTIVE = RIGHT_SIDE = -1
 
@@ -28,12 +27,12 @@ class Position(NamedTuple):
 
 class Core:
     def __init__(self, core_file: Path, time_file: Path) -> None:
-        self.path, self.model = core_file, read_model(core_file)
-        self._sections = _mps_sections(core_file, self.model)
+        self.path = core_file
+        self.model, self._stated = _read_core(core_file)
         self._rows = {name: index for index, name in enumerate(self.model.row_names)}
         self._columns = {name: index for index, name in enumerate(self.model.column_names)}
-        self._objective = next((words[1] for words in self._sections["ROWS"] if words[0] == "N"), None)
-        self._side_names = _set_names(self._sections["RHS"])
+        self._objective = self._stated.objective.name
+        self._side_names = sorted(self._stated.sets["RHS"])
         if len(self._side_names) > 1:
             raise DocumentError(f"{core_file}: it has several right sides, {', '.join(self._side_names)}; keep one")
         first, second = _two_periods(time_file)
@@ -58,7 +57,7 @@ class Core:
             if row in self._rows and np.isinf([self.model.row_lower[row_index], self.model.row_upper[row_index]]).all():
                 raise line.error(f"the right side of {row} is infinite in {self.path.name}; give it any finite value")
             return Position(row_index, RIGHT_SIDE)
-        if column in _set_names(self._sections["RANGES"]):
+        if column in self._stated.sets["RANGES"]:
             raise line.error("random ranges are not supported; write the row as two, with random right sides")
         side = next(iter(self._side_names), "RHS")
         raise line.error(f"{self.path.name} has no column named {column[:40]!r}, and its right side is named {side}")
@@ -67,22 +66,16 @@ class Core:
         """The number that the core file has there."""
         row, column = position
         if column == RIGHT_SIDE:
-            return -self.model.constant if row == OBJECTIVE else self._right_sides.get(self.model.row_names[row], 0.0)
+            return self._stated.right_sides.get(self._objective if row == OBJECTIVE else self.model.row_names[row], 0.0)
         if row == OBJECTIVE:
             return float(self.model.cost[column])
         start, end = np.searchsorted(self.model.rows, [row, row + 1])
         return float(self.model.values[start:end][self.model.columns[start:end] == column].sum())
 
-    @cached_property
-    def _right_sides(self) -> dict[str, float]:
-        """A row with a range has two sides, and HiGHS does not say which of them the file stated."""
-        entries = [words[len(words) % 2 :] for words in self._sections["RHS"]]
-        return {row: as_float(value) for words in entries for row, value in zip(words[::2], words[1::2], strict=True)}
-
     def _start_of(self, period: Line) -> tuple[int, int]:
         """How many columns and constraints come before it. The row that it names may be the objective."""
         column, row, _ = period.words
-        listed = [words[1] for words in self._sections["ROWS"]]
+        listed = list(self._stated.kinds)
         if column not in self._columns:
             raise period.error(f"{self.path.name} has no column named {column[:40]!r}")
         if row not in listed:
@@ -101,29 +94,13 @@ class Core:
             )
 
 
-def _mps_sections(path: Path, model: LinearModel) -> dict[str, list[list[str]]]:
-    """The words of each line, by section."""
-    if model.mps_text is None:
+def _read_core(path: Path) -> tuple[LinearModel, MpsDraft]:
+    model, stated = read_with_draft(path)
+    if not isinstance(stated, MpsDraft):
         raise DocumentError(f"{path}: a core file must be in MPS format, and this has no ROWS section")
-    names = [*model.row_names, *model.column_names]
-    if len(names) < len(model.row_lower) + len(model.cost):
-        raise DocumentError(f"{path}: a name is used twice. Each row needs its own, and a column's lines go together")
-    if spaced := [name for name in names if " " in name]:
+    if spaced := [name for name in (*model.row_names, *model.column_names) if " " in name]:
         raise DocumentError(f"{path}: names with spaces, such as {spaced[0]!r}, are not supported in SMPS")
-    sections: dict[str, list[list[str]]] = defaultdict(list)
-    heading = ""
-    for line in model.mps_text.split("\n"):
-        words = line.partition(" $ ")[0].split()
-        if len(words) == 1 and not line.startswith("*"):
-            heading = words[0].upper()
-        elif words and not line.startswith("*"):
-            sections[heading].append(words)
-    return sections
-
-
-def _set_names(lines: list[list[str]]) -> list[str]:
-    """A line of RHS or RANGES holds pairs of a row and a number, perhaps after the name of a set."""
-    return sorted({words[0] for words in lines if len(words) % 2})
+    return model, stated
 
 
 def _two_periods(path: Path) -> list[Line]:

@@ -13,13 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cutplane.errors import DocumentError
+from cutplane.formats.mps import BOUND_KINDS
 from cutplane.smps.core import Core, Position
 from cutplane.smps.files import Line, Section, read_sections
 
 # Probabilities are often written to a few digits, as three times 0.333. A sum further from 1 is a mistake.
 PROBABILITY_ROUNDING = 2e-3
 _EXACT = 1e-9
-_BOUND_TYPES = ("UP", "LO", "FX", "FR", "MI", "PL", "BV", "UI", "LI")
 
 Changes = dict[Position, float]
 Choice = tuple[int, ...]  # the index of an outcome of each vector
@@ -177,7 +177,7 @@ class _Reader:
             raise line.error(f"the period is {period[:40]!r}, but the time file calls the second stage {allowed[-1]}")
 
     def _refuse_bound(self, line: Line) -> None:
-        if line.keyword in _BOUND_TYPES and line.words[0] not in self._core.model.column_names:
+        if line.keyword in BOUND_KINDS and line.words[0] not in self._core.model.column_names:
             raise line.error("random bounds are not supported; write the bound as a row with a random right side")
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 from cutplane.errors import DocumentError
 from cutplane.formats import suffixes
 from cutplane.formats.model import read_model_text
+from cutplane.formats.mps import NUMBER
+from cutplane.formats.mps import as_float as as_float
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _FEWEST_WORDS_OF_DATA = 3
 
 
@@ -34,7 +35,7 @@ class Line(NamedTuple):
 
     def value(self, position: int) -> float:
         word = self.words[position]
-        if not (_NUMBER.fullmatch(word) and math.isfinite(value := as_float(word))):
+        if not (NUMBER.fullmatch(word) and math.isfinite(value := as_float(word))):
             raise self.error(f"{word[:40]!r} is not a number; write one such as -1.5 or 2e3")
         return value
 
@@ -42,11 +43,6 @@ class Line(NamedTuple):
 class Section(NamedTuple):
     heading: Line
     lines: list[Line]
-
-
-def as_float(word: str) -> float:
-    """Fortran writes 1.5D3."""
-    return float(word.lower().replace("d", "e"))
 
 
 def find_files(given: Path) -> Files:
@@ -75,8 +71,8 @@ def read_sections(path: Path, title: str, headings: Collection[str]) -> list[Sec
     titles = (title, "NAME")
     sections: list[Section] = []
     ended = False
-    for number, text in enumerate(read_model_text(path).replace("\x1a", "").split("\n"), start=1):
-        line = Line(path, number, text.split())
+    for number, text in enumerate(read_model_text(path).split("\n"), start=1):
+        line = Line(path, number, re.split(r"\s\$(?!\S)", text)[0].split())
         if not line.words or line.words[0].startswith("*"):
             continue
         if ended:

@@ -4,9 +4,12 @@ import re
 
 import pytest
 
+from benchmarks.model_files import USUAL_WRITERS, round_trip
 from cutplane.errors import DocumentError
 from cutplane.formats.files import read_object
 from cutplane.formats.linear import read_linear
+from tests.support.plan_files import LP, MPS, PLAN
+from tests.support.programs import require
 
 SAVED = {
     "plain": str.encode,
@@ -15,60 +18,6 @@ SAVED = {
     "old Mac": lambda text: text.replace("\n", "\r").encode(),
     "no last newline": lambda text: text.rstrip().encode(),
 }
-MPS = """\
-NAME          PLAN
-OBJSENSE
-    MAX
-ROWS
- N  PROFIT
- L  LIMIT
- E  BALANCE
-COLUMNS
-    x         PROFIT    3.0        LIMIT     1.0
-    x         BALANCE   1.0
-    y         PROFIT    2.0        LIMIT     2.5
-    z         BALANCE   -1.0
-RHS
-    RHS       LIMIT     4.0        PROFIT    -7.0
-BOUNDS
- UP BND       x         3.0
- FR BND       z
-ENDATA
-"""
-LP = """\
-\\ Café plan
-Maximize
- profit: 3 x + 2 y + 7
-Subject To
- limit: x + 2.5 y <= 4
- balance: x - z = 0
-Bounds
- x <= 3
- z free
-End
-"""
-PLAN = {
-    "dimension": 3,
-    "names": ["x", "y", "z"],
-    "sense": "maximize",
-    "objective": [3, 2, 0],
-    "constant": 7,
-    "lower": [0, 0, None],
-    "upper": [3, None, None],
-    "constraints": [
-        {"a": {"indices": [0, 1], "values": [1, 2.5]}, "lower": None, "upper": 4},
-        {"a": {"indices": [0, 2], "values": [1, -1]}, "lower": 0, "upper": 0},
-    ],
-}
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(name, content):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
 
 
 @pytest.mark.parametrize("encode", SAVED.values(), ids=SAVED)
@@ -118,26 +67,23 @@ def test_bad_yaml_is_refused_with_its_cause(saved, content, cause):
     assert "hunter2" not in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        ("", "the file is empty"),
-        ("Minimize\nEnd\n", "no variables"),
-        (MPS[: MPS.index("RHS")], "HiGHS can't read it as an MPS file"),
-        (MPS.replace("LIMIT     2.5", "LIMTI     2.5"), 'would be lost.*"LIMTI"'),
-        (LP.replace("y <= 4", "y + 1 <= 5"), "would be lost.*constant"),
-        (LP.replace("+ 7", "+ [ 2 x^2 ] / 2"), "quadratic"),
-        (LP.replace("End", "Semi-continuous\n x\nEnd"), "not convex"),
-    ],
-    ids=lambda value: value[-20:],
-)
-def test_a_model_that_is_not_a_linear_program_is_refused(saved, content, cause):
-    with pytest.raises(DocumentError, match=cause):
-        read_linear(saved("model", content))
+def test_comments_in_a_code_page_do_no_harm(saved):
+    assert read_linear(saved("plan.lp", LP.encode("cp1252"))).problem == PLAN
 
 
-def test_comments_in_a_code_page_and_negligible_entries_do_no_harm(saved):
-    assert read_linear(saved("plan.lp", LP.replace("x - z", "x - z + 1e-15 y").encode("cp1252"))).problem == PLAN
+@pytest.mark.parametrize("tiny", [1e-9, 1e-12, 1e-30])
+def test_a_tiny_coefficient_is_kept(saved, tiny):
+    for text in (LP, MPS):
+        problem = read_linear(saved("plan", text.replace("2.5", str(tiny)))).problem
+        assert problem["constraints"][0]["a"]["values"] == [1, tiny]
+
+
+@pytest.mark.parametrize("suffix", [".lp", ".mps"])
+@pytest.mark.parametrize("writer", USUAL_WRITERS)
+def test_what_a_modelling_tool_writes_gives_the_models_own_optimum(tmp_path, writer, suffix):
+    if writer == "glpsol":
+        require("glpsol")
+    assert {round_trip(writer, suffix, seed, tmp_path) for seed in range(20)} == {"right"}
 
 
 def test_integers_are_relaxed_with_a_note_and_the_jobs_own_fields_win(saved):
@@ -161,52 +107,3 @@ def test_names_that_a_job_would_refuse_are_left_out(saved):
     part = read_linear(saved("plan.mps", MPS.replace(" y ", f" {'y' * 201} ")))
     assert part.problem.keys() == PLAN.keys() - {"names"}
     assert any("names are left out" in note for note in part.notes)
-
-
-def with_sense(lines):
-    return MPS.replace("OBJSENSE\n    MAX\n", lines)
-
-
-@pytest.mark.parametrize(
-    ("content", "sense"),
-    [
-        ("*SENSE:Maximize\n" + with_sense(""), "maximize, as the file says"),
-        ("*SENSE:Minimize\n" + with_sense(""), "minimize, as the file says"),
-        ("*SENSE:Maximize\n" + with_sense("OBJSENSE\n MIN\n"), "minimize, as the file says"),
-        (with_sense("OBJSENSE MAXIMIZE\n"), "maximize, as the file says"),
-        (with_sense("objsense\tmax\n"), "maximize, as the file says"),
-        (with_sense("OBJSENSE\n* profit\n\nMaximise\n"), "maximize, as the file says"),
-        (with_sense(""), "minimize, since the file states no sense"),
-        (MPS.replace("RHS\n", "RHS     RIGHT\n").replace("BOUNDS\n", "BOUNDS BND\n"), "maximize, as the file says"),
-        (MPS.replace("  ", " \N{NO-BREAK SPACE}"), "maximize, as the file says"),
-        (MPS.replace("BOUNDS\n", "    RHS  LIMIT  4.0  PROFIT  -7.0\nBOUNDS\n"), "maximize, as the file says"),
-        (LP, "maximize, as the file says"),
-    ],
-    ids=lambda value: repr(value[:45]),
-)
-def test_the_sense_is_read_however_it_is_stated_and_is_reported(saved, content, sense):
-    part = read_linear(saved("plan", content))
-    assert part.problem == PLAN | {"sense": sense.partition(",")[0]}
-    assert f"the sense was read as {sense}" in part.notes
-
-
-@pytest.mark.parametrize("choice", ["OBJNAME PROFIT\n", "OBJNAME\n    PROFIT\n"])
-def test_objname_chooses_the_objective(saved, choice):
-    two = MPS.replace("ROWS\n", choice + "ROWS\n N  COST\n").replace("    z  ", "    y  COST  9.0\n    z  ")
-    assert read_linear(saved("plan.mps", two)).problem == PLAN
-
-
-@pytest.mark.parametrize(
-    ("content", "cause"),
-    [
-        (with_sense("OBJSENSE BIGGEST\n"), "write MAX or MIN"),
-        (with_sense("OBJSENSE\n"), "give that its value"),
-        (MPS.replace("LIMIT     2.5", "LIMIT"), "no number after LIMIT"),
-        (with_sense("OBJNAME LIMIT\n"), "no N row"),
-        (MPS.replace("    y    ", "    name "), "'name'.*keyword"),
-    ],
-    ids=lambda value: value[-20:],
-)
-def test_an_mps_file_that_would_be_misread_is_refused(saved, content, cause):
-    with pytest.raises(DocumentError, match=cause):
-        read_linear(saved("plan.mps", content))

@@ -18,7 +18,9 @@ UNIT_BALL = Ball([0, 0, 0], 1)
 
 def posed(oracles, optimum, n=3, **problem):
     inside = {"interior_point": np.zeros(n), "inner_radius": 0.2}
-    return Case({"dimension": n, "lower": -3, "upper": 4} | inside | problem, oracles, optimum, STOP)
+    is_estimated = any(settings["kind"] in ("membership", "validity", "evaluation") for settings, _ in oracles)
+    slack = 1e-6 if is_estimated else 1e-9  # an estimated bound is promised only to the oracle's tolerance
+    return Case({"dimension": n, "lower": -3, "upper": 4} | inside | problem, oracles, optimum, STOP, slack)
 
 
 def on_sets(kind):

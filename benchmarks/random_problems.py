@@ -12,10 +12,11 @@ from threadpoolctl import threadpool_limits
 from tests.support.block_cases import block_case
 from tests.support.cases import judged
 from tests.support.integer_cases import integer_case
+from tests.support.posed_cases import posed_case
 from tests.support.random_cases import random_case
 from tests.support.rough_cases import rough_case
 
-DRAWS = {"exact": random_case, "real": rough_case, "integer": integer_case, "pricing": block_case}
+DRAWS = {"exact": random_case, "real": rough_case, "integer": integer_case, "pricing": block_case, "posed": posed_case}
 
 
 def count_endings(draw, seeds, method) -> Counter[str]:

@@ -25,6 +25,8 @@ from solvers.subproblems.proximal.program import with_theta
 GAPS_A_UNIT = 1e3  # of the MIP's objective, so that HiGHS's tolerances are far below the allowed gap
 LEAST_GAP = 1e-9  # of the objective's terms, for that purpose
 FIRST_ENTRIES = 200_000  # of the cuts that the MIP begins with; any other joins it once a solution violates it
+FIRST_NODES = 3000  # a search that has met a solution by then stops, since its cuts will make the next one easier
+MOST_SOLVES = 1000  # in one search, as assignments are excluded
 VIOLATED = 1e-6  # in the MIP's units
 
 Box = tuple[Vector, Vector]
@@ -52,14 +54,20 @@ class IntegerMaster:
     def search(self, gap: float, settled: Settled) -> Solutions:
         """Unsettled solutions that may beat the incumbent, the first of them within `gap` of the best; and a bound."""
         relaxation, problem = self._relaxation, self._problem
-        found = self.solve(self._box(), Effort(relaxation.cutoff, gap), settled)
-        if relaxation.incumbent is None and not found.points:
+        for nodes in (FIRST_NODES, mixed_integer.MOST_NODES):
+            found = self.solve(self._box(), Effort(relaxation.cutoff, gap, nodes), settled)
+            if found.points or found.is_complete:
+                break
+        if relaxation.incumbent is None and not found.points and found.is_complete:
             # Infeasibility is claimed only after a second search, which has no objective, reach or presolve to err by.
             return self.solve((problem.lower, problem.upper), Effort(presolve=False), settled, any_point=True)
         return found if relaxation.proof.bound > -np.inf else found._replace(bound=-np.inf)  # the box is invented
 
     def solve(self, box: Box, effort: Effort, settled: Settled, *, any_point: bool = False) -> Solutions:
-        """Solutions whose assignments are not settled, and a bound. With `any_point`, the objective is left out."""
+        """Solutions whose assignments are not settled, and a bound. With `any_point`, the objective is left out.
+
+        Settling an assignment may give a better incumbent without a call. That ends the search, whose cutoff is stale.
+        """
         integer = self._problem.integer
         self._choose_cuts()
         self._excluded = [each for each in self._excluded if each.bound >= effort.cutoff]  # others may have reopened
@@ -68,7 +76,10 @@ class IntegerMaster:
         unsolved: list[tuple[float, Box]] = [(-np.inf, (lower, upper))]  # each with a bound
         bounds: list[float] = []
         points: list[Vector] = []
-        while unsolved and not points:
+        is_complete, upper_bound = True, self._relaxation.upper_bound
+        for _ in range(MOST_SOLVES):
+            if points or not unsolved or self._relaxation.upper_bound < upper_bound:
+                break
             _, box = unsolved.pop()
             found = self._solve_within(box, effort, any_point)
             if found.points and self._add_violated_cuts(found.points[0], any_point):
@@ -79,8 +90,9 @@ class IntegerMaster:
             else:
                 points = found.points
                 bounds.append(found.bound)
+                is_complete &= found.is_complete
         bounds += [bound for bound, _ in unsolved] + [each.bound for each in self._excluded]
-        return Solutions(points, min(bounds))
+        return Solutions(points, min(bounds), is_complete)
 
     def _box(self) -> Box:
         """The caller's bounds, narrowed where the continuous relaxation proves nothing beyond some size."""
@@ -116,9 +128,8 @@ class IntegerMaster:
         points = [np.clip(z[: problem.dimension] * units, *box) for z in found.points]
         for x in points:
             x[problem.integer] = np.round(x[problem.integer]) + 0.0
-        if any_point and found.bound < np.inf:
-            return Solutions(points, -np.inf)
-        return Solutions(points, found.bound * unit + problem.constant)
+        bound = -np.inf if any_point and found.bound < np.inf else found.bound * unit + problem.constant
+        return found._replace(points=points, bound=bound)
 
     def _exclude(self, excluded: Excluded, box: Box) -> list[Box]:
         """The boxes to solve in this one's place."""

@@ -1,4 +1,8 @@
-"""A mixed-integer linear program on HiGHS. Its bound is the one result in this package that is taken on trust."""
+"""A mixed-integer linear program on HiGHS. Its bound is the one result in this package that is taken on trust.
+
+So HiGHS gets only data that it is known to handle. Each change on the way relaxes the program, which keeps the bound
+valid, and the caller checks each solution against the true problem.
+"""
 
 from typing import NamedTuple
 
@@ -7,22 +11,23 @@ import numpy as np
 from scipy import sparse
 
 from solvers.problem.arrays import Matrix, Vector, or_one, row_sizes, scale_rows
-from solvers.subproblems.linear_program import run
+from solvers.subproblems import highs
+from solvers.subproblems.highs import Status
 
 OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
+    "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-7,
     "mip_improving_solution_save": True,
-    "small_matrix_value": 1e-12,
     # The master is solved again and again, and these cost more than they save.
     "mip_allow_cut_separation_at_nodes": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,  # no strong branching
 }
 LARGEST_ENTRY = 2.0**13  # of a row. HiGHS's tolerances are absolute, so each row's is brought between 1 and this
 DUST = 1e-9  # of a row's largest entry. HiGHS would drop a smaller one, or derive bounds from its rounding error
-Status = highspy.HighsModelStatus
+HUGE = 1e7  # with bounds much larger, HiGHS's presolve returns wrong optima
+MOST_NODES = 1_000_000
 
 
 class Program(NamedTuple):
@@ -42,33 +47,48 @@ class Effort(NamedTuple):
 
     cutoff: float = np.inf  # solutions that cost this much are of no interest
     gap: float = 0.0
-    nodes: int = 2**31 - 1
+    nodes: int = MOST_NODES
     presolve: bool = True
 
 
 class Solutions(NamedTuple):
     points: list[Vector]  # those below the cutoff that the search met, best first; integral only within a tolerance
     bound: float  # at most the cutoff; −∞ if HiGHS failed
+    is_complete: bool = True  # whether the search ended before its limits
 
 
 def solve(program: Program, effort: Effort) -> Solutions:
+    """Huge bounds go in as infinite. If the answer needs them after all, they go in without presolve."""
     if (program.lower > program.upper).any():
         return Solutions([], effort.cutoff)
-    highs = _loaded(_without_dust(_scaled(program)))
-    limits = {"objective_bound": effort.cutoff, "mip_abs_gap": effort.gap, "mip_max_nodes": effort.nodes}
-    for name, value in (limits | {"mip_rel_gap": 0.0, "presolve": "on" if effort.presolve else "off"}).items():
-        highs.setOptionValue(name, value)
-    run(highs)
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status in (Status.kInfeasible, Status.kObjectiveBound):
+    program = _without_dust(_scaled(program))
+    lower, upper = program.lower, program.upper
+    loose = program._replace(lower=np.where(lower < -HUGE, -np.inf, lower), upper=np.where(upper > HUGE, np.inf, upper))
+    found = _search(loose, effort)
+    if found and all(((lower - 1 < z) & (z < upper + 1)).all() for z in found.points[:1]):
+        return found
+    return _search(program, effort._replace(presolve=False)) or Solutions([], -np.inf)
+
+
+def _search(program: Program, effort: Effort) -> Solutions | None:
+    """None if the program seems unbounded, or defeats HiGHS."""
+    limits = {"mip_abs_gap": effort.gap, "mip_max_nodes": effort.nodes}
+    mip = highs.new(program.lower, program.upper, OPTIONS | limits | {"presolve": "on" if effort.presolve else "off"})
+    count = len(program.integer)
+    mip.changeColsIntegrality(count, program.integer, np.full(count, highspy.HighsVarType.kInteger))
+    highs.set_cost(mip, program.cost)
+    if not highs.add_rows(mip, program.rows, program.row_lower, program.row_upper):
+        return None
+    status, info = highs.run(mip), mip.getInfo()
+    if status == Status.kInfeasible:
         return Solutions([], effort.cutoff)
-    if status not in (Status.kOptimal, Status.kSolutionLimit):
-        return solve(program, effort._replace(presolve=False)) if effort.presolve else Solutions([], -np.inf)
-    met = [saved.col_value for saved in highs.getSavedMipSolutions()]
+    if status not in (Status.kOptimal, Status.kSolutionLimit, Status.kTimeLimit):
+        return None
+    met = [saved.col_value for saved in mip.getSavedMipSolutions()]
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        met.append(highs.getSolution().col_value)
-    points = [np.array(z) for z in dict.fromkeys(map(tuple, reversed(met)))]
-    return Solutions([z for z in points if program.cost @ z < effort.cutoff], min(info.mip_dual_bound, effort.cutoff))
+        met.append(mip.getSolution().col_value)
+    points = [np.array(z) for z in dict.fromkeys(map(tuple, reversed(met))) if program.cost @ z < effort.cutoff]
+    return Solutions(points, min(info.mip_dual_bound, effort.cutoff), is_complete=status == Status.kOptimal)
 
 
 def _scaled(program: Program) -> Program:
@@ -80,24 +100,15 @@ def _scaled(program: Program) -> Program:
 
 
 def _without_dust(program: Program) -> Program:
-    """Each row's sides move out by the most that its dropped entries could add, so no solution is lost."""
+    """Each row's sides move out by the most that its dropped entries could add, so no solution is lost.
+
+    An entry that is only the rounding of an oracle's sum adds nothing, as in a proof.
+    """
     entries = program.rows.tocoo()
     most = abs(entries.data) * np.maximum(abs(program.lower), abs(program.upper))[entries.col]
     sizes = row_sizes(program.rows)[entries.row]
-    dust = (abs(entries.data) < DUST * sizes) & (most < 10 * DUST * sizes)
-    slack = np.bincount(entries.row[dust], most[dust], entries.shape[0])
+    is_slight = (abs(entries.data) < DUST * sizes) & (most < 10 * DUST * sizes)
+    dust = is_slight | (abs(entries.data) <= highs.SMALLEST_ENTRY)
+    slack = np.bincount(entries.row[is_slight], most[is_slight], entries.shape[0])
     rows = sparse.csr_array((entries.data[~dust], (entries.row[~dust], entries.col[~dust])), shape=entries.shape)
     return program._replace(rows=rows, row_lower=program.row_lower - slack, row_upper=program.row_upper + slack)
-
-
-def _loaded(program: Program) -> highspy.Highs:
-    highs, rows, integer = highspy.Highs(), program.rows, program.integer
-    for name, value in OPTIONS.items():
-        highs.setOptionValue(name, value)
-    highs.addVars(len(program.cost), program.lower, program.upper)
-    highs.changeColsCost(len(program.cost), np.arange(len(program.cost)), program.cost)
-    highs.changeColsIntegrality(len(integer), integer, np.full(len(integer), highspy.HighsVarType.kInteger))
-    highs.addRows(
-        rows.shape[0], program.row_lower, program.row_upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-    )
-    return highs

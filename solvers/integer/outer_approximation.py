@@ -49,6 +49,7 @@ class OuterApproximation(Rounds):
         self._spares: list[Vector] = []  # the master's other solutions
         self._declined: Vector | None = None  # the last round's point, if so
         self._any_declined = False
+        self._search_was_complete = True  # the master's latest
         self._uses_tree = False  # whether the bound is the master's
 
     @staticmethod
@@ -176,7 +177,8 @@ class OuterApproximation(Rounds):
             is_good = integral.model.value(x) < good and integral.region.depth(x) <= 1e-9
             if is_good and self._search.try_assignment(x, rng) is None:
                 return
-        points, bound = self._master.search(GOOD * integral.working_gap, partial(self._search.try_assignment, rng=rng))
+        settled = partial(self._search.try_assignment, rng=rng)
+        points, bound, self._search_was_complete = self._master.search(GOOD * integral.working_gap, settled)
         self._spares = points[1 : 1 + MOST_SPARES]
         # A point that the relaxation's own bound may yet prove optimal is tried first, so that the job stays certified.
         margin = self._problem.stop.gap_allowed(bound) if points and not self._uses_tree else 0.0
@@ -198,4 +200,4 @@ class OuterApproximation(Rounds):
         if relaxed and relaxed.status == "stalled" and self._integral.proof.bound == -np.inf:
             self._relaxed_outcome = None
             return relaxed
-        return integer_stall(self._integral, self._any_declined)
+        return integer_stall(self._integral, self._any_declined, self._search_was_complete)

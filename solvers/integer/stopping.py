@@ -24,7 +24,7 @@ def integer_conclusion(
     return None
 
 
-def integer_stall(integral: IntegerRelaxation, any_declined: bool) -> Outcome:
+def integer_stall(integral: IntegerRelaxation, any_declined: bool, search_was_complete: bool) -> Outcome:
     gap = integral.upper_bound - integral.proof.bound
     state = f"The gap is {gap:.3g}" if gap < np.inf else "No bound is proved"
     if integral.incumbent is None:
@@ -32,6 +32,9 @@ def integer_stall(integral: IntegerRelaxation, any_declined: bool) -> Outcome:
     if any_declined:
         cause = "the integral points that might change that were declined"
         advice = "If they are outside an oracle's domain, it should send a feasibility cut"
+    elif not search_was_complete:
+        cause = "the search for a better integral point reached its limit of a million nodes or an hour"
+        advice = "Resume with a larger gap in `stop`, or give the integer variables tighter bounds"
     else:
         cause = "the master problem finds no integral point that the oracles have not already answered"
         advice = "Resume with a larger gap in `stop`, or tighten the largest bounds and big-M coefficients"

@@ -8,7 +8,7 @@ import pytest
 
 from cutplane.verify import verify
 from solvers import Refusal, certificate, check_job
-from solvers.integer import master
+from solvers.integer import master, mixed_integer
 from tests.support.cases import (
     METHODS,
     Case,
@@ -204,3 +204,13 @@ def test_what_is_not_supported_is_refused_with_what_would_work(changes, field, a
     with pytest.raises(Refusal, match=advice) as refusal:
         check_job(nearest_point().job() | changes)
     assert refusal.value.field == field
+
+
+def test_a_search_that_meets_its_limit_stalls_with_true_bounds(monkeypatch):
+    monkeypatch.setattr(master, "FIRST_NODES", 1)
+    monkeypatch.setattr(mixed_integer, "MOST_NODES", 2)
+    rows = np.random.default_rng(0).integers(1, 100, (3, 24))
+    split = [{"a": row, "lower": row[::2].sum(), "upper": row[::2].sum()} for row in rows]
+    problem = {"dimension": 24, "lower": 0, "upper": 1, "integer": True, "constraints": split}
+    run = solved(Case(problem, [({"kind": "separation"}, lambda _: {"feasible": True})], "stalled"))
+    assert "reached its limit" in run.outcome.message and run.progress.lower_bound <= 0

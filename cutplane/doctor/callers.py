@@ -30,9 +30,13 @@ class NoAnswer(Exception):
 @contextmanager
 def calling_url(oracle: Oracle, name: str, dimension: int, job_id: str, ca_file: str | Path | None) -> Iterator[Ask]:
     """Through the service's own client, so that the doctor meets whatever a job would."""
-    from oracle_clients import AddressPolicy, BadReply, Forbidden, OracleClient, Unavailable
+    from oracle_clients import AddressPolicy, BadReply, Forbidden, Network, OracleClient, Unavailable
 
-    client = OracleClient(oracle, name, dimension, job_id, AddressPolicy(allow_private=True), ca_file)
+    try:
+        network = Network.from_environment(ca_file)
+    except ValueError as error:
+        raise NoAnswer(f"The settings for calling oracles are wrong: {error}") from None
+    client = OracleClient(oracle, name, dimension, job_id, AddressPolicy(allow_private=True), network=network)
 
     def ask(queries: Sequence[NumberedQuery], on_answer: OnAnswer) -> None:
         try:

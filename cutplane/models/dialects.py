@@ -42,6 +42,11 @@ def _text(value: Any) -> Any:
     return UNSET if isinstance(text, str) and not text else text
 
 
+def _keyword(value: Any) -> Any:
+    word = _scalar(value)
+    return word.strip().lower() if isinstance(word, str) else word
+
+
 def _limit(value: Any) -> Any:
     limit = read_infinity(_scalar(value))
     return UNSET if isinstance(limit, float) and limit == math.inf else limit
@@ -67,6 +72,7 @@ def _method(value: Any) -> Any:
 _side = _optional(unboxed_or_null)
 _problem_fields = object_of(
     _scalar,
+    sense=_keyword,
     objective=_optional(vector),
     lower=_optional(_bounds),
     upper=_optional(_bounds),
@@ -92,6 +98,8 @@ def _problem(value: Any) -> Any:
 
 _oracle_fields = object_of(
     _scalar,
+    kind=_keyword,
+    protocol=_keyword,
     url=_text,
     queue=_text,
     name=_text,

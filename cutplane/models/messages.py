@@ -39,6 +39,7 @@ _SYNONYMS = {
     "max_iterations": "max_oracle_calls",
     "time_limit": "max_seconds",
 }
+_LITERAL = re.compile(r"true|false|[-+.\de]+", re.IGNORECASE)
 _WORDINGS = {
     "missing": "is required",
     "model_type": "must be an object",
@@ -82,7 +83,9 @@ def _reworded(details: ErrorDetails) -> str:
     kind, value, context = details["type"], details["input"], details.get("ctx", {})
     message = _WORDINGS[kind].format(**context) if kind in _WORDINGS else details["msg"]
     if kind in ("bool_type", "float_type", "int_type") and isinstance(value, str):
-        return f"{message}, not {value if spells_non_finite(value) else 'a string; leave out the quotes'}"
+        if spells_non_finite(value):
+            return f"{message}, not {value}"
+        return f"{message}, not a string" + "; leave out the quotes" * bool(_LITERAL.fullmatch(value.strip()))
     if kind == "literal_error" and isinstance(value, str):
         choices = re.findall(r"'(\w+)'", context["expected"])
         if nearest := _nearest(value, choices):

@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 from cutplane.models.values import (
     DENSE,
     MAX_DIMENSION,
-    NOT_A_NUMBER,
     ONE_PER_VARIABLE,
     SCALAR,
     SPARSE,
@@ -24,6 +23,7 @@ from cutplane.models.values import (
     StrictModel,
     Vector,
     index_faults,
+    is_nan,
     length_faults,
     read_infinity,
     refuse,
@@ -40,7 +40,7 @@ def _open_at(infinity: float) -> BeforeValidator:
     """Read the infinity that leaves this side open as no bound."""
 
     def read(value: Any) -> Any:
-        if isinstance(value := read_infinity(value), str) and value in NOT_A_NUMBER:
+        if isinstance(value := read_infinity(value), str) and is_nan(value):
             raise ValueError(
                 f"is {value}, which may be the result of a mistake; write {infinity:+} or null for no bound"
             )

@@ -1,6 +1,7 @@
 """The pieces that requests are made of: strict objects, numbers and vectors."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -25,7 +26,7 @@ MAX_FAULTS = 20
 MAX_KEYS = 100
 
 # How writers that keep to strict JSON spell the numbers that it lacks.
-NOT_A_NUMBER = ("NA", "NaN")
+_NANS = ("na", "nan", "+nan", "-nan")
 _INFINITIES = {sign + word: float(sign + word) for sign in ("", "+", "-") for word in ("inf", "infinity")}
 
 Path = tuple[str | int, ...]
@@ -68,8 +69,12 @@ def read_infinity(value: Any) -> Any:
     return _INFINITIES.get(value.lower(), value) if isinstance(value, str) else value
 
 
+def is_nan(value: Any) -> bool:
+    return value.lower() in _NANS if isinstance(value, str) else isinstance(value, float) and math.isnan(value)
+
+
 def spells_non_finite(text: str) -> bool:
-    return text in NOT_A_NUMBER or text.lower() in _INFINITIES
+    return is_nan(text) or text.lower() in _INFINITIES
 
 
 def _whole(value: Any) -> Any:

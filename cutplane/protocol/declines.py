@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from cutplane.models.values import is_nan, read_infinity
+
 EXCERPT_LENGTH = 500
 
 Redact = Callable[[str], str]
@@ -18,7 +20,7 @@ def excerpt(text: str, redact: Redact = str) -> str:
 
 def is_infinite(value: Any) -> bool:
     """Strict JSON has no infinity, so its writers put null or a word in its place."""
-    return value is None or _spelling(value) in ("inf", "infinity")
+    return value is None or read_infinity(value) in (math.inf, -math.inf)
 
 
 def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | None]:
@@ -32,7 +34,7 @@ def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | Non
         if is_infinite(value):
             infinite.append(path)
             return 0.0
-        return 0.0 if _spelling(value) in ("nan", "na") else value
+        return 0.0 if is_nan(value) else value
 
     def vector(entries: Any, path: str) -> Any:
         if isinstance(entries, dict) and isinstance(entries.get("values"), list):
@@ -53,10 +55,3 @@ def without_infinities(reply: dict[str, Any]) -> tuple[dict[str, Any], str | Non
     else:
         finite = linearisation(reply, "")
     return finite, next(iter(infinite), None)
-
-
-def _spelling(value: Any) -> str:
-    """A text, or a float that is not finite, in lower case and without its sign."""
-    if isinstance(value, str) or (isinstance(value, float) and not math.isfinite(value)):
-        return str(value).lower().lstrip("+-")
-    return ""

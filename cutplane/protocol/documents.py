@@ -20,6 +20,7 @@ _OTHER_FORMATS = {b"\x1f\x8b": "compressed with gzip", b"PK\x03\x04": "a zip arc
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_OPENING_FENCE = re.compile(r"```\w*")
 _HINTS = {
     r"[“”‘’']": 'JSON needs straight double quotes (")',
     r"//|/\*|#": "JSON has no comments",
@@ -38,7 +39,7 @@ def read_text(raw: bytes) -> str:
             raise DocumentError(f"the document is {what}; expected plain text")
     encoding = json.detect_encoding(raw)
     try:
-        return raw.decode(encoding).lstrip("\ufeff")
+        return _unfenced(raw.decode(encoding).lstrip("\ufeff"))
     except UnicodeDecodeError as error:
         name = codecs.lookup(encoding).name.removesuffix("-sig").upper()
         raise DocumentError(f"the encoding is not valid {name} at byte {error.start}; save it as UTF-8") from None
@@ -96,6 +97,12 @@ def check_nesting(utf8: bytes) -> None:
     steps = memoryview(outside_strings.translate(_BRACKET_STEPS)).cast("b")
     if MAX_NESTING + 1 in accumulate(steps):
         raise DocumentError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
+
+
+def _unfenced(text: str) -> str:
+    """A document copied from a page of Markdown may bring its fence along. Lines keep their numbers."""
+    opening = _OPENING_FENCE.match(text)
+    return text.rstrip()[opening.end() : -3] if opening and text.rstrip().endswith("\n```") else text
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

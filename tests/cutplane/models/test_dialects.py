@@ -83,6 +83,7 @@ def test_a_rewritten_request_is_stored_as_the_clean_one(dialect):
     [
         (job(lower=["-Inf"], upper=[1, "Inf", 2], radius=["Inf"]), job(upper=[1, None, 2])),
         (job(constraints={"a": [1, 1, 1], "lower": [None], "upper": ["Inf"]}), job(constraints=[{"a": [1, 1, 1]}])),
+        (job(sense=" Maximize"), job(sense="maximize")),
         (job(constraints={}, integer={}), job()),
         (job(dimension=[1], lower=[[0]], upper=1), job(dimension=1, lower=[0], upper=1)),
         (job() | {"oracles": ORACLE | {"queue": "", "variables": {}}, "stop": {"max_seconds": "Inf"}}, job()),

@@ -55,3 +55,9 @@ def test_brackets_in_strings_are_not_nesting():
     assert read_json(json.dumps(document).encode()) == document
     with pytest.raises(DocumentError, match="nested"):
         read_json(json.dumps([document]).encode())
+
+
+def test_a_markdown_fence_is_left_out_and_lines_keep_their_numbers():
+    assert read_json(b'```json\r\n{"a": "```"}\r\n```\r\n') == {"a": "```"}
+    with pytest.raises(DocumentError, match="line 3"):
+        read_json(b"```\n{\n1}\n```")

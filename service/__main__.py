@@ -1,4 +1,4 @@
-from service.cli import app
+from cutplane.cli import app
 
 if __name__ == "__main__":
     app(prog_name="cutplane")

@@ -13,6 +13,7 @@ from cutplane.cli.jobs import BAD_INPUT, fail
 from cutplane.cli.siblings import HOME, load_sibling
 
 SERVER_COMMANDS = ("demo", "serve", "worker", "backup", "restore")
+_MODULES = ("cutplane.cli.demo", "service.cli")
 
 
 class WithServerCommands(TyperGroup):
@@ -28,7 +29,8 @@ class WithServerCommands(TyperGroup):
     def _add_server_commands(self) -> None:
         if (HOME / "service/cli/serve.py").is_file():
             load_sibling("service")
-            self.commands.update(typer.main.get_group(import_module("service.cli").commands).commands)
+            for module in _MODULES:
+                self.commands.update(typer.main.get_group(import_module(module).commands).commands)
         else:
             self.commands.update({name: _explanation(name) for name in SERVER_COMMANDS})
 

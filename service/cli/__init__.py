@@ -1,12 +1,9 @@
-"""The server's commands, which `cutplane.cli.server` adds to the client's. `app` is the whole command."""
+"""The server's commands, which `cutplane.cli.server` adds to the client's."""
 
 import typer
 
-from cutplane.cli import app
-from service.cli import backup, demo, serve
-
-__all__ = ["app", "commands"]
+from service.cli import backup, serve
 
 commands = typer.Typer()
-for module in (demo, serve, backup):
+for module in (serve, backup):
     commands.add_typer(module.commands)

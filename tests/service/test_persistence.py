@@ -10,7 +10,7 @@ import pytest
 from redis import Redis
 from typer.testing import CliRunner
 
-from service.cli import app
+from cutplane.cli import app
 from service.embedded import EmbeddedRedis
 from service.settings import StartupError
 from tests.support.jobs import Gate, assert_solved, egg_job, repeats

@@ -18,6 +18,7 @@ import typer
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from cutplane.cli import demo
 from cutplane.cli.server import SERVER_COMMANDS
 from service.cli import commands
 from tests.support.shell import ROOT, background, environment, read_until
@@ -152,4 +153,5 @@ def test_what_is_left_out_says_how_to_get_it(light, at_work, tmp_path):
 
 
 def test_the_commands_that_are_explained_are_the_servers():
-    assert tuple(typer.main.get_group(commands).commands) == SERVER_COMMANDS
+    groups = map(typer.main.get_group, (demo.commands, commands))
+    assert tuple(name for group in groups for name in group.commands) == SERVER_COMMANDS

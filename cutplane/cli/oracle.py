@@ -205,13 +205,13 @@ def _job(target: str, problem: dict[str, Any], oracle: dict[str, Any]) -> "JobRe
         _quit("\n".join(f"{fault['field']}: {fault['message']}" for fault in field_errors(error)))
 
 
-def _read(path: Path) -> dict[str, Any]:
-    from cutplane.errors import DocumentError
-    from cutplane.formats.files import read_object
+def _read(path: Path) -> Any:
+    from cutplane.cli.sources import read_job
+    from cutplane.client.named_jobs import by_position
 
     try:
-        return read_object(path)
-    except DocumentError as error:
+        return by_position(read_job(path, None))
+    except (TypeError, ValueError) as error:
         _quit(str(error))
 
 

@@ -7,6 +7,7 @@ import typer
 
 from cutplane.cli.display import printable
 from cutplane.formats.files import read_object
+from cutplane.models.dialects import cleaned_request
 
 if TYPE_CHECKING:
     from cutplane import LocalOracle
@@ -18,7 +19,7 @@ Fields = dict[str, Any]
 
 def read_job(file: Path, model: Path | None) -> Fields:
     """The job's own fields. A model's file alone gives only a name."""
-    return {"name": file.name} if file == model else read_object(file)
+    return {"name": file.name} if file == model else cleaned_request(read_object(file))
 
 
 def with_linear_part(job: Fields, path: Path, keep_integers: bool) -> Fields:

@@ -81,6 +81,9 @@ def _read_yaml(text: str) -> Any:
         mark, cause = error.problem_mark, ", ".join(filter(None, [error.context, error.problem]))
         place = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         hint = " (YAML is indented with spaces, not tabs)" if r"'\t'" in cause else ""
+        if not hint and "\N{NO-BREAK SPACE}" in text:
+            line = text.partition("\N{NO-BREAK SPACE}")[0].count("\n") + 1
+            hint = f" (line {line} holds a non-breaking space, as pasted from a web page)"
         raise DocumentError(f"not valid YAML{place}: {cause}{hint}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1

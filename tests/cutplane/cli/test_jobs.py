@@ -181,3 +181,13 @@ def test_watch_and_status_say_what_the_job_waits_for(cutplane, service):
 
 def test_a_missing_argument_is_named(cutplane):
     assert "Missing argument" in cutplane("submit").output
+
+
+def test_a_lone_constraint_as_r_writes_it_is_added_to_the_models_rows(cutplane, service, server, tmp_path):
+    (tmp_path / "model.lp").write_text("Maximize\n x + y\nSubject To\n y <= 0.25\nEnd\n")
+    own = {
+        "problem": {"constraints": {"a": [1, 0], "upper": [0.5]}},
+        "oracles": {"kind": "separation", "url": server.url},
+    }
+    done = cutplane("submit", "-", "--linear", tmp_path / "model.lp", "--wait", "--json", input=json.dumps(own))
+    assert json.loads(done.stdout)["x"] == pytest.approx([0.5, 0.25], abs=1e-5)

@@ -88,3 +88,11 @@ def test_check_explains_wrong_usage(arguments, words):
     result = run("check", *arguments)
     assert result.exit_code == 2
     assert words in result.output
+
+
+def test_check_takes_a_job_whose_variables_go_by_name(tmp_path):
+    problem = {"names": ["x", "y"], "objective": {"x": 1}, "lower": -2, "upper": 2}
+    with serving(disc) as oracle:
+        job = {"problem": problem, "oracles": {"kind": "separation", "url": oracle.url}}
+        (tmp_path / "job.json").write_text(json.dumps(job))
+        assert run("check", tmp_path / "job.json", "--calls", 5).exit_code == 0

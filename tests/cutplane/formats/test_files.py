@@ -50,6 +50,7 @@ def test_yaml_values_mean_what_they_look_like(saved, text, value):
         ("- 1", "one object"),
         ("a: 1\na: 2", "'a' appears again at line 2"),
         ("a:\n\tsecret: hunter2", "spaces, not tabs"),
+        ("a:\xa01\nb: 2", "line 1 holds a non-breaking space"),
         ("a: 1\n---\na: 2", "single document"),
         ("a: 1\n\x1a", "line 2 holds the control character U+001A"),
         ("a: !!python/object:os.system {}", "line 1"),

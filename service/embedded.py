@@ -41,7 +41,8 @@ class EmbeddedRedis:
 
     _process: subprocess.Popen[bytes]
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, options: dict[str, str] | None = None) -> None:
+        self._options = _OPTIONS | (options or {})
         self._directory = data_dir.expanduser().resolve()
         self._log = self._directory / "redis.log"
         self._reported_full_disk = False
@@ -56,11 +57,11 @@ class EmbeddedRedis:
             self._start()
         except OSError as error:
             raise StartupError(self._lack_of_space() or f"cannot start the embedded Redis: {error}") from None
-        while not self._responds():  # loading a large journal takes a while
-            if self._process.poll() is not None:
-                reason = self._lack_of_space() or self._describe_log()
-                raise StartupError(f"the embedded Redis did not start; {reason}")
-            time.sleep(_POLL_SECONDS)
+        try:
+            self._wait_until_loaded()
+        except BaseException:
+            self.__exit__()
+            raise
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -88,6 +89,10 @@ class EmbeddedRedis:
         except OSError as error:
             log.error("cannot start the embedded Redis: %s", error)
 
+    def log_tail(self) -> str:
+        tail = self._log.read_bytes()[-_LOG_TAIL_BYTES:].decode(errors="replace")
+        return "\n".join(tail.splitlines()[-_LOG_TAIL_LINES:])
+
     def _lack_of_space(self) -> str | None:
         """On a full disk Redis exits, and often can't log why."""
         with suppress(OSError):
@@ -99,11 +104,13 @@ class EmbeddedRedis:
                 )
         return None
 
-    def _describe_log(self) -> str:
-        tail = self._log.read_bytes()[-_LOG_TAIL_BYTES:].decode(errors="replace")
-        last_lines = tail.splitlines()[-_LOG_TAIL_LINES:]
-        advice = "if its files are damaged, use `cutplane restore` to make a new data directory from a backup"
-        return "\n".join([f"{advice}. {self._log} ends:", *last_lines])
+    def _wait_until_loaded(self) -> None:
+        while not self._responds():
+            if self._process.poll() is not None:
+                advice = "if its files are damaged, use `cutplane restore` to make a new data directory from a backup"
+                reason = self._lack_of_space() or f"{advice}. {self._log} ends:\n{self.log_tail()}"
+                raise StartupError(f"the embedded Redis did not start; {reason}")
+            time.sleep(_POLL_SECONDS)
 
     def _lock_directory(self) -> None:
         try:
@@ -126,7 +133,7 @@ class EmbeddedRedis:
             time.sleep(_ORPHAN_POLL_SECONDS)
 
     def _start(self) -> None:
-        options = _OPTIONS | {"unixsocket": str(self._socket), "dir": str(self._directory)}
+        options = self._options | {"unixsocket": str(self._socket), "dir": str(self._directory)}
         command = [str(get_binary_path())]
         for name, value in options.items():
             command += [f"--{name}", value]

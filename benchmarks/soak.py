@@ -1,37 +1,34 @@
 """Many jobs through many random faults: none may be lost or wrong, and no journalled call may be asked again.
 
-A third of the jobs have a plain oracle, a third one that gives tickets, and a third a queue. The only calls that may be
-asked again are those that a failover lost, and the only jobs that may fail are the greedy ones.
+A third of the jobs have a plain oracle, a third one that gives tickets, and a third a queue. Only the greedy jobs may
+fail. Without --sentinel, a call that a failover lost may be asked again. With it none may, which takes --replicas 1.
 
-python -m benchmarks.soak [--jobs 200] [--faults 50] [--seed 0]
+python -m benchmarks.soak [--jobs 200] [--faults 50] [--seed 0] [--sentinel] [--replicas 1]
 """
 
 import argparse
 import logging
-import os
 import random
-import signal
 import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from itertools import cycle, islice
 
-import httpx
 import numpy as np
-from redis import Redis, RedisError
+from redis import RedisError
 
 import cutplane
-from tests.support.failover import ReplicatedRedis
-from tests.support.greedy import accept, long_lp, memory_hog
+from benchmarks.soak_faults import LEASE, Faults, SentinelFaults, submit
+from service.store import server
+from tests.support.failover import ReplicatedRedis, SentinelRedis
+from tests.support.greedy import accept
 from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job
-from tests.support.oracles import Http, Tickets, drip, endless, reset, serving
+from tests.support.oracles import Http, Tickets, serving
 from tests.support.service import Service, Workers, eventually
 from tests.support.takers import working
 
-LEASE = 3
 JOB_MEMORY_BYTES = 200 * 2**20
 WAYS = ("plain", "ticket", "queue")
 
@@ -40,7 +37,7 @@ class Witness:
     """The oracle. It misbehaves when told to, and notes any call that it knows to be in the journal already."""
 
     def __init__(self, redis_url):
-        self._redis = Redis.from_url(redis_url, socket_timeout=0.2, max_connections=1000)
+        self._redis = server.connect(f"{redis_url}?socket_timeout=0.2")
         self._journalled = defaultdict(int)
         self.tricks, self.asked_again = [], []
         self.computed = Counter()  # by way, job and call
@@ -81,6 +78,7 @@ class WatchedTickets(Tickets):
     def __call__(self, query):
         if (call := (query["job_id"], query["call"])) in self._polled:
             self.polled_and_asked_again.add(call)
+            print(f"         call {call[1]} of {call[0]} is asked again after its ticket was polled", flush=True)
         response = super().__call__(query)
         if isinstance(response, Http) and response.status == 202:
             self._calls_by_ticket[response.headers["Location"].removeprefix("?")] = call
@@ -104,108 +102,6 @@ def taking(api, witness):
     return working(api, "soak", taken)
 
 
-class Faults:
-    """Each public method is one kind of fault, and returns when its cause is over."""
-
-    def __init__(self, chance, redis, api, team, witness, ids, greedy_url):
-        self._chance, self._redis, self._api, self._team = chance, redis, api, team
-        self._witness, self._ids, self._greedy_url = witness, ids, greedy_url
-        self.greedy = {}  # what each greedy job's message must say
-        self.cancelled = set()
-
-    def worker_killed(self):
-        os.kill(self._worker(), signal.SIGKILL)
-
-    def worker_terminated(self):
-        os.kill(self._worker(), signal.SIGTERM)
-
-    def worker_frozen(self):
-        self._freeze(self._worker(), 2 * LEASE)
-
-    def solver_killed(self):
-        with suppress(ProcessLookupError):
-            os.kill(self._chance.choice(eventually(self._team.solver_pids)), signal.SIGKILL)
-
-    def greedy_for_memory(self):
-        self._submit_greedy(memory_hog(self._greedy_url), "CUTPLANE_MAX_JOB_MEMORY_BYTES")
-
-    def greedy_for_time(self):
-        self._submit_greedy(long_lp(self._greedy_url, size=8000, stop={"max_seconds": 2}), "max_seconds")
-
-    def primary_demoted(self):
-        self._fail_over("demoted")
-
-    def primary_frozen(self):
-        self._fail_over("frozen")
-
-    def api_killed(self):
-        self._api.kill()
-        self._api.start()
-
-    def redis_restarted(self):
-        self._redis.primary.kill()
-        time.sleep(self._chance.uniform(0, 2 * LEASE))
-        self._redis.primary.start()
-
-    def redis_unreachable(self):
-        self._freeze(self._redis.primary.process.pid, self._chance.uniform(1, 2 * LEASE))
-
-    def redis_full(self):
-        self._redis.primary.client.config_set("maxmemory", 1)
-        time.sleep(self._chance.uniform(1, LEASE))
-        self._redis.primary.client.config_set("maxmemory", 0)
-
-    def oracle_misbehaves(self):
-        self._witness.tricks += [reset, Http(503), drip, endless, LEASE + 1]
-
-    def controls_race(self):
-        verbs = self._chance.choices(["pause", "cancel", "resume"], k=8) + ["resume"] * 2
-        self.cancelled.update(self._ids[-4:] if "cancel" in verbs else [])
-        paths = [f"/v1/jobs/{job_id}/{verb}" for verb in verbs for job_id in self._ids[-4:]]
-        with ThreadPoolExecutor(8) as threads:
-            assert {reply.status_code for reply in threads.map(self._api.api.post, paths)} <= {200, 409, 503}
-
-    def _submit_greedy(self, job, cause):
-        self.greedy[submit(self._api, job, f"greedy {len(self.greedy)}")] = cause
-
-    def _fail_over(self, fate):
-        """To a replica that is up to a second behind."""
-        kept = self._journal_lengths(replica := self._redis.detached_replica())
-        time.sleep(self._chance.random())
-        with self._redis.failing_over(replica, fate) as old:
-            self._api.await_ready()  # while the old primary still has its connections
-            old.process.send_signal(signal.SIGCONT)
-            for job_id, length in self._journal_lengths(old).items():
-                self._witness.lost.update((job_id, call) for call in range(kept[job_id] + 1, length + 2))
-
-    def _journal_lengths(self, server):
-        with server.client.pipeline(transaction=False) as reads:
-            for job_id in self._ids:
-                reads.llen(f"cutplane:job:{job_id}:journal")
-            return dict(zip(self._ids, reads.execute(), strict=True))
-
-    def _worker(self):
-        return self._chance.choice(sorted(eventually(self._team.worker_pids)))
-
-    def _freeze(self, pid, seconds):
-        os.kill(pid, signal.SIGSTOP)
-        time.sleep(seconds)
-        with suppress(ProcessLookupError):
-            os.kill(pid, signal.SIGCONT)
-
-
-def submit(api, job, key):
-    """As a careful caller does: again and again under one key, until the answer is 202."""
-
-    def attempt():
-        with suppress(httpx.TransportError):
-            reply = api.api.post("/v1/jobs", json=job, headers={"Idempotency-Key": key})
-            assert reply.status_code in (202, 503), reply.text
-            return reply.json().get("id")
-
-    return eventually(attempt)
-
-
 def await_calls(witness, count):
     target = len(witness.computed) + count
     eventually(lambda: len(witness.computed) >= target)
@@ -225,41 +121,54 @@ def main():
     parser.add_argument("--jobs", type=int, default=200)
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--sentinel", action="store_true", help="three real Sentinels, a primary and a replica")
+    parser.add_argument("--replicas", type=int, choices=(0, 1), default=0, help="CUTPLANE_REPLICAS")
     options = parser.parse_args()
     if options.jobs < options.faults:
         parser.error("each fault needs a new job to strike, so give at least as many --jobs as --faults")
+    if options.replicas and not options.sentinel:
+        parser.error("only --sentinel keeps a replica in step")
     chance, ids, resumed, started = random.Random(options.seed), [], Counter(), time.monotonic()
-    objectives = np.random.default_rng(options.seed).normal(size=(options.jobs, len(AXES)))
-    kinds = list(islice(cycle(name for name in vars(Faults) if not name.startswith("_")), options.faults))
+    directions, objectives = np.random.default_rng(options.seed), []
+    dealer = SentinelFaults if options.sentinel else Faults
+    kinds = list(islice(cycle(chance.sample(dealer.kinds(), len(dealer.kinds()))), options.faults))
     chance.shuffle(kinds)
-    limits = {"max_reply_bytes": 2**20, "max_job_memory_bytes": JOB_MEMORY_BYTES}
+    limits = {"max_reply_bytes": 2**20, "max_job_memory_bytes": JOB_MEMORY_BYTES, "replicas": options.replicas}
     with (
         tempfile.TemporaryDirectory() as directory,
-        ReplicatedRedis(directory) as redis,
-        Service(directory, workers=0, redis_url=redis.url) as api,
+        SentinelRedis(directory, sentinels=3) if options.sentinel else ReplicatedRedis(directory) as redis,
+        Service(directory, workers=0, redis_url=redis.url, replicas=options.replicas) as api,
         Workers(directory, redis.url, workers=2, lease_seconds=LEASE, park_seconds=0.5, **limits) as team,
         serving(witness := Witness(redis.url), tickets := WatchedTickets(witness), accept) as oracle,
         taking(api, witness),
     ):
         addresses = {"plain": {"url": oracle.urls[0]}, "ticket": {"url": oracle.urls[1]}, "queue": {"queue": "soak"}}
-        faults = Faults(chance, redis, api, team, witness, ids, oracle.urls[2])
+
+        def submit_next():
+            """Returns the job's id when it is submitted again, which only a failover may change."""
+            number, way = len(ids), WAYS[len(ids) % len(WAYS)]
+            objectives.append(directions.normal(size=len(AXES)))
+            problem = PROBLEM | {"objective": objectives[number].tolist()}
+            method = "auto" if number % 4 == 0 else "analytic_center"
+            fields = {"timeout_seconds": 3 * LEASE, "context": way, **addresses[way]}
+            job = egg_job(None, fields, problem=problem, method=method)
+            ids.append(submit(api, job, str(number)))
+            return submit(api, job, str(number))
+
+        faults = dealer(chance, redis, api, team, witness, ids, oracle.urls[2], submit_next)
         for kind, share in zip(kinds, np.array_split(range(options.jobs), options.faults), strict=True):
-            for number in share:
-                problem = PROBLEM | {"objective": objectives[number].tolist()}
-                way = WAYS[number % len(WAYS)]
-                # A job as tiny as this steps in the worker's thread with `auto`, and in a solver process otherwise.
-                method = "auto" if number % 4 == 0 else "analytic_center"
-                fields = {"timeout_seconds": 3 * LEASE, "context": way, **addresses[way]}
-                job = egg_job(None, fields, problem=problem, method=method)
-                ids.append(submit(api, job, str(number)))
-                assert submit(api, job, str(number)) == ids[-1]
+            for _ in share:
+                assert submit_next() == ids[-1]
             await_calls(witness, 10)  # so that the fault strikes work in progress
             time.sleep(chance.random())
             print(f"{time.monotonic() - started:5.0f} s  {kind.replace('_', ' ')}", flush=True)
-            getattr(faults, kind)()
+            faults.deal(kind)
 
+        lost_jobs = [job_id for job_id in ids if api.api.get(f"/v1/jobs/{job_id}").status_code == 404]
         calls = 0
         for job_id, objective in zip(ids, objectives, strict=True):
+            if job_id in lost_jobs:
+                continue
             optimum = objective @ CENTER + np.linalg.norm(AXES * objective)
             assert_solved(job := see_through(api, job_id, resumed), optimum)
             assert_sound(list(api.events(job_id)), optimum)
@@ -273,7 +182,8 @@ def main():
             job = api.finish(job_id)
             assert cause in job["message"], job
         assert "Traceback" not in team.log + api.log
-    print(f"{len(ids)} jobs optimal, with sound streams, after {dict(Counter(kinds))}")
+    print(f"{len(ids) - len(lost_jobs)} jobs optimal, with sound streams, after {dict(Counter(kinds))}")
+    print(f"{len(lost_jobs)} acknowledged jobs lost")
     print(f"resumed by hand: {dict(resumed)}")
     print(f"{len(faults.greedy)} greedy jobs stopped by their limits")
     lost = [call for call in witness.asked_again if call in witness.lost]
@@ -289,7 +199,7 @@ def main():
     for way in WAYS:
         counts = [count for (own, *_), count in witness.computed.items() if own == way]
         print(f"{way}: {len(counts)} calls, of which {sum(count > 1 for count in counts)} were computed again")
-    return bool(asked_again)
+    return bool(lost_jobs or asked_again or causes["something else"])
 
 
 if __name__ == "__main__":

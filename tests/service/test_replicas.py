@@ -57,16 +57,17 @@ def test_a_failover_to_a_replica_that_is_behind_loses_nothing(service, redis, fa
         assert oracle.calls == [1, 2, 3, 4]
         assert service.job(queued)["oracle_calls"] == 0
 
+        old = redis.primary
         if fate == "killed":
-            redis.primary.kill()
+            old.kill()
         else:
             redis.ask_for_failover()
-        redis.await_promotion()
+        redis.await_promotion(old)
         eventually(lambda: on_primary(redis, "LLEN", f"cutplane:job:{called}:journal") == 4)  # the worker has moved
         assert service.api.get("/readyz").status_code == 503
         assert oracle.calls == [1, 2, 3, 4]
         if fate == "killed":
-            redis.replica.start()
+            old.start()
         redis.mend()
         service.await_ready()
 

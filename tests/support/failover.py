@@ -79,11 +79,10 @@ class SentinelRedis:
     def __enter__(self):
         with self._processes as processes:
             options = {"repl_diskless_sync_delay": 0, **self._configuration}
-            self._servers = [
+            self.primary, self.replica = [
                 processes.enter_context(RedisServer(self._directory / f"redis-{number}", self._program, **options))
                 for number in range(2)
             ]
-            self.primary, self.replica = self._servers
             eventually(self._attach_replica)  # now, since a Sentinel looks for new replicas only every ten seconds
             self.sentinels = [processes.enter_context(self._sentinel(number)) for number in range(self._count)]
             self.mend()
@@ -109,16 +108,14 @@ class SentinelRedis:
 
         eventually(is_begun)
 
-    def await_promotion(self):
-        eventually(lambda: self._named_primary() is self.replica)
-        self.primary, self.replica = self.replica, self.primary
+    def await_promotion(self, old):
+        eventually(lambda: self._named_primary() not in (None, old))
 
     def mend(self):
         """Make the other server a replica of the Sentinels' choice, some seconds before they would."""
 
         def is_mended():
-            if (named := self._named_primary()) is self.replica:
-                self.primary, self.replica = self.replica, self.primary
+            named = self._named_primary()
             return named and self._attach_replica() and self._named_primary() is named
 
         eventually(is_mended)
@@ -131,11 +128,13 @@ class SentinelRedis:
             return _is_in_step(self.replica.client)
 
     def _named_primary(self):
-        """None, unless all the Sentinels know each other and the replica, and agree on a primary that is up."""
+        """The primary, once the Sentinels know each other and both servers, agree on it, and find it up."""
         states = [sentinel.client.sentinel_masters()[self.NAME] for sentinel in self.sentinels]
         views = {(state["port"], state["num-slaves"], state["num-other-sentinels"] + 1) for state in states}
-        if all(state["flags"] in ("master", {"master"}) for state in states):
-            return next((server for server in self._servers if views == {(server.port, 1, self._count)}), None)
+        if views == {(self.replica.port, 1, self._count)}:
+            self.primary, self.replica = self.replica, self.primary
+        is_settled = all(state["flags"] in ("master", {"master"}) for state in states)
+        return self.primary if is_settled and views == {(self.primary.port, 1, self._count)} else None
 
     def _sentinel(self, number):
         folder = self._directory / f"sentinel-{number}"

@@ -52,7 +52,8 @@ def read_json(raw: bytes) -> Any:
         raise DocumentError("the document is empty; expected JSON")
     check_nesting(text.encode())
     try:
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        with collector_paused():
+            document = json.loads(text, object_pairs_hook=_without_repeats)
         if _SURROGATE_ESCAPE.search(text):
             json.dumps(document, ensure_ascii=False).encode()
     except DocumentError:

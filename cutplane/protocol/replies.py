@@ -7,6 +7,7 @@ from operator import mul
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cutplane.errors import ReplyError
 from cutplane.models import FUNCTION_KINDS, Kind
@@ -18,8 +19,11 @@ from cutplane.protocol.documents import collector_paused
 from cutplane.protocol.fields import FieldReader, describe, fault, keys_of, with_tag
 from cutplane.protocol.fields import Fields as Fields
 
+Array = NDArray[np.float64]
+
 # A point on the boundary may be rejected by one sum and accepted by the same sum in another order.
 ROUNDING = 1e-9
+_WORTH_NUMPY = 100  # entries; it is slow to start, and a reply may hold a million short cuts
 
 
 class ReplyChecker:
@@ -72,9 +76,9 @@ class ReplyChecker:
             case "projection":
                 return {"point": self._read.vector(reply, "point")}
             case "optimization":
-                return self._optimization(_floats(query["direction"]), reply)
+                return self._optimization(np.asarray(query["direction"], dtype=float), reply)
             case "violation":
-                return self._violation(_floats(query["direction"]), query["threshold"], reply)
+                return self._violation(np.asarray(query["direction"], dtype=float), query["threshold"], reply)
             case "validity":
                 return {"valid": self._read.boolean(reply, "valid")}
             case "subgradient":
@@ -97,7 +101,7 @@ class ReplyChecker:
             checked["point"] = self._read.vector(reply, "point")
         return checked
 
-    def _optimization(self, direction: list[float], reply: Fields) -> Fields:
+    def _optimization(self, direction: Array, reply: Fields) -> Fields:
         checked = with_tag({}, reply)
         if reply.get("ray") is not None:
             checked["ray"] = self._ray(direction, reply)
@@ -112,14 +116,14 @@ class ReplyChecker:
     def _member(self, fields: Fields) -> Fields:
         return with_tag({"point": self._read.vector(fields, "point")}, fields)
 
-    def _ray(self, direction: list[float], reply: Fields) -> list[float] | Fields:
+    def _ray(self, direction: Array, reply: Fields) -> list[float] | Fields:
         ray = self._read.vector(reply, "ray")
         gain, size = _product(ray, direction)
         if not (gain > -ROUNDING * size or gain > -_misprint(ray, direction)):
             raise ReplyError(f"`ray`: expected direction·ray > 0, got {gain:.9g}; is its sign flipped?")
         return ray
 
-    def _bound(self, direction: list[float], reply: Fields, checked: Fields) -> float:
+    def _bound(self, direction: Array, reply: Fields, checked: Fields) -> float:
         """A bound that its own members pass within the tolerance is raised to them."""
         if is_empty(reply["bound"]):
             raise ReplyError(
@@ -140,7 +144,7 @@ class ReplyChecker:
             )
         return max(bound, reached)
 
-    def _violation(self, direction: list[float], threshold: float, reply: Fields) -> Fields:
+    def _violation(self, direction: Array, threshold: float, reply: Fields) -> Fields:
         # A null point is a strong claim about the whole set, so an absent one doesn't stand for it.
         if "point" in reply and reply["point"] is None:
             return {"point": None}
@@ -184,7 +188,7 @@ class ReplyChecker:
         expected = "`cuts`: with `feasible` false, expected a cut that removes x, with a·x > b"
         if reply.get("cuts") in (None, []):
             raise ReplyError(f"{expected}, got no cuts; {keys_of(reply, self._redact)}")
-        cuts, x = self._read.objects(reply, "cuts", self._cut), _floats(x)
+        cuts, x = self._read.objects(reply, "cuts", self._cut), np.asarray(x, dtype=float)
         nearest, least_slack = cuts[0], math.inf
         for cut in cuts:
             product, size = _product(cut["a"], x)
@@ -212,23 +216,23 @@ def _declines(reply: Fields) -> bool:
     return bool(reason) or len(reply) == 1
 
 
-def _floats(vector: Any) -> list[float]:
-    """A query's vector as a list, since numpy is slow to start on each of a million short cuts."""
-    return list(np.asarray(vector, dtype=float).tolist())
-
-
-def _aligned(vector: list[float] | Fields, x: list[float]) -> tuple[list[float], list[float]]:
+def _aligned(vector: list[float] | Fields, x: Array) -> tuple[list[float], Array]:
     """The vector's entries, and those of x that they multiply."""
-    return (vector["values"], [x[index] for index in vector["indices"]]) if isinstance(vector, dict) else (vector, x)
+    return (vector["values"], x[vector["indices"]]) if isinstance(vector, dict) else (vector, x)
 
 
-def _product(vector: list[float] | Fields, x: list[float]) -> tuple[float, float]:
+def _product(vector: list[float] | Fields, x: Array) -> tuple[float, float]:
     """vector·x, and the sum of its terms' magnitudes, which is the scale of its rounding error."""
-    terms = list(map(mul, *_aligned(vector, x)))
-    return sum(terms, 0.0), sum(map(abs, terms), 0.0)
+    entries, x = _aligned(vector, x)
+    if len(entries) < _WORTH_NUMPY:
+        terms = list(map(mul, entries, x.tolist()))
+        return sum(terms, 0.0), sum(map(abs, terms), 0.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        products = x * entries
+        return float(products.sum()), float(np.abs(products).sum())
 
 
-def _misprint(vector: list[float] | Fields, x: list[float], *sides: float) -> float:
+def _misprint(vector: list[float] | Fields, x: Array, *sides: float) -> float:
     """How far vector·x − side may be from what the oracle computed, if it printed these with few digits."""
     entries, x = _aligned(vector, x)
     digits = Digits.seen_in([*entries, *sides])

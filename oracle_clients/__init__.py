@@ -16,22 +16,19 @@ policy        which addresses may be called
 """
 
 from oracle_clients.client import LARGE_REPLY_BYTES, OracleClient
-from oracle_clients.errors import BadReply, Forbidden, Interrupted, OracleError, Unauthorised, Unavailable
+from oracle_clients.errors import BadReply, Forbidden, Interrupted, Unauthorised, Unavailable
 from oracle_clients.network import Network
 from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
-from oracle_clients.transport import MAX_REPLY_BYTES
 
 __all__ = [
     "LARGE_REPLY_BYTES",
-    "MAX_REPLY_BYTES",
     "AddressPolicy",
     "BadReply",
     "Forbidden",
     "Interrupted",
     "Network",
     "OracleClient",
-    "OracleError",
     "PendingCall",
     "Unauthorised",
     "Unavailable",

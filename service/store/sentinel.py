@@ -1,5 +1,8 @@
 """Connections to the primary that Sentinel names. The URL is read by pydocket, so that it means the same to both."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import redis.asyncio
@@ -14,11 +17,11 @@ class AsyncPool(OwnedSentinelConnectionPool, redis.asyncio.BlockingConnectionPoo
 
 
 def pool(url: str, **options: Any) -> redis.ConnectionPool:
-    return redis.sentinel.SentinelConnectionPool(**_arguments(url, redis.Sentinel, options))  # type: ignore[no-untyped-call]
+    return redis.sentinel.SentinelConnectionPool(**_arguments(url, _Sentinels, options))  # type: ignore[no-untyped-call]
 
 
 def async_pool(url: str, **options: Any) -> AsyncPool:
-    return AsyncPool(**_arguments(url, redis.asyncio.Sentinel, options))  # type: ignore[no-untyped-call]
+    return AsyncPool(**_arguments(url, _AsyncSentinels, options))  # type: ignore[no-untyped-call]
 
 
 def _arguments(url: str, manager: type, options: dict[str, Any]) -> dict[str, Any]:
@@ -27,3 +30,24 @@ def _arguments(url: str, manager: type, options: dict[str, Any]) -> dict[str, An
     sentinels = manager(parts.sentinels, sentinel_kwargs=timeouts | parts.sentinel_kwargs)
     primary = {"service_name": parts.service_name, "sentinel_manager": sentinels, "db": parts.db}
     return primary | options | parts.connection_kwargs
+
+
+class _Sentinels(redis.Sentinel):
+    def discover_master(self, service_name: str) -> Any:
+        with _brief_errors():
+            return super().discover_master(service_name)
+
+
+class _AsyncSentinels(redis.asyncio.Sentinel):
+    async def discover_master(self, service_name: str) -> Any:
+        with _brief_errors():
+            return await super().discover_master(service_name)
+
+
+@contextmanager
+def _brief_errors() -> Iterator[None]:
+    """redis-py's message lists every option of each connection that failed, and ours goes into the log."""
+    try:
+        yield
+    except redis.ConnectionError as error:
+        raise type(error)(re.sub("<.*?> - ", "", str(error))) from None

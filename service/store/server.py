@@ -58,8 +58,7 @@ async def check_writable(server: redis.asyncio.Redis) -> None:
         await server.await_replicas()
 
 
-def describe(url: str) -> str:
-    """The address without its credentials."""
+def _without_credentials(url: str) -> str:
     scheme, _, rest = url.partition("://")
     return f"{scheme}://{rest.partition('?')[0].rpartition('@')[2]}"
 
@@ -76,11 +75,11 @@ def check(url: str) -> None:
                 log.warning(risk)
     except AuthenticationError:
         raise StartupError(
-            f"Redis at {describe(url)} refused the user name or password: correct them in the URL"
+            f"Redis at {_without_credentials(url)} refused the user name or password: correct them in the URL"
         ) from None
     except NoPermissionError as error:
         raise StartupError(
-            f"the ACL of Redis at {describe(url)} is too narrow ({error}): "
+            f"the ACL of Redis at {_without_credentials(url)} is too narrow ({error}): "
             f"the user needs its keys, channels and commands, as in `~{PREFIX}* &* +@all -@dangerous`"
         ) from None
     except (TypeError, ValueError):
@@ -89,7 +88,7 @@ def check(url: str) -> None:
             "or as redis+sentinel://[user:password@]host:port,host:port/name[/db]"
         ) from None
     except RedisError as error:
-        log.warning("Redis at %s does not answer; waiting for it (%s)", describe(url), error)
+        log.warning("Redis at %s does not answer; waiting for it (%s)", _without_credentials(url), error)
 
 
 def check_format(stored: bytes | str | None) -> None:
@@ -141,7 +140,7 @@ def _risks(server: redis.Redis, info: dict[str, Any]) -> list[str]:
     if not info:
         return ["Redis denies INFO, so check yourself that it has appendonly yes and maxmemory-policy noeviction"]
     risks = []
-    if info.get("maxmemory") and info.get("maxmemory_policy", "").startswith("allkeys"):
+    if info.get("maxmemory_policy", "noeviction") != "noeviction":
         risks.append(f"Redis may evict jobs (maxmemory-policy {info['maxmemory_policy']}): set it to noeviction")
     if not info.get("aof_enabled"):
         risks.append("Redis does not persist every write, so restarting it loses jobs: set appendonly yes")

@@ -1,6 +1,7 @@
 """A service that finds its Redis through Sentinel, and needs one replica to hold each write."""
 
 import re
+import socket
 
 import pytest
 
@@ -101,5 +102,9 @@ def test_a_malformed_sentinel_url_is_explained(address):
 
 
 def test_a_name_that_the_sentinels_do_not_know_is_reported(redis, caplog):
-    server.check(redis.url.replace("//", "//:hush@").replace(redis.NAME, "mistyped"))
-    assert "No master found for 'mistyped'" in caplog.text and "hush" not in caplog.text
+    with socket.socket() as unlistening:
+        unlistening.bind(("127.0.0.1", 0))
+        absent = f"127.0.0.1:{unlistening.getsockname()[1]}"
+        server.check(redis.url.replace("//", f"//:hush@{absent},").replace(redis.NAME, "mistyped"))
+    assert "No master found for 'mistyped'" in caplog.text and f"connecting to {absent}" in caplog.text
+    assert "hush" not in caplog.text and "socket_timeout" not in caplog.text

@@ -13,11 +13,11 @@ _INTERIM = re.compile(rb"\S+ 1")
 _MENDS = [
     (re.compile(slip, re.IGNORECASE | re.DOTALL), mended)
     for slip, mended in {
-        rb"[\0\v\f]": rb" ",
+        rb"[\0\v\f]|(?<=[: ])\r(?!\n)": rb" ",
         rb"\A([^\n]*\n)[ \t]+": rb"\1",  # an indented first header
         rb"(\n[\w-]+)[ \t]+:": rb"\1:",
         rb"(\ntransfer-encoding:)[^\n]*,": rb"\1",  # only the last coding says where the body ends
-        rb"\ntransfer-encoding:[^\n]*(?=.*?\ntransfer-encoding:)": rb"",
+        rb"\ntransfer-encoding:[^\n]*+(?=.*?\ntransfer-encoding:)": rb"",
     }.items()
 ]
 

@@ -50,7 +50,7 @@ RESPONSES = {
     "a blank line first": b"\r\n" + OK + SIZED,
     "indented first header": OK + b" Note: one\r\n" + SIZED,
     "space before a colon": OK + SIZED.replace(b":", b" :"),
-    "control characters in a header": OK + b"Note: a\0b\vc\fd\r\n" + SIZED,
+    "control characters in a header": OK + b"Note:\r a\0b\vc\fd\r\n" + SIZED,
     "a long header": OK + b"Note: " + b"x" * 120_000 + b"\r\n" + SIZED,
     "chunked twice": OK + b"Transfer-Encoding: chunked\r\nNote: one\r\n" + CHUNKED,
     "chunked, in a list": OK + CHUNKED.replace(b"chunked", b"identity, chunked"),

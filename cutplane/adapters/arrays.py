@@ -14,6 +14,8 @@ Sense = Literal["minimize", "maximize"]
 
 # HiGHS, and the MPS files that it reads, spell an infinite bound as any number from this size up.
 _INFINITE = 1e20
+# A row with no variable, such as 0.1 + 0.2 == 0.3, holds if it is this near, as it does for any solver.
+EMPTY_ROW_TOLERANCE = 1e-7
 
 
 def sparse() -> Any:
@@ -28,8 +30,8 @@ def sign_of(sense: str) -> float:
 
 
 def as_vector(name: str, entries: ArrayLike, length: int) -> Array:
-    """One number stands for every entry."""
-    vector = np.asarray(entries, dtype=float).ravel()
+    """A copy. One number stands for every entry."""
+    vector = np.array(entries, dtype=float).ravel()
     if vector.size not in (1, length):
         raise ModelError(f"{name} must be one number or {length}, but has {vector.size}")
     if np.isnan(vector).any():

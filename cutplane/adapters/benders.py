@@ -1,7 +1,8 @@
 """Subproblems as a `subgradient` oracle."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,11 @@ from numpy.typing import ArrayLike
 from cutplane.adapters import readers
 from cutplane.adapters.arrays import Array
 from cutplane.adapters.blocks import blocks_of
+from cutplane.adapters.copies import PROBABILITY_ROUNDING, compare
 from cutplane.adapters.errors import ModelError
-from cutplane.adapters.linking import Linked, link
-from cutplane.adapters.problems import Master, first_stage, problem_of, selected_columns
+from cutplane.adapters.linking import check_same_order, link
+from cutplane.adapters.problems import Master, PartialFirstStage, first_stage, problem_of, selected_columns
+from cutplane.adapters.program import Linked
 from cutplane.adapters.scenarios import Scenario, Scenarios, ScenariosInProcesses
 from cutplane.adapters.stages import LinkingCost, second_stage
 from cutplane.adapters.subproblem import Linearisation, Subproblem
@@ -22,9 +25,6 @@ from cutplane.kit import LocalOracle
 from cutplane.models import Problem
 
 Weights = ArrayLike | Mapping[Any, float]
-
-# Probabilities are often written to a few digits, as three times 0.3333.
-_PROBABILITY_ROUNDING = 1e-3
 
 
 class Recourse(LocalOracle):
@@ -81,20 +81,32 @@ def recourse(
     if linking_cost not in (None, "repeated", "extra"):
         raise ModelError(f'linking_cost must be "repeated" or "extra", not {linking_cost!r}')
     master = Master(problem)
-    subproblems: dict[Any, Subproblem] = {}
     snapshots = Snapshots()
+    keys, subproblems, linked, blocks = [], {}, {}, []
     for key, model in _keyed(models):
-        try:
-            subproblems[key] = snapshots.of(_subproblem(master, model, linking, linking_cost))
-        except ModelError as error:
-            raise ModelError(f"subproblem {key}: {error}") from None
-    factors = master.sign * _weights(list(subproblems), probabilities, weights)
+        keys.append(key)
+        with _naming(key):
+            if isinstance(model, Subproblem):
+                subproblems[key] = snapshots.of(_of_right_size(master, model))
+            elif linking is None:
+                raise ModelError('say which of its variables the first stage chooses, as in linking="capacity"')
+            else:
+                linked[key] = link(master, model, linking)
+                blocks += [(model, linked[key])] if readers.is_inner_block(model) else []
+    weight_of = dict(zip(keys, _weights(keys, probabilities, weights).tolist(), strict=True))
+
+    if isinstance(problem, PartialFirstStage):
+        problem.check_found_in(linked.values())
+    readers.check_independent(blocks)
+    if linked:
+        check_same_order(linked.values(), linking)
+        copies = compare(master, list(linked.values()), [weight_of[key] for key in linked])
+        for key, each in linked.items():
+            with _naming(key):
+                subproblems[key] = snapshots.of(second_stage(master, each, linking_cost, copies))
     if linking is not None and not any(subproblem.depends_on_x for subproblem in subproblems.values()):
         raise ModelError("no subproblem's constraints or objective hold a linking variable; are those the right ones?")
-    scenarios = [
-        Scenario(f"subproblem {key}", subproblem, float(factor))
-        for (key, subproblem), factor in zip(subproblems.items(), factors, strict=True)
-    ]
+    scenarios = [Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key]) for key in keys]
     return Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
 
 
@@ -148,14 +160,18 @@ def _keyed(models: Any) -> Iterable[tuple[Any, Any]]:
     return keyed
 
 
-def _subproblem(master: Master, model: Any, linking: Any, linking_cost: LinkingCost) -> Subproblem:
-    if isinstance(model, Subproblem):
-        if model.T.shape[1] != master.dimension:
-            raise ModelError(f"T has {model.T.shape[1]} columns, but the problem has {master.dimension} variables")
-        return model
-    if linking is None:
-        raise ModelError('say which of its variables the first stage chooses, as in linking="capacity"')
-    return second_stage(master, link(master, model, linking), linking_cost)
+@contextmanager
+def _naming(key: Any) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"subproblem {key}: {error}") from None
+
+
+def _of_right_size(master: Master, subproblem: Subproblem) -> Subproblem:
+    if subproblem.T.shape[1] != master.dimension:
+        raise ModelError(f"T has {subproblem.T.shape[1]} columns, but the problem has {master.dimension} variables")
+    return subproblem
 
 
 def _weights(keys: list[Any], probabilities: Any, weights: Any) -> Array:
@@ -180,6 +196,6 @@ def _weights(keys: list[Any], probabilities: Any, weights: Any) -> Array:
     if not (np.isfinite(given) & (given >= 0)).all():
         raise ModelError("probabilities and weights must be finite, and 0 or more")
     each = np.broadcast_to(given, count)
-    if probabilities is not None and not math.isclose(each.sum(), 1, abs_tol=_PROBABILITY_ROUNDING):
+    if probabilities is not None and not math.isclose(each.sum(), 1, abs_tol=PROBABILITY_ROUNDING):
         raise ModelError(f"the probabilities sum to {each.sum():.6g}, not 1; if that is meant, give them as weights")
     return each

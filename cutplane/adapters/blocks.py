@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Indices, sparse
 from cutplane.adapters.errors import require
-from cutplane.adapters.linking import Linked
-from cutplane.adapters.program import Program
+from cutplane.adapters.program import Linked, Program
 
 
 def blocks_of(program: Program, first: Indices) -> Iterator[Linked]:

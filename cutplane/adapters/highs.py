@@ -1,12 +1,28 @@
-"""Solve a series of linear programs with one HiGHS, each from the basis at which it last ended."""
+"""The one way into HiGHS. Every solve has a limit, and an answer counts only if it fits the data as given."""
 
-from collections.abc import Hashable
+import atexit
+import threading
+import time
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cutplane.adapters.arrays import Array, Matrix, cost_scale
 from cutplane.adapters.errors import ModelError, require
+from cutplane.errors import Declined
+
+OPTIMAL, INFEASIBLE, UNBOUNDED = "Optimal", "Infeasible", "Unbounded"
+
+# HiGHS drops entries up to this size, and can't be told to keep smaller ones.
+_DROPPED = 1e-12
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": _DROPPED}
+# Only a simplex method that is cycling gets near this many iterations for each row and column.
+_ITERATIONS = 1000
+# A variable that rests at a bound this far out leaves too few digits for the others, and misleads the MIP presolve.
+_HUGE = 1e8
+_TOLERANCE = 1e-7
+_EXIT_SECONDS = 30
 
 
 class LinearProgram(NamedTuple):
@@ -30,19 +46,17 @@ class Solution(NamedTuple):
     column_duals: Array
 
 
-OPTIMAL, INFEASIBLE, UNBOUNDED = "Optimal", "Infeasible", "Unbounded"
-
-
 def new_highs(options: dict[str, Any]) -> Any:
     highspy = require("highspy", "solving a linear model")
     highs = highspy.Highs()
-    for name, value in ({"output_flag": False, "threads": 1} | options).items():
+    for name, value in (_OPTIONS | options).items():
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ModelError(f"HiGHS does not accept the option {name}={value!r}")
     return highs
 
 
-def pass_program(highs: Any, program: LinearProgram, integer: Any = False) -> None:
+def pass_program(highs: Any, program: LinearProgram, integer: Any = False) -> bool:
+    """Whether HiGHS took it as it is. If not, its solutions need `check_dropped_entries`."""
     matrix = program.matrix
     rows, columns = matrix.shape
     by_columns, minimise, offset = 1, 1, 0.0
@@ -53,26 +67,101 @@ def pass_program(highs: Any, program: LinearProgram, integer: Any = False) -> No
     )
     if status.name == "kError":
         raise ModelError("HiGHS refuses the model, as it does a coefficient of 1e15 or more; rescale it")
+    return bool(status.name == "kOk")
+
+
+def check_dropped_entries(matrix: Matrix, y: Array) -> None:
+    dropped = matrix - matrix.multiply(abs(matrix) > _DROPPED)
+    for row in np.flatnonzero(np.abs(dropped @ y) > _TOLERANCE * (1 + abs(matrix) @ np.abs(y)))[:1]:
+        raise ModelError(
+            f"row {row} has a coefficient that is too small beside the others for HiGHS, in any units, and yet counts "
+            "at the solution; give its variable tighter bounds, or remove that term"
+        )
+
+
+def with_huge_bounds_last(program: LinearProgram, solve: Callable[[LinearProgram], Solution]) -> Solution:
+    """A huge bound usually stands for none, so solve without those, and with them only if they turn out to bind."""
+    lower, upper = (
+        np.concatenate([program.row_lower, program.lower]),
+        np.concatenate([program.row_upper, program.upper]),
+    )
+    open_below, open_above = lower <= -_HUGE, upper >= _HUGE
+    if not (np.isfinite(lower[open_below]).any() or np.isfinite(upper[open_above]).any()):
+        return solve(program)
+    row_lower, column_lower = np.split(np.where(open_below, -np.inf, lower), [len(program.row_lower)])
+    row_upper, column_upper = np.split(np.where(open_above, np.inf, upper), [len(program.row_upper)])
+    found = solve(LinearProgram(program.cost, program.matrix, row_lower, row_upper, column_lower, column_upper))
+    if found.status == INFEASIBLE:
+        return found
+    values = np.concatenate([found.activity, found.y])
+    has_ended = found.status == OPTIMAL or "limit" in found.status
+    binds = not has_ended or (open_below & (values < lower) | open_above & (values > upper)).any()
+    return solve(program) if binds else found
+
+
+class _Running:
+    """A process aborts if Python ends while a thread is inside HiGHS. So at exit, solves are stopped and awaited."""
+
+    def __init__(self) -> None:
+        self._solvers: list[Any] = []
+        self._changed = threading.Condition()
+        self._exiting = False
+        atexit.register(self._stop_all)
+
+    def run(self, highs: Any) -> Any:
+        with self._changed:
+            if self._exiting and threading.current_thread().daemon:
+                raise Declined("the program is exiting")
+            self._solvers.append(highs)
+        try:
+            return highs.run()
+        finally:
+            with self._changed:
+                self._solvers.remove(highs)
+                self._changed.notify()
+
+    def _stop_all(self) -> None:
+        deadline = time.monotonic() + _EXIT_SECONDS
+        with self._changed:
+            self._exiting = True
+            while self._solvers and time.monotonic() < deadline:
+                for highs in self._solvers:  # again and again, since HiGHS at times restores its options
+                    highs.setOptionValue("time_limit", 0.0)
+                self._changed.wait(0.05)
+
+
+_running = _Running()
 
 
 def run(highs: Any) -> None:
     """HiGHS fixes its number of threads at a thread's first solve, and then refuses any other number but 0."""
-    if highs.run().name == "kError" and status_of(highs) == "Not Set":
+    if _running.run(highs).name == "kError" and status_of(highs) == "Not Set":
         highs.setOptionValue("threads", 0)
-        highs.run()
+        _running.run(highs)
 
 
 def status_of(highs: Any) -> str:
     return str(highs.modelStatusToString(highs.getModelStatus()))
 
 
+def solution_of(highs: Any) -> Solution:
+    found = highs.getSolution()
+    return Solution(
+        status_of(highs), *map(np.array, (found.col_value, found.row_value, found.row_dual, found.col_dual))
+    )
+
+
 class WarmSolver:
-    """A basis takes far less memory than a HiGHS, so thousands of programs can each keep one."""
+    """Solves a series of linear programs with one HiGHS, each from the basis at which it last ended.
+
+    A basis takes far less memory than a HiGHS, so thousands of programs can each keep one.
+    """
 
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = options
         self._highs = new_highs(options)
         self._matrix: Matrix = None
+        self._is_whole = True  # HiGHS has dropped none of the matrix's entries
         self._bases: dict[Hashable, Any] = {}
         self._latest: Hashable = None
 
@@ -83,35 +172,39 @@ class WarmSolver:
             return Solution(OPTIMAL, np.zeros(0), np.zeros(rows), np.zeros(rows), np.zeros(0))
         scale = cost_scale(program.cost)
         program = program._replace(cost=program.cost / scale)
+        found = with_huge_bounds_last(program, lambda bounded: self._solve(key, bounded, expected))
+        if found.status == OPTIMAL and not self._is_whole:
+            check_dropped_entries(program.matrix, found.y)
+        return found._replace(row_duals=scale * found.row_duals, column_duals=scale * found.column_duals)
+
+    def _solve(self, key: Hashable, program: LinearProgram, expected: tuple[str, ...]) -> Solution:
         self._load(program)
         if key != self._latest and key in self._bases:
             self._highs.setBasis(self._bases[key])
         self._latest = key
         run(self._highs)
         if status_of(self._highs) not in expected:
-            self._solve_cold(program)
+            # Without presolve, which can't always tell an unbounded program from an infeasible one.
+            self._highs, self._matrix = new_highs(self._options | {"presolve": "off"}), None
+            self._load(program)
+            run(self._highs)
         if (basis := self._highs.getBasis()).valid:
             self._bases[key] = basis
-        found = self._highs.getSolution()
-        row_duals, column_duals = scale * np.array(found.row_dual), scale * np.array(found.col_dual)
-        return Solution(
-            status_of(self._highs), np.array(found.col_value), np.array(found.row_value), row_duals, column_duals
-        )
+        return solution_of(self._highs)
 
     def _load(self, program: LinearProgram) -> None:
         if program.matrix is not self._matrix:
             self._matrix = None  # in case HiGHS refuses the new one
-            pass_program(self._highs, program)
+            for name in {"simplex_iteration_limit", "ipm_iteration_limit"} - self._options.keys():
+                self._highs.setOptionValue(name, min(_ITERATIONS * sum(program.matrix.shape), 2**31 - 1))
+            self._is_whole = pass_program(self._highs, program)
             self._matrix = program.matrix
             return
         rows, columns = (np.arange(count, dtype=np.int32) for count in program.matrix.shape)
-        self._highs.changeColsCost(len(columns), columns, program.cost)
-        self._highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
-        if self._highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper).name == "kError":
+        statuses = (
+            self._highs.changeColsCost(len(columns), columns, program.cost),
+            self._highs.changeColsBounds(len(columns), columns, program.lower, program.upper),
+            self._highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper),
+        )
+        if any(status.name == "kError" for status in statuses):
             raise ModelError("HiGHS refuses a right-hand side of 1e20 or more; give the problem's variables bounds")
-
-    def _solve_cold(self, program: LinearProgram) -> None:
-        """Without presolve, which can't always tell an unbounded program from an infeasible one."""
-        self._highs = new_highs(self._options | {"presolve": "off"})
-        pass_program(self._highs, program)
-        run(self._highs)

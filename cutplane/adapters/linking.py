@@ -1,38 +1,49 @@
 """Match a model's linking variables with those of a job's problem."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
 from cutplane.adapters import readers
-from cutplane.adapters.arrays import Indices
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.problems import Master, selected_columns
-from cutplane.adapters.program import Program, Reading, Selected, family
-
-
-class Linked(NamedTuple):
-    """The model's column `columns[k]` is the problem's variable `places[k]`."""
-
-    program: Program
-    columns: Indices
-    places: Indices
+from cutplane.adapters.program import Linked as Linked  # released from here
+from cutplane.adapters.program import Reading, Selected, family
 
 
 def link(master: Master, model: Any, linking: Any) -> Linked:
     """`linking` is what `readers.read` takes, a mapping to that from the problem's variables, or a function of the
     model that returns either."""
-    if callable(linking) and not readers.package_of(linking):
+    if _is_function(linking):
         linking = linking(model)
     reading = readers.read(model, linking)
     is_mapping = isinstance(linking, Mapping) and not readers.package_of(linking)
     places = _places_by_key(master, list(linking), reading) if is_mapping else _places(master, reading)
     if len(set(places)) < len(places):
         raise ModelError("two linking variables stand for the same variable of the problem")
-    linked = Linked(reading.program, selected_columns(reading), np.array(places, dtype=np.intp))
+    linked = Linked(reading.program, selected_columns(reading), np.array(places, dtype=np.intp), reading.held)
     _check_none_forgotten(master, linked)
     return linked
+
+
+def check_same_order(scenarios: Iterable[Linked], linking: Any) -> None:
+    """Variables that are matched in order would be mixed up if each scenario declared them in an order of its own."""
+    if _is_function(linking):  # it may mean each order
+        return
+    orders: dict[frozenset[str], dict[str, int]] = {}
+    for program, columns, places, _ in scenarios:
+        order = dict(zip((program.names[column] for column in columns), places.tolist(), strict=True))
+        first = orders.setdefault(frozenset(order), order)
+        for name in (name for name in order if program.named and order[name] != first[name]):
+            raise ModelError(
+                f"the subproblems have {name} in different places among their linking variables. Declare those in one "
+                "order, or give the problem their names"
+            )
+
+
+def _is_function(linking: Any) -> bool:
+    return callable(linking) and not readers.package_of(linking)
 
 
 def _places(master: Master, reading: Reading) -> list[int]:

@@ -1,7 +1,8 @@
 """A model's linear part as a job's `problem`, and what the other adapters need to know of a problem."""
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,29 +10,76 @@ import numpy as np
 
 from cutplane.adapters import readers
 from cutplane.adapters.arrays import Array, Indices, sign_of
+from cutplane.adapters.blocks import blocks_of
 from cutplane.adapters.errors import ModelError
-from cutplane.adapters.program import Program, Reading
+from cutplane.adapters.program import Linked, Program, Reading
+from cutplane.adapters.versions import version_of
 from cutplane.arrays import constraints
 from cutplane.client.named_jobs import by_position
 from cutplane.models import Job, Problem
 
-_WHOLE_ROUNDING = 1e-12  # 0.3 / 0.1 is just under 3, which as a bound would rule 3 out
+_ROUNDING = 1e-12  # 0.3 / 0.1 is just under 3, which as a bound would rule 3 out
 
 
 def problem(model: Any, variables: Any = None) -> dict[str, Any]:
     """A job's `problem` with the model's variables, bounds, integers, constraints, objective and sense.
 
-    With `variables`, it has only those, with their costs and the constraints that hold no other variable.
+    With `variables`, it has only those, with their costs and the constraints that hold no other variable. The rest of
+    the model is left to the subproblems.
     """
-    if variables is not None:
-        return problem_of(first_stage(readers.read(model, variables)))
-    program = readers.read(model).program
-    if not program.is_linear or "" in program.names:
-        raise ModelError(
-            "a job's problem must be linear, and this model is not. Move its other terms to a subproblem, or give the "
-            "whole model to adapters.decompose, which does that"
-        )
-    return problem_of(program)
+    reading = readers.read(model, variables)
+    program, columns = reading.program, selected_columns(reading)
+    if variables is None:
+        if not program.is_linear or "" in program.names:
+            raise _not_linear(readers.nonlinear_part(model, program, columns))
+        return problem_of(program)
+    others = [column for column in program.columns_but(columns) if program.lower[column] != program.upper[column]]
+    is_whole_model = not any(program.names[column] for column in others)
+    if not (left_out := nonlinear_terms(program, columns)):
+        fixed = program.columns_but(columns)
+        constant = 0.0 if others else program.constant + program.cost[fixed] @ program.lower[fixed]
+        return problem_of(replace(first_stage(reading), constant=float(constant)))
+    part = readers.nonlinear_part(model, program, columns)
+    if is_whole_model:
+        raise _not_linear(part)
+    return PartialFirstStage(problem_of(first_stage(reading)), left_out, part)
+
+
+class PartialFirstStage(dict[str, Any]):
+    """The problem of a first stage with terms that are not linear. `recourse` sees that the subproblems have those."""
+
+    def __init__(self, fields: Mapping[str, Any], left_out: set[str], part: str) -> None:
+        super().__init__(fields)
+        self._left_out, self._part = left_out, part
+
+    def __or__(self, changes: Any) -> Any:
+        return PartialFirstStage(dict(self) | changes, self._left_out, self._part)
+
+    def check_found_in(self, scenarios: Iterable[Linked]) -> None:
+        missing = set(self._left_out)
+        for scenario in scenarios:
+            if not (missing := missing - nonlinear_terms(scenario.program, scenario.columns)):
+                return
+        raise _not_linear(f"{self._part}, which no subproblem has,")
+
+
+def nonlinear_terms(program: Program, first: Indices) -> set[str]:
+    """A digest of each part that holds only the first stage's variables, and yet is not a linear row or cost."""
+    if program.is_linear and "" not in program.names:
+        return set()
+    parts = (block for block, columns, *_ in blocks_of(program, first) if _is_unnamed(block, columns))
+    return {version_of(part.hessian, part.cost, part.matrix, part.row_upper, part.cones) for part in parts}
+
+
+def _is_unnamed(block: Program, linking: Indices) -> bool:
+    return not any(block.names[column] for column in block.columns_but(linking))
+
+
+def _not_linear(part: str) -> ModelError:
+    return ModelError(
+        f"a job's problem must be linear, and {part} is not. Move it to a subproblem, or give the whole model to "
+        "adapters.decompose, which does that"
+    )
 
 
 def load(solution: Job | Mapping[str, float], model: Any) -> None:
@@ -87,8 +135,10 @@ def _bounds_and_rows(program: Program) -> tuple[Array, Array, list[int]]:
         if end - start == 1:
             column = matrix.indices[start]
             low, high = np.sort(sides / matrix.data[start] + 0.0)
-            if max(low, lower[column]) <= min(high, upper[column]):
-                lower[column], upper[column] = max(low, lower[column]), min(high, upper[column])
+            low, high = max(low, lower[column]), min(high, upper[column])
+            if low <= high or math.isclose(low, high, rel_tol=_ROUNDING, abs_tol=1e-15):
+                lower[column] = min(low, upper[column])
+                upper[column] = max(high, lower[column])
                 continue
         if np.isfinite(sides).any():
             rows.append(row)
@@ -97,7 +147,7 @@ def _bounds_and_rows(program: Program) -> tuple[Array, Array, list[int]]:
 
 def _rounded(bounds: Array, integer: Any) -> Array:
     whole = np.round(bounds)
-    return np.where(integer & np.isclose(bounds, whole, rtol=_WHOLE_ROUNDING, atol=0), whole, bounds)
+    return np.where(integer & np.isclose(bounds, whole, rtol=_ROUNDING, atol=0), whole, bounds)
 
 
 class Master:

@@ -1,6 +1,6 @@
 """A whole model as arrays: what each modelling package's reader produces."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Array, Indices, Matrix, Sense
+from cutplane.adapters.errors import ModelError
+
+Held = Mapping[int, tuple[float, float]]
 
 
 class Cone(NamedTuple):
@@ -45,6 +48,9 @@ class Program:
     def is_linear(self) -> bool:
         return not (self.hessian.nnz or self.cones)
 
+    def name_of(self, column: int) -> str:
+        return self.names[column] or "a variable that cvxpy adds, as for a FiniteSet or a function that is not linear,"
+
     def columns_but(self, columns: Indices) -> Indices:
         return np.setdiff1d(np.arange(len(self.names)), columns)
 
@@ -79,19 +85,34 @@ class Selected(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """A model, and for each item that the user pointed to, its variables."""
+    """A model, and for each item that the user pointed to, its variables.
+
+    `held` has those of them that are held at a value in the package's usual way, each with its other bounds.
+    """
 
     program: Program
     groups: list[list[Selected]]
+    held: Held = {}  # noqa: RUF012 (never changed)
 
     @property
     def selected(self) -> list[Selected]:
         return [variable for group in self.groups for variable in group]
 
 
+class Linked(NamedTuple):
+    """The model's column `columns[k]` is the problem's variable `places[k]`. `held` is as in a `Reading`."""
+
+    program: Program
+    columns: Indices
+    places: Indices
+    held: Held = {}  # noqa: RUF012 (never changed)
+
+
 def family(names: Sequence[str], name: str) -> list[int]:
     """The place of this name, or else those of its indexed variables: x stands for x[0], x(0,1) and x0."""
     if name in names:
+        if names.count(name) > 1:
+            raise ModelError(f"several variables are called {name!r}; give each a name of its own")
         return [names.index(name)]
     indices = [each.removeprefix(name) if each.startswith(name) else "" for each in names]
     return [place for place, index in enumerate(indices) if index.startswith(("[", "(")) or index.isdigit()]

@@ -15,6 +15,7 @@ from cutplane.adapters.conic import ConicSolver
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.linear import LinearSolver
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
+from cutplane.adapters.units import Rescaler
 from cutplane.errors import CutplaneError, Declined
 from cutplane.kit import LocalOracle
 from cutplane.kit.processes import OracleProcess
@@ -36,7 +37,8 @@ class Scenarios:
 
     def __init__(self, scenarios: Sequence[Scenario], name: str, options: dict[str, Any]) -> None:
         self.scenarios, self.__name__, self.options = scenarios, name, options
-        self._conic_solvers: dict[Subproblem, ConicSolver] = {}
+        self._rescaler = Rescaler()
+        self._solvers: dict[Subproblem, Callable[[Array], Linearisation | Cut]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""
@@ -92,11 +94,14 @@ class Scenarios:
         ]
 
     def _solver(self, subproblem: Subproblem) -> Callable[[Array], Linearisation | Cut]:
-        if subproblem.hessian is None:
-            return partial(self._linear_solver.solve, subproblem)
-        if subproblem not in self._conic_solvers:
-            self._conic_solvers[subproblem] = ConicSolver(subproblem, self.options)
-        return self._conic_solvers[subproblem].solve
+        if subproblem not in self._solvers:
+            rescaled = self._rescaler.rescaled(subproblem)
+            if subproblem.hessian is None:
+                solve = partial(self._linear_solver.solve, rescaled.subproblem)
+            else:
+                solve = partial(ConicSolver(rescaled.subproblem, self.options).solve)
+            self._solvers[subproblem] = lambda x: rescaled.in_given_units(solve(x))
+        return self._solvers[subproblem]
 
     @cached_property
     def _linear_solver(self) -> LinearSolver:

@@ -1,14 +1,14 @@
 """Make a `Subproblem` of a model and its linking variables, or refuse and say why."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from cutplane.adapters.arrays import Array, Indices, Matrix, sign_of, sparse
+from cutplane.adapters.copies import Copies, compare
 from cutplane.adapters.errors import ModelError, require
-from cutplane.adapters.linking import Linked
 from cutplane.adapters.problems import Master
-from cutplane.adapters.program import Program
+from cutplane.adapters.program import Linked, Program
 from cutplane.adapters.subproblem import Subproblem
 
 LinkingCost = Literal["repeated", "extra"] | None
@@ -17,8 +17,10 @@ LinkingCost = Literal["repeated", "extra"] | None
 _EIGENVALUE_ROUNDING = 1e-10
 
 
-def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost) -> Subproblem:
-    program, columns, places = linked
+def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost, copies: Copies | None = None) -> Subproblem:
+    """`copies` is from all the scenarios. Without it, this is the only one."""
+    program, columns, places, held = linked
+    copies = copies or compare(master, [linked], [1.0])
     own = program.columns_but(columns)
     _check_integers(master, linked, own)
     _check_convex(program)
@@ -27,21 +29,24 @@ def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost) -> S
     # The model's variables are to_x @ x + to_y @ y.
     to_x = _placement(columns, places, (len(program.names), master.dimension))
     to_y = _placement(own, np.arange(len(own)), (len(program.names), len(own)))
-    # A linking variable's bounds become a row. Equal ones only hold it at a trial value, as in a hand-written loop.
-    bounded = columns[_has_bounds(program.lower[columns], program.upper[columns])]
+    # A linking variable's bounds become a row.
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for column in columns[copies.on_trial[places]]:
+        lower[column], upper[column] = held[column]
+    bounded = columns[np.isfinite(lower[columns]) | np.isfinite(upper[columns])]
     bounds = _placement(np.arange(len(bounded)), bounded, (len(bounded), len(program.names)))
     matrix = sparse().vstack([program.matrix, bounds], format="csr")
     subproblem = Subproblem(
         q=program.cost[own],
         T=matrix @ to_x,
         W=matrix @ to_y,
-        row_lower=np.r_[program.row_lower, program.lower[bounded]],
-        row_upper=np.r_[program.row_upper, program.upper[bounded]],
+        row_lower=np.r_[program.row_lower, lower[bounded]],
+        row_upper=np.r_[program.row_upper, upper[bounded]],
         lower=program.lower[own],
         upper=program.upper[own],
         sense=program.sense,
         constant=program.constant,
-        linking_cost=_linking_cost(master, linked, linking_cost),
+        linking_cost=_linking_cost(master, linked, linking_cost, copies),
         names=[program.names[column] for column in own],
     )
     if not program.is_linear:
@@ -55,18 +60,16 @@ def _placement(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matri
     return sparse().csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
 
 
-def _has_bounds(lower: Array, upper: Array) -> Any:
-    return (np.isfinite(lower) | np.isfinite(upper)) & (lower != upper)
-
-
-def _linking_cost(master: Master, linked: Linked, meaning: LinkingCost) -> Array:
+def _linking_cost(master: Master, linked: Linked, meaning: LinkingCost, copies: Copies) -> Array:
     """What the model's objective charges for x, beyond what the problem's does."""
-    program, columns, places = linked
+    program, columns, places, _ = linked
     cost = np.zeros(master.dimension)
     cost[places] = program.cost[columns]
     if meaning == "extra":
         return cost
     in_both = (cost != 0) & (master.cost != 0)
+    if meaning == "repeated":
+        in_both &= copies.repeated == 0
     repeated = np.isclose(sign_of(program.sense) * cost, master.cost, rtol=1e-9, atol=0)
     for place in np.flatnonzero(in_both & ~repeated if meaning == "repeated" else in_both)[:1]:
         name = program.names[columns[places == place][0]]
@@ -76,16 +79,18 @@ def _linking_cost(master: Master, linked: Linked, meaning: LinkingCost) -> Array
             f"{name} has a cost both here and in the problem's objective, so it would be counted twice. Say "
             'linking_cost="repeated" if it is the same cost, or linking_cost="extra" if both are to be paid'
         )
+    if meaning == "repeated":
+        cost[places] -= sign_of(program.sense) * copies.repeated[places]
     return np.where(in_both, 0.0, cost)
 
 
 def _check_integers(master: Master, linked: Linked, own: Indices) -> None:
-    program, columns, places = linked
+    program, columns, places, _ = linked
     is_fixed_whole = (program.lower == program.upper) & (program.lower == np.round(program.lower))
     integer = program.integer & ~is_fixed_whole
     for column in own[integer[own]][:1]:
         raise ModelError(
-            f"{program.names[column]} is an integer variable. With one, a subproblem's optimum is not a convex "
+            f"{program.name_of(column)} is an integer variable. With one, a subproblem's optimum is not a convex "
             "function of the linking variables, so cuts would be wrong. Make it continuous, or move it to the "
             "first stage"
         )
@@ -118,7 +123,7 @@ def _check_convex(program: Program) -> None:
 
 def _check_not_fixed_by_a_row(master: Master, linked: Linked) -> None:
     """A hand-written loop has the constraint x = trial value, which here would hold the first stage at that value."""
-    program, columns, places = linked
+    program, columns, places, _ = linked
     matrix = program.matrix
     fixing = (np.diff(matrix.indptr) == 1) & (program.row_lower == program.row_upper)
     fixed = matrix.indices[matrix.indptr[:-1][fixing]]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutplane.adapters.arrays import Array, Matrix, Sense, as_bounds, as_matrix, as_vector, sign_of
+from cutplane.adapters.arrays import EMPTY_ROW_TOLERANCE, Array, Matrix, Sense, as_bounds, as_matrix, as_vector, sign_of
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Cone
 
@@ -109,6 +109,7 @@ class Subproblem:
             return []
         activity = self.T @ x
         allowed = _QUERY_TOLERANCE * (abs(self.T) @ (np.abs(x) + _LEAST_COORDINATE))
+        allowed[allowed == 0] = EMPTY_ROW_TOLERANCE
         below = np.flatnonzero(~self.has_y & (activity < self.row_lower - allowed))
         above = np.flatnonzero(~self.has_y & (activity > self.row_upper + allowed))
         return [

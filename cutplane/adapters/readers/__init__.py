@@ -1,12 +1,16 @@
 """Read a model of any supported package, and write values back to it. Each module here has `read` and `load`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
+from cutplane.adapters.arrays import EMPTY_ROW_TOLERANCE, Indices
 from cutplane.adapters.errors import ModelError
-from cutplane.adapters.program import Reading, Selected
+from cutplane.adapters.program import Linked, Program, Reading, Selected
 
 _READERS = {"highspy": "highspy_models", "pyomo": "pyomo_models", "cvxpy": "cvxpy_models"}
 
@@ -24,6 +28,15 @@ def is_one_model(thing: Any) -> bool:
     return not isinstance(thing, Iterable)
 
 
+def is_inner_block(model: Any) -> bool:
+    return package_of(model) == "pyomo" and model.parent_block() is not None
+
+
+def check_independent(blocks: Sequence[tuple[Any, Linked]]) -> None:
+    if blocks:
+        import_module(f"{__name__}.pyomo_blocks").check_independent(blocks)
+
+
 def reader_for(model: Any) -> ModuleType:
     if (package := package_of(model)) is None:
         raise ModelError(
@@ -35,6 +48,7 @@ def reader_for(model: Any) -> ModuleType:
 def read(model: Any, variables: Any = None) -> Reading:
     """`variables` is a variable, an indexed variable, the name of either, or a collection of those. None is all."""
     reading: Reading = reader_for(model).read(model, [] if variables is None else _items(variables))
+    reading = reading._replace(program=_without_rows_of_constants(reading.program))
     if variables is None:
         named = [Selected(column, name) for column, name in enumerate(reading.program.names) if name]
         return reading._replace(groups=[named])
@@ -44,6 +58,22 @@ def read(model: Any, variables: Any = None) -> Reading:
             raise ModelError(f"the variable {name} is given twice")
         seen.add(column)
     return reading
+
+
+def nonlinear_part(model: Any, program: Program, columns: Indices) -> str:
+    """For a message: a part of the model that is not linear, and holds only these columns."""
+    if package_of(model) == "cvxpy":
+        return str(reader_for(model).nonlinear_part(model, {program.names[column] for column in columns}))
+    column = columns[program.hessian[columns][:, columns].tocoo().row[0]]
+    return f"the quadratic cost of {program.names[column]}"
+
+
+def _without_rows_of_constants(program: Program) -> Program:
+    """Those that hold, that is. The others make it infeasible."""
+    is_empty = np.diff(program.matrix.indptr) == 0
+    holds = is_empty & (program.row_lower <= EMPTY_ROW_TOLERANCE) & (program.row_upper >= -EMPTY_ROW_TOLERANCE)
+    lower, upper = np.where(holds, -np.inf, program.row_lower), np.where(holds, np.inf, program.row_upper)
+    return replace(program, row_lower=lower, row_upper=upper)
 
 
 def _items(variables: Any) -> list[Any]:

@@ -34,9 +34,9 @@ def read(highs: Any, items: list[Any]) -> Reading:
         integer=_integer(lp, names),
         named=any(lp.col_names_),
     )
-    return Reading(
-        program, [[Selected(column, names[column]) for column in _columns(highs, item, names)] for item in items]
-    )
+    groups = [[Selected(column, names[column]) for column in _columns(highs, item, names)] for item in items]
+    held = dict.fromkeys(np.flatnonzero(program.lower == program.upper).tolist(), (-np.inf, np.inf))
+    return Reading(program, groups, held)
 
 
 def load(highs: Any, values: Mapping[str, float]) -> int:

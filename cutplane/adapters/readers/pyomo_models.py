@@ -1,13 +1,15 @@
-"""Read a Pyomo model or block. The model is never changed, and Pyomo never solves."""
+"""Read a Pyomo model or block. The model is left as it was, and Pyomo never solves."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
-from pyomo.core.expr import is_potentially_variable, replace_expressions
+from pyomo.core.expr import identify_variables, is_potentially_variable, replace_expressions
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -17,7 +19,20 @@ from cutplane.adapters.program import Program, Reading, Selected
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
+# Shares of a row's terms: by which its constants may miss its sides, and by which Pyomo's value of it may differ.
+_ROUNDING, _AGREEMENT = 1e-13, 1e-6
+
 Entry = tuple[int, int, float]
+
+
+class _Row(NamedTuple):
+    """`constant` has been moved from the body, which is as the user wrote it, to the sides."""
+
+    owner: Any
+    body: Any
+    constant: float
+    lower: float
+    upper: float
 
 
 def read(block: Any, items: list[Any]) -> Reading:
@@ -25,7 +40,7 @@ def read(block: Any, items: list[Any]) -> Reading:
     groups = [list(_leaves(block, item)) for item in items]
     reader = _Reader(block, [leaf for group in groups for leaf in group])
     selected = [[Selected(reader.column(leaf), _local_name(leaf, block)) for leaf in group] for group in groups]
-    return Reading(reader.program(), selected)
+    return Reading(reader.program(), selected, reader.held)
 
 
 def load(block: Any, values: Mapping[str, float]) -> int:
@@ -48,6 +63,9 @@ def _check_block(block: Any) -> None:
     for kind in block.collect_ctypes(active=True):
         if issubclass(kind, ActiveComponent) and kind not in _UNDERSTOOD:
             raise ModelError(f"the model has an active {kind.__name__}; only plain constraints can be read")
+    for suffix in block.component_objects(pyo.Suffix, active=True):
+        if suffix.local_name == "sosno" and suffix.export_enabled() and len(suffix):
+            raise ModelError(f"the Suffix {suffix.name} declares SOS constraints; only plain constraints can be read")
 
 
 def _local_name(leaf: Any, block: Any) -> str:
@@ -92,85 +110,166 @@ class _Reader:
                 self._replacements[id(leaf)] = free = pyo.Var()
                 free.construct()
                 self._columns[id(free)] = self.column(leaf)
+        self._linking = {id(leaf) for leaf in linking}
         self._entries: list[Entry] = []
-        self._sides: list[tuple[float, float]] = []
+        self._rows: list[_Row] = []
+        self.held: dict[int, tuple[float, float]] = {}
 
     def column(self, leaf: Any) -> int:
         if id(leaf) not in self._columns:
+            if leaf.ctype not in (pyo.Var, pyo.Param):
+                raise ModelError(f"{leaf.name} is a {leaf.ctype.__name__}; transform the model to plain variables")
             self._columns[id(leaf)] = len(self._leaves)
             self._leaves.append(leaf)
         return self._columns[id(leaf)]
 
     def program(self) -> Program:
         for constraint in self._block.component_data_objects(pyo.Constraint, active=True):
-            self._add_row(constraint, *constraint.to_bounded_expression())
-        sense, objective = self._objective()
-        costs = [(0, self.column(variable), cost) for variable, cost in _linear_terms(objective)]
+            with _naming(constraint):
+                self._add_constraint(constraint, *constraint.to_bounded_expression())
+        objective, terms = self._objective()
+        costs = [(0, self.column(variable), cost) for variable, cost in _linear_terms(terms)]
         products = [
             (self.column(first), self.column(second), factor)
-            for (first, second), factor in zip(objective.quadratic_vars, objective.quadratic_coefs, strict=True)
+            for (first, second), factor in zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
         ]
         lower, upper = np.reshape([self._bounds(leaf) for leaf in self._leaves], (-1, 2)).T
-        row_lower, row_upper = np.reshape(self._sides, (-1, 2)).T
-        rows, columns = len(self._sides), len(self._leaves)
+        rows, columns = len(self._rows), len(self._leaves)
         quadratic = _matrix(products, columns, columns)
-        return Program(
+        program = Program(
             names=[leaf.name for leaf in self._leaves],
-            sense="maximize" if sense == pyo.maximize else "minimize",
+            sense="maximize" if objective is not None and objective.sense == pyo.maximize else "minimize",
             cost=_matrix(costs, 1, columns).toarray()[0],
-            constant=float(objective.constant),
+            constant=float(terms.constant),
             hessian=quadratic + quadratic.T,
             matrix=_matrix(self._entries, rows, columns),
-            row_lower=as_bounds("a constraint's lower side", row_lower, rows),
-            row_upper=as_bounds("a constraint's upper side", row_upper, rows),
+            row_lower=as_bounds("a constraint's lower side", [row.lower for row in self._rows], rows),
+            row_upper=as_bounds("a constraint's upper side", [row.upper for row in self._rows], rows),
             lower=as_bounds("a lower bound", lower, columns),
             upper=as_bounds("an upper bound", upper, columns),
             integer=np.array([_is_integer(leaf) for leaf in self._leaves], dtype=bool),
         )
+        self._check(program, objective)
+        return program
 
     def _objective(self) -> tuple[Any, Any]:
         objectives = list(self._block.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise ModelError(f"the objectives {objectives[0].name} and {objectives[1].name} are both active; keep one")
         if not objectives:
-            return pyo.minimize, generate_standard_repn(0.0)
-        terms = generate_standard_repn(self._freed(objectives[0].expr), quadratic=True)
+            return None, generate_standard_repn(0.0)
+        with _naming(objectives[0]):
+            terms = generate_standard_repn(self._freed(objectives[0].expr), quadratic=True)
         if terms.nonlinear_expr is not None:
             raise _nonlinear(f"the objective {objectives[0].name} is neither linear nor quadratic")
-        return objectives[0].sense, terms
+        return objectives[0], terms
 
-    def _add_row(self, owner: Any, lower: Any, body: Any, upper: Any) -> None:
-        lower, body, upper = map(self._freed, (lower, body, upper))
-        if is_potentially_variable(lower):
-            self._add_row(owner, 0.0, body - lower, None)
+    def _add_constraint(self, owner: Any, lower: Any, body: Any, upper: Any) -> None:
+        if self._varies(lower):
+            self._add_row(owner, 0.0, body - lower, np.inf)
             lower = None
-        if is_potentially_variable(upper):
-            self._add_row(owner, None, body - upper, 0.0)
+        if self._varies(upper):
+            self._add_row(owner, -np.inf, body - upper, 0.0)
             upper = None
-        if lower is None and upper is None:
-            return
-        terms = generate_standard_repn(body, quadratic=False)
+        if lower is not None or upper is not None:
+            self._add_row(owner, _number(lower, -np.inf), body, _number(upper, np.inf))
+
+    def _add_row(self, owner: Any, lower: float, body: Any, upper: float) -> None:
+        terms = generate_standard_repn(self._freed(body), quadratic=False)
         if not terms.is_linear():
             raise _nonlinear(f"the constraint {owner.name} is not linear in the variables, linking ones included")
-        row = len(self._sides)
+        if not terms.linear_vars:
+            sizes = [abs(variable.value or 0.0) for variable in identify_variables(body) if variable.fixed]
+            rounding = _ROUNDING * (abs(terms.constant) + sum(sizes))
+            lower, upper = lower - rounding, upper + rounding
+        row = len(self._rows)
         self._entries += [(row, self.column(variable), factor) for variable, factor in _linear_terms(terms)]
-        self._sides.append((_number(lower, -np.inf) - terms.constant, _number(upper, np.inf) - terms.constant))
+        self._rows.append(_Row(owner, body, terms.constant, lower - terms.constant, upper - terms.constant))
 
     def _bounds(self, leaf: Any) -> tuple[float, float]:
-        """A bound that holds a linking parameter becomes a row."""
         if leaf.ctype is pyo.Param:
             return -np.inf, np.inf
+        is_linking = id(leaf) in self._linking
+        with _naming(leaf):
+            lower, upper = self._declared_bounds(leaf) if is_linking or not leaf.fixed else (-np.inf, np.inf)
         if leaf.fixed:
+            self.held[self.column(leaf)] = lower, upper
             return _number(leaf.value, -np.inf), _number(leaf.value, np.inf)
-        if self._replacements and any(is_potentially_variable(self._freed(side)) for side in (leaf.lower, leaf.upper)):
-            self._add_row(leaf, leaf.lower, leaf, leaf.upper)
-            return -np.inf, np.inf
-        return _number(leaf.lb, -np.inf), _number(leaf.ub, np.inf)
+        if lower == upper != 0:  # (0, 0) may well be (0, available)
+            self.held[self.column(leaf)] = -np.inf, np.inf
+        return lower, upper
+
+    def _declared_bounds(self, variable: Any) -> tuple[float, float]:
+        """A bound that holds a linking parameter becomes a row. Pyomo joins it with the domain's by max or min."""
+        if not self._replacements:
+            return _number(variable.lb, -np.inf), _number(variable.ub, np.inf)
+        lower, upper = -np.inf, np.inf
+        for side in variable.lower.args if isinstance(variable.lower, MaxExpression) else [variable.lower]:
+            if self._varies(side):
+                self._add_constraint(variable, side, variable, None)
+            else:
+                lower = max(lower, _number(side, -np.inf))
+        for side in variable.upper.args if isinstance(variable.upper, MinExpression) else [variable.upper]:
+            if self._varies(side):
+                self._add_constraint(variable, None, variable, side)
+            else:
+                upper = min(upper, _number(side, np.inf))
+        return lower, upper
+
+    def _varies(self, side: Any) -> bool:
+        return bool(is_potentially_variable(self._freed(side)))
 
     def _freed(self, expression: Any) -> Any:
         if not self._replacements or expression is None:
             return expression
         return replace_expressions(expression, self._replacements)
+
+    def _check(self, program: Program, objective: Any) -> None:
+        """Pyomo evaluates each row and the objective at one point, and must get what the arrays give."""
+        v = np.random.default_rng(0).uniform(0.5, 1.5, len(self._leaves))
+        free = [
+            (leaf, value)
+            for leaf, value in zip(self._leaves, v.tolist(), strict=True)
+            if id(leaf) in self._linking or not leaf.fixed
+        ]
+        constants = np.array([row.constant for row in self._rows], dtype=float)
+        parts = [(row.owner, row.body) for row in self._rows]
+        values, sizes = program.matrix @ v + constants, abs(program.matrix) @ v + np.abs(constants)
+        if objective is not None:
+            terms = np.r_[program.cost * v, v * (program.hessian @ v) / 2, program.constant]
+            parts.append((objective, objective.expr))
+            values, sizes = np.r_[values, terms.sum()], np.r_[sizes, np.abs(terms).sum()]
+        with _holding(free):
+            evaluated = np.array([pyo.value(body, exception=False) for _, body in parts], dtype=float)
+        for index in np.flatnonzero(np.abs(evaluated - values) > _AGREEMENT * (1 + sizes))[:1]:
+            raise ModelError(
+                f"{parts[index][0].name} can't be read, since Pyomo gives it another value than its terms add up to; "
+                "write it with plain sums and products"
+            )
+
+
+@contextmanager
+def _holding(values: list[tuple[Any, float]]) -> Iterator[None]:
+    """Not by `set_value`, which would check the domains and change which variables count as stale."""
+    before = [leaf._value for leaf, _ in values]
+    try:
+        for leaf, value in values:
+            leaf._value = value
+        yield
+    finally:
+        for (leaf, _), value in zip(values, before, strict=True):
+            leaf._value = value
+
+
+@contextmanager
+def _naming(component: Any) -> Iterator[None]:
+    """Pyomo's own errors, as for a parameter with no value, don't say where they arose."""
+    try:
+        yield
+    except ModelError:
+        raise
+    except Exception as error:
+        raise ModelError(f"{component.name} can't be read: {error}") from error
 
 
 def _linear_terms(terms: Any) -> Iterator[tuple[Any, float]]:
@@ -184,7 +283,7 @@ def _number(expression: Any, if_absent: float) -> float:
 def _is_integer(leaf: Any) -> bool:
     if leaf.ctype is pyo.Param or leaf.fixed or leaf.is_continuous():
         return False
-    if not leaf.is_integer():
+    if not leaf.is_integer() or any(end % 1 for end in leaf.domain.bounds() if end is not None):
         raise ModelError(f"the domain of {leaf.name} is neither an interval nor a range of integers")
     return True
 

@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Iterator
 
 from cutplane.formats import draft
 from cutplane.formats.draft import SENSES, AmbiguityError, Column, Draft, LineError, Row, as_limit, listed
-from cutplane.formats.lp_sections import Section, line_at, split_sections
+from cutplane.formats.lp_sections import Section, line_at, resembled_heading, split_sections
 from cutplane.formats.lp_styles import LIMIT, NUMBER, PLAIN, RELATION, Style, styles_for
 
 _SPACE = re.compile(r"\s*")
@@ -154,6 +156,8 @@ class _Reader:
         name = self._take(self._style.name)
         if not name:
             raise self._unexpected("a variable's name")
+        if name[0] not in self._model.columns and (heading := resembled_heading(name[0])):
+            raise self._error(f"{name[0]!r} is in no row; if it is meant as a heading, write {heading}")
         column = self._column(name[0], name.start())
         column.integer = True
         if is_binary:
@@ -161,22 +165,32 @@ class _Reader:
         self._certain.add(name[0])
 
     def _check_names(self) -> None:
-        """Refuse a name that may as well be arithmetic on the other variables, as someone might add by hand."""
+        """Refuse a name that may as well be arithmetic, as someone might write by hand."""
+        for name in self._doubtful_words() if self._style.spaced else self._doubtful_names():
+            message = f"{name[:40]!r} may be a name or arithmetic; write each term as in + 0.5 x, or rename it"
+            raise AmbiguityError(line_at(self._text, self._first_seen[name]), message)
+
+    def _doubtful_names(self) -> Iterator[str]:
+        """Such as `(x`, or `x/2` beside the variable x."""
+        for name in self._model.columns:
+            if (match := _ARITHMETIC.fullmatch(name)) and (match[1] is None or match[1] in self._model.columns):
+                yield name
+
+    def _doubtful_words(self) -> Iterator[str]:
+        """Such as `7` in the objective alone, `2x` beside the variable x, or `2x` beside `3x` and no other evidence."""
         columns = self._model.columns
         in_rows = {index for row in self._model.rows for index in row.entries}
-        for name, position in self._first_seen.items():
-            if not self._style.spaced:
-                match = _ARITHMETIC.fullmatch(name)
-                is_doubtful = bool(match and (match[1] is None or match[1] in columns))
-            elif name in self._certain or PLAIN.name.fullmatch(name):
-                is_doubtful = False
-            elif _LIMIT.fullmatch(name):
-                is_doubtful = columns[name].index not in in_rows
-            else:
-                is_doubtful = columns.keys() >= set(PLAIN.name.findall(name))
-            if is_doubtful:
-                message = f"{name[:40]!r} may be a name or arithmetic; write each term as in + 0.5 x, or rename it"
-                raise AmbiguityError(line_at(self._text, position), message)
+        unusual = {word: PLAIN.name.findall(word) for word in columns if not PLAIN.name.fullmatch(word)}
+        shared = Counter(name for names in unusual.values() for name in set(names))
+        has_evidence = not self._certain.isdisjoint(unusual)
+        for word, names in unusual.items():
+            if word in self._certain:
+                continue
+            if _LIMIT.fullmatch(word):
+                if columns[word].index not in in_rows:
+                    yield word
+            elif all(name in columns or (shared[name] > 1 and not has_evidence) for name in names):
+                yield word
 
     def _check_negative_uppers(self) -> None:
         """Unlike in MPS, solvers keep the lower bound 0 here, which leaves no value."""

@@ -1,6 +1,7 @@
 """Split an LP file into sections. The format reserves its headings, but writers use them as names all the same."""
 
 import re
+from difflib import get_close_matches
 from typing import NamedTuple
 
 from cutplane.formats import draft
@@ -51,6 +52,12 @@ def line_at(text: str, position: int) -> int:
 
 def opens_like_lp(line: str) -> bool:
     return bool((keyword := _KEYWORD.match(line.strip())) and keyword.lastgroup in ("objective", "constraints"))
+
+
+def resembled_heading(word: str) -> str | None:
+    """Misspelt, the heading of a list would pass for one more name in the list before it."""
+    similar = get_close_matches(word.title(), ("Generals", "Integers", "Binaries", "Binary"), cutoff=0.85)
+    return similar[0] if similar and word.isalpha() else None
 
 
 def split_sections(text: str, style: Style) -> list[Section]:

@@ -17,7 +17,7 @@ _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(\w+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _GLPK_HEADER = re.compile(r"^\* Non-zeros:.*\n\* Format: +(Fixed|Free) MPS", re.MULTILINE)
 _RANKED_OBJECTIVE = re.compile(rf"\s*N\s+\S+(\s+{NUMBER.pattern}){{4}}\s*")  # a priority, a weight and two tolerances
-_MARKER = re.compile(r"""['"]MARKER['"]\s+['"]?(\w+)""", re.IGNORECASE)
+_MARKER = re.compile(r"""\s*(?:\S+\s+){0,2}['"]MARKER['"]\s+['"]?(\w+)['"]?\s*""", re.IGNORECASE)
 
 # What each kind of bound sets. None stands for the number on its line.
 BOUND_KINDS: dict[str, dict[str, float | None]] = {
@@ -90,6 +90,10 @@ class _Reader:
             self._read_setting("OBJNAME" if section == "OBJNAME" else "OBJSENSE", text.strip())
         elif len(text.split()) == 1 and not text[0].isspace():
             raise self._error(f"the section {text.strip()[:40]} is not supported")
+        elif text.lstrip().startswith("*") and not self._is_starred_column(fields):
+            return
+        elif section == "COLUMNS" and (marker := _MARKER.fullmatch(text)):
+            self._read_marker(marker[1].upper())
         elif section == "COLUMNS":
             self._read_column(fields)
         elif section in ROW_SECTIONS:
@@ -123,15 +127,15 @@ class _Reader:
         if section == "USERCUTS" and draft.USER_CUTS_NOTE not in self._model.notes:
             self._model.notes.append(draft.USER_CUTS_NOTE)
 
+    def _read_marker(self, kind: str) -> None:
+        if kind.startswith("SOS") or self._text.split()[0] in ("S1", "S2"):
+            raise self._error(draft.SOS)
+        if kind != (expected := "INTEND" if self._between_markers else "INTORG"):
+            raise self._unexpected(f"the marker '{expected}'")
+        self._between_markers = kind == "INTORG"
+
     def _read_column(self, fields: list[str]) -> None:
         """column row value [row value]. In fixed format, a blank name repeats the one before."""
-        if self._text.lstrip()[0] == "*" and not self._is_starred_column(fields):
-            return
-        if marker := _MARKER.search(self._text):
-            if marker[1].upper() not in ("INTORG", "INTEND") or self._text.split()[0] in ("S1", "S2"):
-                raise self._error(draft.SOS if "SOS" in self._text else "a marker must be 'INTORG' or 'INTEND'")
-            self._between_markers = marker[1].upper() == "INTORG"
-            return
         if len(fields) % 2:
             self._column_name, *fields = fields
         elif self._text[:12].strip() or not self._column_name:
@@ -158,6 +162,8 @@ class _Reader:
         """[set] row value [row value], in RHS or RANGES."""
         if len(fields) % 2:
             self._model.sets[section].add(fields.pop(0))
+        elif fields and fields[0] not in self._rows and fields[1] in self._rows:
+            raise self._unexpected("a set's name, and then one or two rows, each with a number")
         stated = self._model.right_sides if section == "RHS" else self._model.ranges
         for row, word in self._pairs(fields):
             is_free = self._model.kinds[row.name] == "N"

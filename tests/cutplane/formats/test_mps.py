@@ -161,6 +161,7 @@ def test_objname_chooses_the_objective(saved, choice):
         ("ENDATA", " SC BND y 4\nENDATA", "line 18: semi-continuous"),
         ("ENDATA", "SOS\n S1 s\n x 1\nENDATA", "line 19: .*SOS"),
         ("    z    ", " S1 s 'MARKER' 'SOSORG'\n z ", "line 12: .*SOS"),
+        ("    z    ", " M 'MARKER' 'INTEND'\n z ", "line 12: expected the marker 'INTORG'"),
         ("ENDATA", "INDICATORS\n IF LIMIT y 1\nENDATA", "line 19: indicator"),
         ("ENDATA", "QCMATRIX LIMIT\n x x 1\nENDATA", "line 19: quadratic"),
         ("ENDATA", "ENDATA\nNAME\nQUADOBJ\n x x 1\nENDATA", "line 20: quadratic"),

@@ -120,7 +120,7 @@ def _is_heading(keyword: re.Match[str], section: str, is_variable: bool, margin:
 
 
 def _explain_opening(text: str) -> str:
-    if re.search(r";[ \t]*(//.*)?$", text, re.MULTILINE) and re.search(r"[<>=]|(?i:max|min)\w*\s*:", text):
+    if re.search(r";[ \t]*(//.*)?$", text, re.MULTILINE) and re.search(r"[<>=]|(?i:max|min)\w{0,5}\s*:", text):
         return "this looks like lp_solve's LP format, which is not supported; convert it with `lp_solve -wfmps`"
     found = text.strip().partition("\n")[0][:40]
     return f"expected Minimize or Maximize, as in an LP file, or NAME and ROWS, as in an MPS file, but found {found!r}"

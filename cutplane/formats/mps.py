@@ -12,12 +12,12 @@ from cutplane.formats.draft import SENSES, Draft, LineError, Row, as_limit, is_u
 from cutplane.formats.mps_lines import ROW_SECTIONS, SPLITTERS, UNSUPPORTED, Splitter, data_lines, without_remark
 from cutplane.formats.mps_writing import plain_lines
 
-NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d++\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _PULP_SENSE = re.compile(r"^[ \t]*\*[ \t]*SENSE[ \t]*:[ \t]*(\w+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _GLPK_HEADER = re.compile(r"^\* Non-zeros:.*\n\* Format: +(Fixed|Free) MPS", re.MULTILINE)
 _RANKED_OBJECTIVE = re.compile(rf"\s*N\s+\S+(\s+{NUMBER.pattern}){{4}}\s*")  # a priority, a weight and two tolerances
-_MARKER = re.compile(r"""\s*(?:\S+\s+){0,2}['"]MARKER['"]\s+['"]?(\w+)['"]?\s*""", re.IGNORECASE)
+_MARKER = re.compile(r"""\s*+(?:\S++\s++){0,2}['"]MARKER['"]\s+['"]?(\w+)['"]?\s*""", re.IGNORECASE)
 
 # What each kind of bound sets. None stands for the number on its line.
 BOUND_KINDS: dict[str, dict[str, float | None]] = {
@@ -88,7 +88,7 @@ class _Reader:
         fields = self._split(text)
         if section.startswith("OBJ"):
             self._read_setting("OBJNAME" if section == "OBJNAME" else "OBJSENSE", text.strip())
-        elif len(text.split()) == 1 and not text[0].isspace():
+        elif not text[0].isspace() and len(text.split()) == 1:
             raise self._error(f"the section {text.strip()[:40]} is not supported")
         elif text.lstrip().startswith("*") and not self._is_starred_column(fields):
             return

@@ -37,7 +37,9 @@ def test_each_redis_user_can_do_its_work(tmp_path, caplog):
     assert restore(tmp_path / "jobs.rdb", tmp_path / "restored") == [0]
 
 
-@pytest.mark.parametrize("change", [{"appendonly": "no"}, {"appendfsync": "everysec"}], ids=str)
+@pytest.mark.parametrize(
+    "change", [{"appendonly": "no"}, {"appendfsync": "everysec"}, {"maxmemory-policy": "volatile-lru"}], ids=str
+)
 def test_any_departure_from_the_advised_redis_configuration_is_logged(tmp_path, caplog, change):
     advised = dict(re.findall(r"^(append\w+|maxmemory-policy) (\w+)$", GUIDE, re.MULTILINE))
     with RedisServer(tmp_path, **advised | change) as redis:

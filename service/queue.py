@@ -1,7 +1,7 @@
-"""Which worker runs which job, by way of pydocket. The store decides whether a job runs at all.
+"""Which worker runs which job, by way of pydocket. The store decides which jobs run, and when.
 
-Each turn of a job is one task. Storing a job and queueing its task are two writes, so `requeue_lost_jobs` later
-makes sure of the second for any job whose API process died in between.
+Each turn of a job is one task. Assigning a turn and queueing its task are two writes, so `requeue_lost_jobs` later
+makes sure of the second for any job whose worker died in between.
 """
 
 import asyncio
@@ -12,49 +12,49 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from docket import Docket, Worker
+from docket import Docket, Retry, Worker
 from redis.asyncio import Redis
 from redis.exceptions import RedisError, ResponseError
 
 from service.retries import with_retries
 from service.settings import Settings
-from service.store import script
+from service.store import lines, script
 
 log = logging.getLogger(__name__)
 
 TASK = "run_job"
+FOR_EVER = Retry.forever(timedelta(seconds=1))
 _LONGER_THAN_ANY_LEASE_MS = 10**10
 _MOST_HELD_TASKS = 2**16
 
 
-async def run_job(job_id: str, turn: int) -> None:
-    """The task's name and signature, for processes that only add it. A worker registers the real one."""
-    raise NotImplementedError
+def open_queue(url: str, name: str = f"{script.PREFIX}tasks") -> Docket:
+    return Docket(name, url, execution_ttl=timedelta(0))
 
 
-def open_queue(url: str) -> Docket:
-    docket = Docket(f"{script.PREFIX}queue", url, execution_ttl=timedelta(0))
-    docket.register(run_job, names=[TASK])
-    return docket
-
-
-async def enqueue(docket: Docket, job_id: str, turn: int) -> None:
+async def enqueue(docket: Docket, turn: lines.Turn) -> None:
     """Add the turn's task, unless it is already waiting or running."""
-    await docket.add(TASK, key=f"{job_id}:{turn}")(job_id, turn)
+    await docket.add(TASK, key=_key(turn))(*turn)
 
 
 async def requeue_lost_jobs(docket: Docket, redis: Redis) -> None:
-    """Queue a task for each active job that may lack one."""
-    _, [due] = await script.call(redis, "unchecked", "")
-    for job_id, turn in due:
-        await enqueue(docket, job_id.decode(), int(turn))
-        await script.call(redis, "checked", job_id.decode(), turn)
+    """Queue a task for each assigned job that may lack one."""
+    for turn in await lines.unchecked(redis):
+        await enqueue(docket, turn)
+        if await redis.exists(docket.runs_key(_key(turn))):  # in a failover, the docket may have reached another server
+            await script.call(redis, "checked", turn.job_id, turn.number)
 
 
-async def waiting(docket: Docket, redis: Redis) -> int:
+def _key(turn: lines.Turn) -> str:
+    return f"{turn.job_id}:{turn.number}"
+
+
+async def untaken(docket: Docket, redis: Redis) -> int:
     """How many tasks no worker has taken."""
+    if not (tasks := await redis.xlen(docket.stream_key)):
+        return 0
     taken = await redis.xpending(docket.stream_key, docket.worker_group_name)
-    return max(0, int(await redis.xlen(docket.stream_key) - taken["pending"]))
+    return max(0, int(tasks - taken["pending"]))
 
 
 async def expire_dead_leases(docket: Docket, redis: Redis) -> None:

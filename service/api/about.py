@@ -29,7 +29,7 @@ async def get_callback(request: Request, backend: SharedBackend) -> dict[str, st
     """
     settings = backend.settings
     workers_are_local = settings.workers and settings.redis_url.startswith("unix://")
-    calls_back = workers_are_local and settings.private_oracles_allowed
+    calls_back = workers_are_local and settings.private_oracles_allowed and not settings.oracle_proxy
     peer = request.client
     return {"peer": f"{peer.host}:{peer.port}" if peer and calls_back else None}
 

@@ -99,8 +99,8 @@ class _StaticFiles(StaticFiles):
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
-    async with backend.redis, backend.docket:
-        failovers = follow_failovers(backend.settings.redis_url, backend.redis, backend.blocking_redis, backend.docket)
+    async with backend.redis:
+        failovers = follow_failovers(backend.settings.redis_url, backend.redis, backend.blocking_redis)
         loops = [repeat(_RESUBSCRIBE_SECONDS, backend.notifier.run), failovers]
         if retention := backend.settings.retention_seconds:
             interval = min(_LONGEST_EXPIRY_INTERVAL_SECONDS, retention / 2)
@@ -110,6 +110,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks, timeout=_CANCELLATION_SECONDS)
+    backend.computing.close()
 
 
 async def _expire(backend: Backend, retention_seconds: float) -> None:

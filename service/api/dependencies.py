@@ -5,12 +5,11 @@ import time
 from typing import Annotated, Any
 
 import orjson
-from anyio import CapacityLimiter
 from fastapi import Depends, Query, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from oracle_clients import AddressPolicy
-from service import queue
+from service.api.computing import Computing
 from service.api.errors import ApiError
 from service.api.keys import ANONYMOUS, Key, Keyring
 from service.api.notifications import Notifier
@@ -28,14 +27,10 @@ class Backend:
         self.settings = settings
         self.redis = server.connect_async(settings.redis_url, settings.replicas)
         self.blocking_redis = server.connect(settings.redis_url)
-        self.docket = queue.open_queue(settings.redis_url)
         self.notifier = Notifier(self.redis)
         self.keyring = Keyring(settings.api_keys)
         self.policy = AddressPolicy(settings.private_oracles_allowed, settings.allowed_oracles)
-        # Work that takes much memory (a large body, a certificate) goes one at a time.
-        self.heavy_work = CapacityLimiter(1)
-        # Even a short body can declare a million variables, and checking it then allocates vectors of that length.
-        self.light_work = CapacityLimiter(2)
+        self.computing = Computing()
         # Streams take turns at Redis, so that a burst of them leaves room for other requests.
         self.stream_reads = asyncio.Semaphore(2)
         self._stored_policy = orjson.dumps(

@@ -13,17 +13,19 @@ from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from service.fork_server import NoProcess
 from service.store.errors import (
     AlreadyAnswered,
-    CopyInterrupted,
     KeyReused,
+    LaterRelease,
     NoSuchCall,
     NoSuchJob,
     TooManyJobs,
+    TransferInterrupted,
     WrongStatus,
 )
-from service.store.jobs import is_done
 from service.store.replication import NotReplicated
+from service.store.views import is_done
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +89,7 @@ def install(app: FastAPI) -> None:
     async def answer(_: Request, error: Exception) -> Response:
         return _as_api_error(error).response()
 
-    expected = (ApiError, RequestValidationError, HTTPException, ClientDisconnect, RedisError, CopyInterrupted)
+    expected = (ApiError, RequestValidationError, HTTPException, ClientDisconnect, RedisError, NoProcess, LaterRelease)
     for kind in (*expected, NoSuchJob, NoSuchCall, AlreadyAnswered, WrongStatus, TooManyJobs, KeyReused, Exception):
         app.add_exception_handler(kind, answer)
 
@@ -121,8 +123,13 @@ def _as_api_error(error: Exception) -> ApiError:
             return invalid_field("Idempotency-Key", "was already used for a different job; give each job its own")
         case OutOfMemoryError():
             return ApiError(503, "Redis is out of memory: delete old jobs or give it more, then retry", headers=soon)
-        case CopyInterrupted():
-            return ApiError(503, "copying the warm start was interrupted, and no job was made; retry", headers=soon)
+        case TransferInterrupted():
+            return ApiError(503, "a transfer with Redis was interrupted, and nothing changed; retry", headers=soon)
+        case NoProcess():
+            return ApiError(503, "the process that read this large body died, perhaps out of memory", headers=soon)
+        case LaterRelease():
+            needs = ", ".join(error.args)
+            return ApiError(503, f"the job needs {needs}, which this API process lacks: upgrade it", headers=soon)
         case NotReplicated():
             return ApiError(503, f"{error}; try again shortly", headers=soon)
         case RedisError():

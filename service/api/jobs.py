@@ -1,32 +1,28 @@
 """Routes that submit, show and control jobs."""
 
-import asyncio
 import logging
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
-import orjson
 from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel
-from redis.exceptions import RedisError
 
 from cutplane.models import Job, JobList, Status
-from service import queue
 from service.api import validation
-from service.api.dependencies import Backend, Caller, OwnJobs, ReadableJobs, SharedBackend, json_response
+from service.api.dependencies import Caller, OwnJobs, ReadableJobs, SharedBackend, json_response
 from service.api.errors import invalid_field
-from service.api.warm_start import inheritance
+from service.api.warm_start import warm_started
+from service.store import needs
 from service.store.errors import NoSuchJob, StaleRequest
-from service.store.jobs import View
+from service.store.views import View
 
 log = logging.getLogger(__name__)
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 LONGEST_WAIT_SECONDS = 3600
 RECHECK_SECONDS = 5  # a waiting request reads the store this often, in case a notification was lost
-_ENQUEUE_SECONDS = 2
 _CURSOR_LIMIT = 2**53  # a cursor is the score of a sorted set, which is a double
 
 
@@ -60,19 +56,22 @@ async def submit_job(
 ) -> Response:
     """Start a job. It is stored durably before this answers."""
     body = await validation.read_body(request, backend.settings.max_body_bytes)
-    job = await validation.new_job(backend, body)
+    job = await backend.computing.run(len(body), validation.new_job, body, backend.policy)
     try:
         inherited = None
-        if source := job.get("warm_start"):
-            earlier = orjson.loads((await jobs.contents(source)).request)
-            inherited = inheritance(job, earlier, (await jobs.view(source)).job["x"])
+        if job.warm_start:
+            earlier = await jobs.contents(job.warm_start)
+            needs.require(earlier.needs)
+            solution = (await jobs.view(job.warm_start))["x"]
+            size = len(job.body) + len(earlier.request)
+            job, inherited = await backend.computing.run(size, warm_started, job, earlier.request, solution)
         if dry_run:
             return json_response({"valid": True})
         view = await jobs.create(job, idempotency_key, inherited)
     except NoSuchJob:
         raise invalid_field("warm_start", "there is no such job; give the id of one of yours") from None
-    await _enqueue_if_queued(backend, view)
-    return json_response(view.job, 202, {"Location": f"{router.prefix}/{view.job['id']}"})
+    _log_if_queued(view)
+    return json_response(view, 202, {"Location": f"{router.prefix}/{view['id']}"})
 
 
 @router.get("", response_model=JobList)
@@ -88,7 +87,7 @@ async def list_jobs(
         views, following = await jobs.search(search, status, cursor, limit)
     else:
         views, following = await jobs.newest(status, cursor, limit)
-    return json_response({"jobs": [view.job for view in views], "next": following})
+    return json_response({"jobs": views, "next": following})
 
 
 @router.get("/{job_id}", response_model=Job)
@@ -104,7 +103,7 @@ async def get_job(
     deadline = time.monotonic() + min(wait, LONGEST_WAIT_SECONDS)
     with backend.notifier.listening(job_id) as listener:
         while True:
-            job = (await jobs.view(job_id)).job
+            job = await jobs.view(job_id)
             left = deadline - time.monotonic()
             if job["done"] or backend.notifier.closed or left <= 0:
                 return json_response(job)
@@ -130,11 +129,13 @@ async def resume_job(job_id: str, request: Request, backend: SharedBackend, jobs
     view = await jobs.resume(job_id) if body.strip() in (b"", b"{}", b"null") else None
     while view is None:
         stored = await jobs.contents(job_id)
-        amended = await validation.amended_job(backend, stored.request, body)
+        needs.require(stored.needs)
+        size = len(stored.request) + len(body)
+        amended = await backend.computing.run(size, validation.amended_job, stored.request, body, backend.policy)
         with suppress(StaleRequest):  # someone else has resumed it meanwhile, so amend their request
             view = await jobs.resume(job_id, amended, stored.turn)
-    await _enqueue_if_queued(backend, view)
-    return json_response(view.job)
+    _log_if_queued(view)
+    return json_response(view)
 
 
 @router.delete("/{job_id}", status_code=204)
@@ -153,17 +154,10 @@ async def make_token(job_id: str, backend: SharedBackend, caller: Caller, jobs: 
 
 
 def _logged(view: View) -> Response:
-    log.info("job %s", view.job["message"], extra={"job_id": view.job["id"], "status": view.job["status"]})
-    return json_response(view.job)
+    log.info("job %s", view["message"], extra={"job_id": view["id"], "status": view["status"]})
+    return json_response(view)
 
 
-async def _enqueue_if_queued(backend: Backend, view: View) -> None:
-    if view.job["status"] == Status.QUEUED:
-        await enqueue(backend, view.job["id"], view.turn)
-        log.info("job queued", extra={"job_id": view.job["id"], "status": "queued"})
-
-
-async def enqueue(backend: Backend, job_id: str, turn: int) -> None:
-    with suppress(RedisError, TimeoutError):  # the job is stored, so a worker will queue it if we cannot
-        async with asyncio.timeout(_ENQUEUE_SECONDS):
-            await queue.enqueue(backend.docket, job_id, turn)
+def _log_if_queued(view: View) -> None:
+    if view["status"] == Status.QUEUED:
+        log.info("job queued", extra={"job_id": view["id"], "status": "queued"})

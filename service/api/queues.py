@@ -7,12 +7,12 @@ from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import orjson
-from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import AfterValidator, BaseModel, Field
 
 from cutplane.errors import DocumentError, ReplyError
 from cutplane.models import check_queue_name
+from cutplane.models.dialects import cleaned_scalars
 from cutplane.protocol.calls import call_body, naming, replies_in
 from cutplane.protocol.declines import excerpt
 from cutplane.protocol.documents import read_json, read_reply
@@ -20,7 +20,7 @@ from cutplane.protocol.replies import ReplyChecker
 from service.api import validation
 from service.api.dependencies import Caller, OwnQueues, SharedBackend, json_response
 from service.api.errors import ApiError, invalid_field
-from service.api.jobs import LONGEST_WAIT_SECONDS, RECHECK_SECONDS, Token, documented_body, enqueue
+from service.api.jobs import LONGEST_WAIT_SECONDS, RECHECK_SECONDS, Token, documented_body
 from service.settings import DAY
 from service.store import journal
 from service.store.calls import OpenCall
@@ -86,15 +86,9 @@ async def answer_call(job_id: str, call: int, request: Request, backend: SharedB
     with suppress(AlreadyAnswered):
         while True:
             asked = await queues.asked(job_id, call)
-            if len(body) > validation.SMALL_BODY_BYTES:
-                checked = await to_thread.run_sync(_checked, asked, body, limiter=backend.heavy_work)
-            else:
-                checked = _checked(asked, body)
+            entries, components = await backend.computing.run(len(body) + len(asked.asked), _checked, asked, body)
             with suppress(StaleRequest):  # another answer has just fixed the number of components
-                turn = await queues.answer(job_id, call, *checked)
-                if turn is not None:
-                    await enqueue(backend, job_id, turn)
-                return
+                return await queues.answer(job_id, call, entries, components, in_pieces=asked.is_upgraded)
 
 
 @router.post("/jobs/{job_id}/calls/{call}/renew", status_code=204)
@@ -111,9 +105,9 @@ async def report_error(job_id: str, call: int, request: Request, backend: Shared
     body = await validation.read_body(request, backend.settings.max_body_bytes)
     with suppress(AlreadyAnswered):
         asked = await queues.asked(job_id, call)
-        open_call = OpenCall.read(asked.asked)
+        open_call = OpenCall.read(orjson.loads(asked.asked))
         with validation.as_api_errors():
-            error = CallError.model_validate(read_json(body))
+            error = CallError.model_validate(cleaned_scalars(read_json(body)))
         reason = excerpt(error.message)
         if error.retry_after is not None:
             return await queues.give_back(job_id, call, reason, error.retry_after)
@@ -145,21 +139,21 @@ def _offer(taken: Taken) -> dict[str, Any]:
     }
 
 
-def _checked(asked: Asked, body: bytes) -> tuple[bytes, int | None]:
-    """The journal's lines for a reply, and how many components its function has."""
-    call = OpenCall.read(asked.asked)
+def _checked(asked: Asked, body: bytes) -> tuple[list[bytes], int | None]:
+    """The journal's entries for a reply, and how many components its function has."""
+    call = OpenCall.read(orjson.loads(asked.asked))
     batched = call.oracle.batch is not None
     checker = ReplyChecker.for_query(call.oracle.kind, call.queries[0].fields, call.oracle.tolerance, asked.components)
-    lines: list[bytes] = []
+    entries: list[bytes] = []
     within = ""
     try:
         replies = replies_in(read_reply(body), len(call.queries), batched=batched)
         for query, reply in zip(call.queries, replies, strict=True):
-            within = f"answers[{len(lines)}]." if batched else ""
-            lines.append(journal.encode(query, checker.check(query.fields, reply)))
+            within = f"answers[{len(entries)}]." if batched else ""
+            entries.append(journal.encode(query, checker.check(query.fields, reply)))
     except DocumentError as error:
         raise invalid_field("body", str(error)) from None
     except ReplyError as error:
         field, message = error.parts
         raise invalid_field((within + field).removesuffix(".") or "body", message) from None
-    return b"\n".join(lines), checker.components
+    return entries, checker.components

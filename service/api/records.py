@@ -3,18 +3,16 @@
 from typing import Annotated, Any
 
 import orjson
-from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, ConfigDict
 
 import solvers
-from cutplane.models import JobRequest
 from cutplane.verify import verify
 from service.api.dependencies import Backend, ReadableJobs, SharedBackend, json_response
 from service.api.errors import ApiError
-from service.api.shortening import shorten_call
-from service.api.validation import SMALL_BODY_BYTES
-from service.store import journal
+from service.api.shortening import shorten_calls
+from service.store import journal, needs, requests, server
+from service.store.jobs import Contents
 
 router = APIRouter(prefix="/v1/jobs", tags=["records"])
 
@@ -56,10 +54,10 @@ class OracleList(BaseModel):
 
 
 @router.get("/{job_id}/request", response_model=dict[str, Any])
-async def get_request(job_id: str, jobs: ReadableJobs) -> Response:
+async def get_request(job_id: str, backend: SharedBackend, jobs: ReadableJobs) -> Response:
     """The job as submitted or last resumed, with defaults filled in and without credentials."""
     stored = (await jobs.contents(job_id)).request
-    return json_response(await to_thread.run_sync(lambda: JobRequest.model_validate(orjson.loads(stored)).public()))
+    return _json(await backend.computing.run(len(stored), requests.public, stored))
 
 
 @router.get("/{job_id}/calls", response_model=CallList)
@@ -74,7 +72,7 @@ async def list_calls(
     """The journal: every query and its reply, in the order that they were answered."""
     entries, total, _ = await jobs.read(job_id, "journal", cursor, limit)
     following = cursor + len(entries)
-    calls = await _parsed(backend, entries, shorten) if shorten else [orjson.Fragment(entry) for entry in entries]
+    calls = [orjson.Fragment(entry) for entry in await _shortened(backend, entries, shorten)]
     return json_response({"calls": calls, "next": str(following) if following < total else None, "total": total})
 
 
@@ -86,8 +84,8 @@ async def get_call(
     found = await jobs.find_call(job_id, call)
     if found is None:
         raise ApiError(404, f"the job has no answer to call {call}: that call failed, is in flight or was never made")
-    [fields] = await _parsed(backend, [found.entry], shorten)
-    return json_response(fields | {"position": found.position})
+    [entry] = await _shortened(backend, [found.entry], shorten)
+    return _json(b'%s,"position":%d}' % (entry.removesuffix(b"}"), found.position))
 
 
 @router.get("/{job_id}/oracles", response_model=OracleList)
@@ -100,32 +98,31 @@ async def list_oracles(job_id: str, jobs: ReadableJobs) -> Response:
 async def get_certificate(job_id: str, backend: SharedBackend, jobs: ReadableJobs) -> Response:
     """The proof of the job's bound, or of infeasibility, for `cutplane verify`. 409 while nothing is proved."""
     stored = await jobs.contents(job_id, with_snapshot=True)
+    needs.require(stored.needs)
+    size = len(stored.request) + stored.journal_bytes
+    return _json(
+        await backend.computing.run(size, _certificate, backend.settings.redis_url, jobs.owner, job_id, stored)
+    )
 
-    def prove(snapshot: bytes) -> bytes | None:
-        calls = journal.replay(backend.blocking_redis, jobs.owner, job_id, "journal", stored.journal_length)
-        inherited = journal.replay(backend.blocking_redis, jobs.owner, job_id, "inherited", stored.inherited_length)
-        proof = solvers.certificate(orjson.loads(stored.request), calls, orjson.loads(snapshot), inherited)
-        return _checked(journal.to_json(proof)) if proof else None
 
-    document = None
-    if stored.snapshot:
-        document = await to_thread.run_sync(prove, stored.snapshot, limiter=backend.heavy_work)
-    if not document:
+def _json(body: bytes) -> Response:
+    return Response(body, media_type="application/json")
+
+
+async def _shortened(backend: Backend, entries: list[bytes], most: int | None) -> list[bytes]:
+    return await backend.computing.run(sum(map(len, entries)), shorten_calls, entries, most) if most else entries
+
+
+def _certificate(redis_url: str, owner: str, job_id: str, stored: Contents) -> bytes:
+    """It is verified before it is sent: after a failover, a stored proof may cite answers that were lost."""
+    with server.connect(redis_url) as redis:
+        calls = journal.replay(redis, owner, job_id, "journal", stored.journal_length)
+        inherited = journal.replay(redis, owner, job_id, "inherited", stored.inherited_length)
+        snapshot = orjson.loads(stored.snapshot or b"null")
+        proof = solvers.certificate(orjson.loads(stored.request), calls, snapshot, inherited)
+    if not proof:
         raise ApiError(409, "this job has proved no bound so far, so it has no certificate")
-    return Response(document, media_type="application/json")
-
-
-async def _parsed(backend: Backend, entries: list[bytes], shorten: int | None) -> list[dict[str, Any]]:
-    def parse() -> list[dict[str, Any]]:
-        return [shorten_call(entry, shorten) if shorten else orjson.loads(entry) for entry in entries]
-
-    if sum(map(len, entries)) <= SMALL_BODY_BYTES:
-        return parse()
-    return await to_thread.run_sync(parse, limiter=backend.heavy_work)
-
-
-def _checked(certificate: bytes) -> bytes:
-    """Verify a certificate before sending it: after a failover, a stored proof may cite answers that were lost."""
+    certificate = journal.to_json(proof)
     verdict = verify(orjson.loads(certificate))
     if not verdict.holds:
         raise ApiError(

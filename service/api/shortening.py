@@ -11,8 +11,12 @@ _TAG_CHARACTERS = 200
 Fields = dict[str, Any]
 
 
-def shorten_call(entry: bytes, most: int) -> Fields:
-    """A journal entry with at most so many entries in each vector, and so many items in each list of the reply."""
+def shorten_calls(entries: list[bytes], most: int) -> list[bytes]:
+    """Journal entries with at most so many numbers in each vector, and so many items in each list of a reply."""
+    return [orjson.dumps(_shorten_call(entry, most)) for entry in entries]
+
+
+def _shorten_call(entry: bytes, most: int) -> Fields:
     call: Fields = orjson.loads(entry)
     reply = call["reply"]
     if "components" in reply:

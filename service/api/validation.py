@@ -1,11 +1,9 @@
 """Reads and validates a request's body. The result is a job to store, or an error that names the bad field."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import orjson
-from anyio import to_thread
 from fastapi import Request
 from pydantic import ValidationError
 
@@ -13,14 +11,11 @@ from cutplane.errors import DocumentError
 from cutplane.models import JobRequest, ResumeRequest, field_errors
 from cutplane.protocol.documents import read_json
 from oracle_clients import AddressPolicy, Forbidden
-from service.api.dependencies import Backend
 from service.api.errors import ApiError, invalid, invalid_field
+from service.store.requests import StoredRequest, without_defaults
 from solvers import Refusal, check_job
 
-Plain = dict[str, Any]
-
 MAX_CONTAINERS = 1_000_000  # `[]` is two bytes in a body and fifty times that in memory
-SMALL_BODY_BYTES = 2**18  # larger bodies are parsed one at a time
 
 
 async def read_bytes(request: Request, limit: int) -> bytes:
@@ -50,21 +45,26 @@ async def read_body(request: Request, limit: int) -> bytes:
     return body
 
 
-async def new_job(backend: Backend, body: bytes) -> Plain:
-    return await _validate(backend, len(body), lambda: JobRequest.model_validate(read_json(body)))
+def new_job(body: bytes, policy: AddressPolicy) -> StoredRequest:
+    with as_api_errors():
+        return _checked(JobRequest.model_validate(read_json(body)), policy)
 
 
-async def amended_job(backend: Backend, stored: bytes, body: bytes) -> Plain:
+def amended_job(stored: bytes, body: bytes, policy: AddressPolicy) -> StoredRequest:
     """The stored request with the changes in a resume's body."""
-
-    def amend() -> JobRequest:
+    with as_api_errors():
         changes = ResumeRequest.model_validate(read_json(body))
         earlier = JobRequest.model_validate(orjson.loads(stored))
         amended = changes.apply(earlier)
         _check_versions(earlier, amended)
-        return amended
+        return _checked(amended, policy)
 
-    return await _validate(backend, len(stored) + len(body), amend)
+
+def _checked(request: JobRequest, policy: AddressPolicy) -> StoredRequest:
+    _check_addresses(request, policy)
+    job = without_defaults(request)
+    check_job(job)
+    return StoredRequest.of(job)
 
 
 def _check_versions(earlier: JobRequest, amended: JobRequest) -> None:
@@ -76,19 +76,6 @@ def _check_versions(earlier: JobRequest, amended: JobRequest) -> None:
                 f"the oracle has changed: this job's answers are from {stored}; "
                 "submit a new job, with this one as its `warm_start`",
             )
-
-
-async def _validate(backend: Backend, size: int, parse: Callable[[], JobRequest]) -> Plain:
-    def work() -> Plain:
-        with as_api_errors():
-            request = parse()
-            _check_addresses(request, backend.policy)
-            job = request.plain()
-            check_job(job)
-            return job
-
-    limiter = backend.heavy_work if size > SMALL_BODY_BYTES else backend.light_work
-    return await to_thread.run_sync(work, limiter=limiter)
 
 
 @contextmanager

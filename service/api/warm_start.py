@@ -1,30 +1,34 @@
 """What a job takes from the one that its `warm_start` names."""
 
 from collections.abc import Callable
-from typing import Any
+
+import orjson
 
 from cutplane.models import FUNCTION_KINDS
 from service.api.errors import invalid_field
 from service.store.jobs import Inheritance
-
-Plain = dict[str, Any]
+from service.store.requests import Plain, StoredRequest
 
 _MOST_NAMED = 5
 
 
-def inheritance(job: Plain, earlier: Plain, solution: list[float] | None) -> Inheritance:
-    """`earlier` is the other job's request, and `solution` its best point.
+def warm_started(
+    request: StoredRequest, earlier_body: bytes, solution: list[float] | None
+) -> tuple[StoredRequest, Inheritance]:
+    """`earlier_body` is the other job's request, and `solution` its best point.
 
     A job holds only answers of its own oracles' versions, inherited or not, so comparing two requests covers a chain.
     """
+    job, earlier = orjson.loads(request.body), orjson.loads(earlier_body)
     _check_same_oracles(job, earlier)
     pairs = enumerate(zip(job["oracles"], earlier["oracles"], strict=True))
     changed = [index for index, (new, old) in pairs if new.get("version") != old.get("version")]
     if not changed:
-        return Inheritance()
+        return request, Inheritance()
     names = [repr(job["oracles"][index].get("name") or str(index)) for index in changed]
-    # Inherited answers would have led to the old solution by themselves.
-    return Inheritance(changed, solution or earlier["problem"].get("start"), [_warning(names)])
+    if start := solution or earlier["problem"].get("start"):  # inherited answers would have led there by themselves
+        request = request._replace(body=orjson.dumps(job | {"problem": {"start": start} | job["problem"]}))
+    return request, Inheritance(changed, [_warning(names)])
 
 
 def _warning(names: list[str]) -> str:

@@ -8,6 +8,7 @@ import orjson
 from redis.asyncio import Redis
 
 from cutplane.models import Oracle
+from service.store.errors import LaterRelease
 from service.store.journal import to_json
 from service.store.script import PREFIX
 from solvers import Query
@@ -40,12 +41,14 @@ class OpenCall:
 
     def asked(self) -> bytes:
         """The part that the store's script keeps without reading it."""
-        settings = self.oracle.model_dump(exclude_none=True, exclude={"variables"})
+        settings = self.oracle.model_dump(exclude_defaults=True, exclude={"variables", "version"})
         return to_json({"name": self.name, "oracle": settings, "queries": [tuple(query) for query in self.queries]})
 
     @classmethod
     def read(cls, asked: dict[str, Any], state: dict[str, Any] | None = None) -> Self:
         queries = [Query(number, index, _with_arrays(fields)) for number, index, fields in asked["queries"]]
+        if later := asked["oracle"].keys() - Oracle.model_fields.keys():
+            raise LaterRelease(*(f"oracles.{name}" for name in later))
         call = cls(asked["name"], Oracle.model_validate(asked["oracle"]), queries)
         if state:
             call.ticket = state.get("ticket")

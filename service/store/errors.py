@@ -1,5 +1,7 @@
 """The reasons for which the store refuses an operation."""
 
+from redis.exceptions import RedisError
+
 
 class NoSuchJob(Exception):
     """The job does not exist, or belongs to someone else: callers cannot tell which."""
@@ -21,12 +23,20 @@ class StaleRequest(Exception):
     """The job was resumed by someone else between reading its request and replacing it."""
 
 
-class CopyInterrupted(Exception):
-    """Part of a warm start's copy was lost, to a failover or a long outage, before its job could be created."""
+class TransferInterrupted(RedisError):
+    """Something that is stored or read in pieces was lost or replaced on the way. Trying again mends it."""
+
+
+class LaterRelease(Exception):
+    """The job needs what this release lacks. The arguments name it."""
 
 
 class Stopped(Exception):
     """The run may not go on: its job was stopped, deleted or claimed by another worker."""
+
+
+class Superseded(Stopped):
+    """The store keeps nothing more from this run: its job was deleted, or claimed by another worker."""
 
 
 class NoSuchCall(Exception):

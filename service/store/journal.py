@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 from redis import Redis
 
+from service.store import script, values
 from service.store.errors import NoSuchJob
-from service.store.script import SOURCE
 from solvers import Call, Query
 
 _PAGE_CALLS = 1000
@@ -59,11 +59,12 @@ def entries(redis: Redis, owner: str, job_id: str, name: str, length: int, posit
     """From `position` to `length` in the job's list `name` ("journal" or "inherited"), a page at a time."""
     while position < length:
         count = min(_PAGE_CALLS, length - position)
-        verdict, *values = redis.eval(SOURCE, 0, "read", job_id, owner, name, position, count, _PAGE_BYTES)
-        if verdict != b"ok" or not values[0]:
+        verdict, page = script.call_blocking(redis, "read", job_id, owner, name, position, count, _PAGE_BYTES)
+        if verdict != "ok" or not page[0]:
             raise NoSuchJob
-        position += len(values[0])
-        yield from values[0]
+        position += len(page[0])
+        for entry in page[0]:
+            yield values.read_blocking(redis, job_id, entry)
 
 
 class Extent(NamedTuple):
@@ -73,5 +74,5 @@ class Extent(NamedTuple):
 
 def extent(redis: Redis, job_id: str) -> Extent:
     """What the job's journal holds now."""
-    _, length, size = redis.eval(SOURCE, 0, "journal_extent", job_id)
+    _, (length, size) = script.call_blocking(redis, "journal_extent", job_id)
     return Extent(length, int(size or 0))

@@ -12,7 +12,8 @@ from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
 from service.retries import with_retries
-from service.store import script, server
+from service.store import script, server, values
+from service.store.needs import ABILITIES
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,8 @@ class Lease(NamedTuple):
     inherited_length: int
     unattended_ms: int  # running time that `progress` does not count yet
     open_calls: list[list[bytes]]
-    request: bytes
+    polling: bytes | None  # if it was woken only to poll its tickets: how many components each function has, as JSON
+    request: bytes  # this and the snapshot may be references to large values
     owner: bytes
     policy: bytes
     progress: bytes | None
@@ -48,12 +50,12 @@ class Lease(NamedTuple):
 async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
     """Take the job, once its previous run has stored the answers to its calls in flight.
 
-    Returns None if the job has stopped, or has gone on to a later turn.
+    Returns None if the job has stopped, has gone on to a later turn, or is left for a worker of a later release.
     """
     deadline = None
     while True:
         try:
-            verdict, values = await script.call(redis, "claim", job_id, turn, MOST_CRASHES, _CRASH_MESSAGE)
+            verdict, fields = await script.call(redis, "claim", job_id, turn, ABILITIES, MOST_CRASHES, _CRASH_MESSAGE)
         except RedisError:
             if deadline is None:
                 raise
@@ -71,7 +73,7 @@ async def claim(redis: Redis, job_id: str, turn: int) -> Lease | None:
         log.error(_CRASH_MESSAGE, extra={"job_id": job_id, "status": "failed"})
     if verdict != "ok":
         return None
-    lease = Lease(job_id, turn, *values)
+    lease = Lease(job_id, turn, *fields)
     return lease._replace(journal_bytes=int(lease.journal_bytes))
 
 
@@ -83,7 +85,8 @@ class _Deadline(NamedTuple):
 async def _deadline(redis: Redis, job_id: str) -> _Deadline:
     """When the job reaches its `max_seconds`, which passes while it waits for an earlier run's calls too."""
     _, (request, progress, unattended_ms) = await script.call(redis, "time_used", job_id)
-    max_seconds = orjson.loads(request or "{}").get("stop", {}).get("max_seconds", math.inf)
+    stop = orjson.loads(await values.read(redis, job_id, request or b"{}")).get("stop", {})
+    max_seconds = stop.get("max_seconds", math.inf)
     counted = orjson.loads(progress or "{}").get("elapsed_seconds", 0)
     used = counted + int(unattended_ms or 0) / 1000
     return _Deadline(max_seconds, time.monotonic() + max_seconds - used)

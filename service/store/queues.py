@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import orjson
 from redis.asyncio import Redis
 
-from service.store import script
+from service.store import needs, script, values
 from service.store.calls import milliseconds
-from service.store.errors import AlreadyAnswered, NoSuchCall, NoSuchJob, StaleRequest
+from service.store.errors import AlreadyAnswered, NoSuchCall, NoSuchJob, StaleRequest, TransferInterrupted
 from service.store.jobs import JOB_ID
 
-_ERRORS = {"missing": NoSuchJob, "no_call": NoSuchCall, "answered": AlreadyAnswered, "stale": StaleRequest}
+_ERRORS = {
+    "missing": NoSuchJob,
+    "no_call": NoSuchCall,
+    "answered": AlreadyAnswered,
+    "stale": StaleRequest,
+    "interrupted": TransferInterrupted,
+}
 _MOST_CALLS = 2**32  # the most bits in a Redis bitmap, which records the calls that were answered
 
 
@@ -23,8 +28,9 @@ class Taken(NamedTuple):
 class Asked(NamedTuple):
     """An open call, and how many components its function has answered with so far."""
 
-    asked: dict[str, Any]
+    asked: bytes
     components: int | None
+    is_upgraded: bool  # or else a worker of format 2 may have the job, and could not read a large value
 
 
 @dataclass(frozen=True)
@@ -38,19 +44,23 @@ class Queues:
 
         For `grace_seconds`, a lease that has run out still holds.
         """
-        verdict, values = await script.call(self.redis, "take", "", self.owner, queue, milliseconds(grace_seconds))
+        verdict, fields = await script.call(self.redis, "take", "", self.owner, queue, milliseconds(grace_seconds))
         if verdict == "ok":
-            return Taken(values[0].decode(), values[1])
-        return float("inf") if values[0] is None else float(values[0]) / 1000
+            return Taken(fields[0].decode(), fields[1])
+        return float("inf") if fields[0] is None else float(fields[0]) / 1000
 
     async def asked(self, job_id: str, number: int) -> Asked:
-        asked, components = await self._call("asked", job_id, number)
-        return Asked(orjson.loads(asked), int(components) if components else None)
+        asked, components, needed = await self._call("asked", job_id, number)
+        needs.require(needed)
+        return Asked(asked, int(components) if components else None, bool(needed))
 
-    async def answer(self, job_id: str, number: int, lines: bytes, components: int | None) -> int | None:
-        """Journal the answers. Returns the turn to queue, if the job was parked until now."""
-        [turn] = await self._call("answer", job_id, number, lines, components or "")
-        return int(turn) if turn else None
+    async def answer(
+        self, job_id: str, number: int, entries: list[bytes], components: int | None, *, in_pieces: bool
+    ) -> None:
+        """Journal the answers, and wake the job if it was parked until now."""
+        lines, value = values.for_entries(entries) if in_pieces else (b"\n".join(entries), values.NOTHING)
+        async with values.staging(self.redis, job_id, value):
+            await self._call("answer", job_id, number, components or "", lines, value.name)
 
     async def renew(self, job_id: str, number: int) -> None:
         await self._call("renew", job_id, number)
@@ -64,9 +74,9 @@ class Queues:
             raise NoSuchJob
         if not 0 < number < _MOST_CALLS:
             raise NoSuchCall
-        verdict, values = await script.call(
+        verdict, fields = await script.call(
             self.redis, operation, job_id, self.owner, self.only or "", number, *arguments
         )
         if verdict != "ok":
             raise _ERRORS[verdict]
-        return values
+        return fields

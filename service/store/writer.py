@@ -12,9 +12,10 @@ from redis import Redis
 from redis.exceptions import NoScriptError, RedisError
 
 from service.store import script
-from service.store.errors import Stopped
+from service.store.errors import Stopped, Superseded
 from service.store.leases import Lease
 from service.store.replication import await_replicas
+from service.store.values import NOTHING, Value
 
 log = logging.getLogger(__name__)
 
@@ -37,18 +38,22 @@ class Writer:
         self._found_gap = False
         self.calls_relied_on = lease.journal_length  # how long the journal was when the run last read it
         self._pending: tuple[script.Argument, ...] | None = None
+        self._staged = NOTHING  # the pending write's large value
         self._sent = False
         self._sent_at = time.monotonic()
-        self._stopped = False
+        self._refusal: type[Stopped] | None = None
         self.holds_answers = False  # is it waiting for Redis with answers or a ticket that exist nowhere else?
 
-    def send(self, operation: str, *arguments: script.Argument) -> None:
+    def send(self, operation: str, *arguments: script.Argument, staged: Value = NOTHING) -> None:
         self._await_acknowledgement()
-        fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on)
+        fence = (self._lease.epoch, self._applied + 1, self.calls_relied_on, staged.name)
         self._pending = (operation, self._lease.job_id, *fence, *arguments)
+        self._staged = staged
         self.holds_answers = operation in ("journal", "ticket")
         self._sent = False
         self._sent_at = time.monotonic()
+        if staged.name:
+            return self._await_acknowledgement()
         with suppress(RedisError):  # it is sent again while we wait for its acknowledgement
             self._transmit("EVALSHA", script.DIGEST, 0, *self._pending)
             self._sent = True
@@ -56,12 +61,12 @@ class Writer:
     def settle(self) -> None:
         """Return once everything sent is durable; raise Stopped if the run may not go on."""
         self._await_acknowledgement()
-        if not self._stopped and time.monotonic() - self._sent_at > _FRESH_SECONDS:
+        if not self._refusal and time.monotonic() - self._sent_at > _FRESH_SECONDS:
             # We may have been frozen since Redis said yes, and our next call may already be in the journal.
             self.send("confirm")
             self._await_acknowledgement()
-        if self._stopped:
-            raise Stopped
+        if self._refusal:
+            raise self._refusal
 
     def close(self) -> None:
         self._await_acknowledgement()
@@ -72,9 +77,18 @@ class Writer:
         # redis-py's own packing, in Python, would be a good part of what the service adds to a call.
         self._connection.send_packed_command([hiredis.pack_command(command)])  # type: ignore[arg-type]
 
+    def _stage(self) -> None:
+        """Send the pieces that the store lacks."""
+        value, length = self._staged, 0
+        while length < len(value.data):
+            self._transmit("EVAL", script.SOURCE, 0, "stage", self._lease.job_id, *value.piece(length))
+            _, length = self._connection.read_response()
+
     def _acknowledged(self, verdict: bytes, applied: int) -> None:
         self._applied = max(self._applied, applied)
-        self._stopped |= verdict != b"ok"
+        self._pending, self._staged, self.holds_answers = None, NOTHING, False
+        if verdict != b"ok":
+            self._refusal = Superseded if verdict == b"superseded" else Stopped
         if verdict == b"gap" and not self._found_gap:
             self._found_gap = True
             about = {"job_id": self._lease.job_id}
@@ -85,13 +99,13 @@ class Writer:
         while self._pending:
             try:
                 if not self._sent:
+                    self._stage()
                     self._transmit("EVAL", script.SOURCE, 0, *self._pending)
                 self._sent = False
-                reply = self._connection.read_response()
-                await_replicas(self._connection, self._replicas)
-                self._acknowledged(*reply)
-                self._pending = None
-                self.holds_answers = False
+                verdict, applied = self._connection.read_response()
+                if verdict != b"interrupted":
+                    await_replicas(self._connection, self._replicas)
+                    self._acknowledged(verdict, applied)
             except NoScriptError:
                 continue
             except RedisError as error:

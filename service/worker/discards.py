@@ -20,5 +20,5 @@ async def discard_tickets(redis: Redis, settings: Settings) -> None:
 
 def _discard(discard: Discard, settings: Settings) -> None:
     call, policy = discard.call, address_policy(discard.policy, settings)
-    with closing(OracleClient(call.oracle, call.name, 0, discard.job_id, policy, settings.ca_file)) as client:
+    with closing(OracleClient(call.oracle, call.name, 0, discard.job_id, policy, network=settings.network)) as client:
         client.discard(call.number, call.queries[-1].number, call.ticket or "")

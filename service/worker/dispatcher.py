@@ -2,9 +2,8 @@
 
 import time
 from collections import defaultdict
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent import futures
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +12,18 @@ from redis import Redis
 
 from cutplane.models import JobRequest, Oracle
 from oracle_clients import Interrupted, OracleClient
+from service.fork_server import ForkServer
 from service.settings import Settings
 from service.store.calls import OpenCall
 from service.store.errors import Stopped
 from service.store.leases import Lease
 from service.worker.callers import Callers
-from service.worker.delivery import Receiver, Write
-from service.worker.takers import Idle, Takers
+from service.worker.delivery import Delivery, Receiver, Write
+from service.worker.takers import Takers
+from service.worker.waiting import Idle, Wait
 from solvers import Query
 
 _MOST_AT_ONCE = 32
-_CROWDED_PARK_SECONDS = 0.5  # in a full worker, a job whose takers answer faster than this keeps its place
 
 
 class Failure(NamedTuple):
@@ -34,16 +34,20 @@ class Failure(NamedTuple):
 class Dispatcher:
     """`ask` blocks the run's thread. The methods that stop it are for any other."""
 
-    def __init__(self, request: JobRequest, lease: Lease, settings: Settings, redis: Redis, write: Write) -> None:
+    def __init__(
+        self, request: JobRequest, lease: Lease, settings: Settings, redis: Redis, forks: ForkServer, write: Write
+    ) -> None:
         self._oracles, self._names, self._write = request.oracles, request.oracle_names, write
-        self.components: dict[int, int] = {}  # how many each function has always answered with
+        # How many each function has always answered with.
+        self.components = {int(index): count for index, count in orjson.loads(lease.polling or b"{}").items()}
         queued = {index for index, oracle in enumerate(request.oracles) if oracle.queue}
-        self.callers = Callers(request.problem.dimension, lease, settings, self.components, write)
+        self.callers = Callers(request.problem.dimension, lease, settings, forks, self.components, write)
         self._takers = Takers(redis, lease, settings.replicas, queued, self.components, write)
-        self._threads = ThreadPoolExecutor(_MOST_AT_ONCE)  # starts none until two oracles are asked at once
+        self._threads = futures.ThreadPoolExecutor(_MOST_AT_ONCE)  # starts none until two oracles are asked at once
         stored = [OpenCall.read(orjson.loads(asked), orjson.loads(state)) for state, asked in lease.open_calls]
         self._left_open = {query.number: call for call in stored for query in call.queries}
         self._park_seconds = settings.park_seconds
+        self._wait = Wait(0, 0)
         self._crowded = False
         self._closed_to_calls = False
         self.failure: Failure | None = None  # the first in a round that has several oracles
@@ -59,17 +63,39 @@ class Dispatcher:
     def ask(self, queries: list[Query], receive: Receiver, solver_seconds: float) -> None:
         """Make one round of calls. With several oracles, `receive` is called from several threads.
 
-        Raises Idle when only takers are awaited, and have long been silent. Waking a parked job replays its journal, so
-        they must also have been silent for longer than the solver has worked.
+        Raises Idle when only takers and tickets are awaited, and for long. Waking a parked job replays its journal, so
+        that must also be longer than the solver has worked.
         """
+        patience = max(self._park_seconds, solver_seconds)
         resumed, fresh = self._take_up(queries)
         asked = {query.number: query for query in queries} if resumed else {}
         if all(_is_same(query, asked.get(query.number)) for call in resumed for query in call.queries):
-            return self._ask(resumed + self._requests(fresh), receive, solver_seconds)
+            return self._ask(resumed + self._requests(fresh), receive, patience)
         # After a change of method, an open call may hold a number that now stands for another query. Its answer will
         # be paid for, so wait for it; the next run then finds it in the journal, and numbers its own query anew.
-        self._ask(resumed, lambda delivery: receive(delivery._replace(wanted=False)), solver_seconds)
+        self._ask(resumed, lambda delivery: receive(delivery._replace(wanted=False)), patience)
         raise Stopped
+
+    def poll_tickets(self, receive: Receiver) -> None:
+        """Poll each ticket that an earlier run left, which takes no solver. Raises Idle unless all are answered."""
+        ticketed = {call.number: call for call in self._left_open.values() if call.ticket}
+        calls, _ = self._take_up([query for call in ticketed.values() for query in call.queries])
+        try:
+            self._ask(calls, lambda delivery: receive(delivery._replace(wanted=False)), patience=0)
+        except Idle as idle:
+            idle.has_more_to_ask = idle.calls < sum(len(call.queries) for call in calls)
+            raise
+
+    def leave_off_polling_if_idle(self) -> None:
+        """End the round if every oracle with a URL is between two polls, and will be for long."""
+        wait = self._wait
+        polls = [pending.next_poll for _, pending in self.callers.in_flight() if pending.next_poll]
+        if self.failure or wait.left_off or not polls or len(polls) < min(len(wait.asking), _MOST_AT_ONCE):
+            return
+        if wait.is_too_long(min(polls), crowded=self._crowded):
+            wait.left_off = Idle(wait.unanswered, min(polls))
+            self.stop_asking()
+            self.stop_polling()
 
     def stop_asking(self) -> None:
         """Start no more calls, and retry none."""
@@ -114,24 +140,37 @@ class Dispatcher:
             for first in range(0, len(own), size)
         ]
 
-    def _ask(self, calls: list[OpenCall], receive: Receiver, solver_seconds: float) -> None:
+    def _ask(self, calls: list[OpenCall], receive: Receiver, patience: float) -> None:
         queued = [call for call in calls if call.oracle.queue]
         by_oracle: dict[int, list[OpenCall]] = defaultdict(list)
         for call in calls:
             if not call.oracle.queue:
                 by_oracle[call.index].append(call)
-        if len(by_oracle) == 1 and not queued:
-            return self._ask_in_turn(calls, receive, alone=True)
+        self._wait = wait = Wait(sum(len(call.queries) for call in calls), patience, set(by_oracle))
 
-        asking = [self._threads.submit(self._ask_beside_others, own, receive) for own in by_oracle.values()]
+        def count_and_receive(delivery: Delivery) -> None:
+            wait.answered(len(delivery.entries))
+            receive(delivery)
+
+        try:
+            if len(by_oracle) == 1 and not queued:
+                return self._ask_in_turn(calls, count_and_receive, alone=True)
+            self._ask_at_once(list(by_oracle.values()), queued, count_and_receive)
+        except Interrupted:
+            if not (idle := wait.left_off):
+                raise
+            raise Idle(wait.unanswered, idle.next_poll, has_more_to_ask=wait.unanswered < idle.calls) from None
+
+    def _ask_at_once(self, by_oracle: list[list[OpenCall]], queued: list[OpenCall], receive: Receiver) -> None:
+        asking = [self._threads.submit(self._ask_beside_others, own, receive) for own in by_oracle]
         try:
             if queued:
-                self._takers.ask(queued, receive, partial(self._check_wait, asking, solver_seconds))
+                self._takers.ask(queued, receive, self._check_takers)
         except Idle:
             raise
         except Exception as error:
             self._fail(error)
-        wait(asking)
+        futures.wait(asking)
         if self.failure:
             raise self.failure.error
 
@@ -140,21 +179,21 @@ class Dispatcher:
             self._ask_in_turn(calls, receive, alone=False)
         except Exception as error:
             self._fail(error)
+        self._wait.asking.remove(calls[0].index)
 
     def _ask_in_turn(self, calls: list[OpenCall], receive: Receiver, *, alone: bool) -> None:
         """One oracle's requests, one at a time, so that each one's answers are safe before the next is sent."""
         for call in calls:
-            if self._closed_to_calls:
+            if self._closed_to_calls and not call.ticket:
                 raise Interrupted("the run was stopped")
-            self.callers.ask(call, receive, last=alone and call is calls[-1])
+            self.callers.ask(call, receive, self.leave_off_polling_if_idle, last=alone and call is calls[-1])
 
-    def _check_wait(self, asking: list[Future[None]], solver_seconds: float, awaited: int, silence: float) -> None:
-        patience = _CROWDED_PARK_SECONDS if self._crowded else max(self._park_seconds, solver_seconds)
-        idle = silence > patience and all(future.done() for future in asking)
+    def _check_takers(self) -> None:
+        is_idle = not self._wait.asking and self._wait.is_too_long(time.time(), crowded=self._crowded)
         if self._closed_to_calls:
             raise Interrupted("the run was stopped")
-        if idle:
-            raise Idle(awaited)
+        if is_idle:
+            raise Idle(self._wait.unanswered)
 
     def _fail(self, error: Exception) -> None:
         """The first error is the cause. Those after it come from stopping the other calls."""

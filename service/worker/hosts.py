@@ -18,10 +18,10 @@ from typing import Protocol
 from redis import Redis
 
 from service import logs
+from service.fork_server import ForkServer
 from service.settings import Settings
 from service.store import server
 from service.store.leases import Lease
-from service.worker.fork_server import ForkServer
 from service.worker.runner import Order, Runner
 from service.worker.solver_pool import SolverPool
 
@@ -92,8 +92,8 @@ def _run_alone(lease: Lease, settings: Settings, orders: Connection, is_owed_ans
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # the worker hears these too, and passes them on
     logs.configure(settings)
-    forks = ForkServer(settings.redis_url)
-    solvers = SolverPool(forks, settings.max_job_memory_bytes)
+    forks = ForkServer()
+    solvers = SolverPool(forks, settings)
     runner = Runner(server.connect(settings.redis_url), lease, settings, solvers)
 
     def obey() -> None:

@@ -14,9 +14,9 @@ import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
-from service.store.jobs import is_done
+from service.store import script, values
 from service.store.leases import Lease
-from service.store.script import SOURCE
+from service.store.views import is_done
 from service.worker.callers import epoch_ms
 from service.worker.dispatcher import Dispatcher
 
@@ -73,19 +73,20 @@ class Monitor:
 
     def _report(self, calls: bytes, draining: bool) -> None:
         lease = self._lease
-        verdict, *values = self._redis.eval(
-            SOURCE, 0, "report_calls", lease.job_id, lease.epoch, calls, int(draining), self._known_turn
+        verdict, fields = script.call_blocking(
+            self._redis, "report_calls", lease.job_id, lease.epoch, calls, int(draining), self._known_turn
         )
         self._reported = calls
         if not draining:
             return
         self._next_draining_report = time.monotonic() + _DRAINING_REPORT_SECONDS
-        if verdict != b"ok":  # the job is deleted or someone else's, so its answers could not be kept
+        if verdict != "ok":  # the job is deleted or someone else's, so its answers could not be kept
             return self._dispatcher.interrupt()
-        status, turn, request = values
+        status, turn, request = fields
         if status == b"cancelled" or not is_done(status.decode()):  # its tickets are discarded, or the next run's
             self._dispatcher.stop_polling()
         if request:
+            request = values.read_blocking(self._redis, lease.job_id, request)
             self._known_turn = int(turn)
             self._hang_up_on_moved_oracles(orjson.loads(request)["oracles"])
 

@@ -17,14 +17,17 @@ from docket import CurrentExecution, Docket, Execution, Retry
 from docket.dependencies import AdmissionBlocked
 
 from service import logs, queue
+from service.fork_server import ForkServer
 from service.retries import repeat, with_retries
 from service.settings import Settings
-from service.store import leases, script, server, statistics
+from service.store import leases, lines, script, server, statistics
 from service.store.failover import follow_failovers
 from service.store.leases import Lease
+from service.store.lines import Turn
+from service.worker.adoption import adopt_jobs, open_old_queue
 from service.worker.discards import discard_tickets
-from service.worker.fork_server import ForkServer
 from service.worker.hosts import Host, host
+from service.worker.places import Places
 from service.worker.runner import Order
 from service.worker.solver_pool import SolverPool
 
@@ -39,7 +42,7 @@ _RECHECK_SECONDS = 3.0  # by when we have left a primary that has been demoted
 def main(settings: Settings) -> NoReturn:
     logs.configure(settings)
     gc.freeze()  # a full collection would otherwise walk every imported module between two calls
-    with closing(ForkServer(settings.redis_url)) as forks:
+    with closing(ForkServer()) as forks:
         asyncio.new_event_loop().run_until_complete(WorkerProcess(settings, forks).serve())
     os._exit(0)  # without waiting for the threads of abandoned runs
 
@@ -61,12 +64,12 @@ class _Running:
 class WorkerProcess:
     def __init__(self, settings: Settings, forks: ForkServer) -> None:
         self._settings, self._forks = settings, forks
-        self._solvers = SolverPool(forks, settings.max_job_memory_bytes)
+        self._solvers = SolverPool(forks, settings)
         self._redis = server.connect_async(settings.redis_url, settings.replicas)
         self._blocking_redis = server.connect(settings.redis_url)
-        self._tasks: set[str] = set()
+        self._places = Places(self._redis, settings.jobs_per_worker)
         self._running: dict[str, _Running] = {}  # a run that is draining stays here after its task has ended
-        self._ended_turns: deque[tuple[float, str, int]] = deque()
+        self._ended_turns: deque[tuple[float, Turn]] = deque()
         self._run_tasks: set[asyncio.Task[str]] = set()
         self._leaving = asyncio.Event()
         self._stopped_waiting = asyncio.Event()
@@ -110,44 +113,50 @@ class WorkerProcess:
 
     async def _work(self) -> None:
         server.check_format(await with_retries(lambda: self._redis.get(f"{script.PREFIX}format")))
-        async with queue.open_queue(self._settings.redis_url) as docket, asyncio.TaskGroup() as watch:
-            watch.create_task(follow_failovers(self._settings.redis_url, self._redis, self._blocking_redis, docket))
+        url = self._settings.redis_url
+        async with queue.open_queue(url) as docket, open_old_queue(url) as old_docket, asyncio.TaskGroup() as watch:
+            watch.create_task(follow_failovers(url, self._redis, self._blocking_redis, docket, old_docket))
             docket.register(self._run_job, names=[queue.TASK])
             await with_retries(lambda: queue.expire_dead_leases(docket, self._redis))
+            await with_retries(lambda: lines.report_abilities(self._redis))
+            watch.create_task(adopt_jobs(old_docket, self._redis, self._settings))
             async with queue.Consumer(docket, self._settings) as consumer, asyncio.TaskGroup() as background:
+                background.create_task(repeat(0.5, self._places.listen))
+                background.create_task(repeat(0, lambda: self._share_places(docket, consumer)))
                 background.create_task(repeat(0.2, self._stop_unwanted_runs))
                 background.create_task(repeat(1, lambda: queue.requeue_lost_jobs(docket, self._redis)))
                 background.create_task(repeat(1, lambda: self._requeue_revived_turns(docket)))
-                background.create_task(repeat(1, lambda: self._make_room(docket)))
                 background.create_task(repeat(0.5, lambda: discard_tickets(self._redis, self._settings)))
-                background.create_task(
-                    repeat(2, lambda: statistics.report(self._redis, consumer.name, len(self._running)))
-                )
+                background.create_task(repeat(2, lambda: self._report(consumer.name)))
                 log.info("worker ready for %d jobs at once", self._settings.jobs_per_worker)
                 await consumer.run_forever()
+
+    async def _report(self, name: str) -> None:
+        await statistics.report(self._redis, name, len(self._running))
+        if not self._leaving.is_set():
+            await lines.report_abilities(self._redis)
 
     async def _run_job(
         self,
         job_id: str,
         turn: int,
+        owner: str,
         task: Execution = CurrentExecution(),  # noqa: B008 (how pydocket injects)
-        retry: Retry = Retry.forever(timedelta(seconds=1)),  # noqa: B008
+        retry: Retry = queue.FOR_EVER,
     ) -> None:
-        if task.key in self._tasks:
+        if task.key in self._places:
             verdict = "taken"  # by ourselves: an outage let the lease lapse
         elif self._leaving.is_set():
             verdict = "again"
         else:
-            self._tasks.add(task.key)
             try:
-                verdict = await self._claim_and_run(task.key, job_id, turn)
+                with self._places.holding(task.key, owner):
+                    verdict = await self._claim_and_run(task.key, job_id, turn)
             except Exception:
                 log.exception("could not run the job", extra={"job_id": job_id})
                 raise
-            finally:
-                self._tasks.remove(task.key)
         if verdict == "over":
-            self._ended_turns.append((time.monotonic(), job_id, turn))
+            self._ended_turns.append((time.monotonic(), Turn(job_id, turn, owner)))
         if verdict == "again":
             retry.after(timedelta(0))
         if verdict == "taken":
@@ -166,6 +175,8 @@ class WorkerProcess:
         running = self._running[key] = _Running(lease, host(self._blocking_redis, lease, self._settings, self._solvers))
         if self._leaving.is_set():
             running.order(Order.HAND_OVER)
+        if self._places.wanted:
+            running.order(Order.PARK)
         run_task = asyncio.create_task(self._run_and_release(key, running))
         self._run_tasks.add(run_task)
         run_task.add_done_callback(self._run_tasks.discard)
@@ -203,20 +214,26 @@ class WorkerProcess:
     async def _requeue_revived_turns(self, docket: Docket) -> None:
         """In a failover, the old primary may call a turn over, and we then end its task on one that does not."""
         while self._ended_turns and time.monotonic() - self._ended_turns[0][0] > _RECHECK_SECONDS:
-            _, job_id, turn = self._ended_turns[0]
-            if not await leases.is_over(self._redis, job_id, turn):
-                await queue.enqueue(docket, job_id, turn)
+            _, turn = self._ended_turns[0]
+            if not await leases.is_over(self._redis, turn.job_id, turn.number):
+                await queue.enqueue(docket, turn)
             self._ended_turns.popleft()
 
-    async def _make_room(self, docket: Docket) -> None:
-        """When full, park the jobs that wait for takers, and send those that have had their slice to the back."""
-        if len(self._tasks) < self._settings.jobs_per_worker:
-            return
-        if not (waiting := await queue.waiting(docket, self._redis)):
-            return
-        self._order_all(Order.PARK)
-        runs = [running for running in self._running.values() if not running.unwanted.is_set()]
-        for running in runs[:waiting]:  # the oldest first, one for each job that waits
+    async def _share_places(self, docket: Docket, consumer: queue.Consumer) -> None:
+        await self._places.await_change()
+        if not self._leaving.is_set():
+            await self._places.fill(docket, consumer)
+            self._make_room()
+
+    def _make_room(self) -> None:
+        """When full, park the jobs that only wait, and send back those past their owner's share or their slice."""
+        runs = [running for running in self._running.values() if not running.unwanted.is_set()]  # the oldest first
+        owners = self._places.over_their_share()
+        for running in [running for running in runs if running.lease.owner.decode() in owners][: self._places.excess]:
+            running.order(Order.YIELD)
+        if self._places.wanted:
+            self._order_all(Order.PARK)
+        for running in runs[: self._places.wanted]:
             if time.monotonic() - running.since > self._settings.slice_seconds:
                 running.order(Order.YIELD)
 

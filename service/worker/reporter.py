@@ -6,10 +6,11 @@ from typing import Any
 
 import orjson
 
-from service.store.jobs import NO_PROGRESS
+from service.store import values
 from service.store.journal import to_json
 from service.store.leases import Lease
-from service.store.script import BOUNDS_THROTTLE_SECONDS
+from service.store.script import BOUNDS_THROTTLE_SECONDS, Argument
+from service.store.views import NO_PROGRESS
 from service.store.writer import Writer
 from service.worker.solver_process import Step
 from solvers import Outcome
@@ -109,7 +110,9 @@ class Reporter:
         spent = [round(1e6 * (progress[name] - self._written[name])) for name in ("oracle_seconds", "solver_seconds")]
         status, message = outcome or ("", "")
         text = message[:_LONGEST_MESSAGE].encode(errors="replace")
-        self._writer.send("advance", to_json(progress), snapshot, result, event, int(announce), *spent, status, text)
+        stored, value = values.for_text(snapshot)
+        shown: tuple[Argument, ...] = (result, event, int(announce), *spent, status, text)
+        self._writer.send("advance", to_json(progress), stored, *shown, staged=value)
         self._written = progress
 
 

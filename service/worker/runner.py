@@ -11,7 +11,8 @@ import logging
 import math
 import threading
 import time
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from enum import Enum, auto
 
 import orjson
@@ -21,10 +22,11 @@ from redis.exceptions import RedisError
 from cutplane.models import JobRequest
 from cutplane.protocol.signing import secret_warning
 from oracle_clients import BadReply, Forbidden, Interrupted, Unavailable
+from service.fork_server import NoProcess
 from service.settings import DAY, Settings
-from service.store import journal
+from service.store import journal, needs, values
 from service.store.calls import milliseconds
-from service.store.errors import NoSuchJob, Stopped
+from service.store.errors import LaterRelease, NoSuchJob, Stopped
 from service.store.leases import Lease, out_of_time
 from service.store.script import Argument
 from service.store.writer import Writer
@@ -33,10 +35,10 @@ from service.worker.dispatcher import Dispatcher
 from service.worker.monitor import Monitor
 from service.worker.reporter import Reporter
 from service.worker.solver import Solver, SolverFailed
-from service.worker.solver_pool import NoProcess, SolverPool
+from service.worker.solver_pool import SolverPool
 from service.worker.solver_process import Step, StoredRun
-from service.worker.takers import Idle
-from solvers import Outcome, Query
+from service.worker.waiting import Idle
+from solvers import Outcome
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +51,7 @@ class Order(Enum):
     """What a worker can tell a run."""
 
     YIELD = auto()  # stop after this round
-    PARK = auto()  # stop as soon as there is nothing to do but wait for takers
+    PARK = auto()  # stop as soon as there is nothing to do but wait for takers or tickets
     DRAIN = auto()  # make no more calls, and stop once those in flight are answered
     HAND_OVER = auto()  # the same, but leave calls that have tickets to the next run
     ABANDON = auto()  # hang up
@@ -66,7 +68,9 @@ class Runner:
 
     def __init__(self, redis: Redis, lease: Lease, settings: Settings, solvers: SolverPool) -> None:
         self._redis, self._lease, self._settings = redis, lease, settings
+        self._forks = solvers.forks
         self._about = {"job_id": lease.job_id, "epoch": lease.epoch}
+        self._log_level = logging.DEBUG if lease.polling else logging.INFO  # a ticket may be polled for days
         self._writer = Writer(redis, lease, settings.replicas)
         self._solver = Solver(solvers, lease.job_id, self._stored_run, self._check_step)
         self._dispatcher: Dispatcher | None = None
@@ -96,32 +100,33 @@ class Runner:
         return self._asking or self._writer.holds_answers
 
     def run(self) -> None:
-        log.info("job started after %d calls", self._lease.journal_length, extra=self._about)
+        log.log(self._log_level, "job started after %d calls", self._lease.journal_length, extra=self._about)
         self._reporter = Reporter(self._writer, self._lease)
         with ExitStack() as self._on_exit, closing(self._writer):
             try:
                 outcome = self._solve()
             except Exception as error:
                 if (ending := self._outcome_of(error)) is None:
-                    log.info("job left as it stands", extra=self._about)
+                    log.log(self._log_level, "job left as it stands", extra=self._about)
                     return
                 self._reporter.end(outcome := ending)
         log.info("job ended: %s", outcome.message, extra=self._about | {"status": outcome.status})
 
     def _solve(self) -> Outcome:
-        job = orjson.loads(self._lease.request)
-        # The rest of the problem is the solver's. Checking a large one again would hold up every thread of the worker.
-        job["problem"] = {"dimension": job["problem"]["dimension"], "integer": bool(job["problem"].get("integer"))}
-        request = JobRequest.model_validate(job)
+        request = self._read_request()
         self._warnings = _secret_warnings(request)
         self._max_seconds = request.stop.max_seconds or math.inf
-        self._dispatcher = dispatcher = Dispatcher(request, self._lease, self._settings, self._redis, self._write)
+        dispatcher = Dispatcher(request, self._lease, self._settings, self._redis, self._forks, self._write)
+        self._dispatcher = dispatcher
         for order in list(self._orders):  # those that came before there was a dispatcher
             self.order(order)
         monitor = Monitor(self._redis, self._lease, dispatcher, self._on_tick, self._is_draining)
         self._on_exit.enter_context(monitor)  # it must outlast the writer, which may be holding an answer
         with closing(dispatcher), closing(self._solver):
             dispatcher.drop_moved_calls()
+            if self._lease.polling:
+                with self._awaiting_answers(dispatcher):
+                    dispatcher.poll_tickets(self._receive)
             while not self._orders - {Order.PARK}:
                 step = self._step()
                 dispatcher.components.update(step.components)
@@ -129,16 +134,26 @@ class Runner:
                 self._reporter.stepped(step, outcome)
                 if outcome:
                     return outcome
-                self._ask(dispatcher, step.queries)
+                with self._awaiting_answers(dispatcher):
+                    dispatcher.ask(step.queries, self._receive, self._reporter.progress["solver_seconds"])
         raise Stopped
 
-    def _ask(self, dispatcher: Dispatcher, queries: list[Query]) -> None:
+    def _read_request(self) -> JobRequest:
+        body = values.read_blocking(self._redis, self._lease.job_id, self._lease.request)
+        try:
+            return _outline(body) if len(body) <= values.PIECE_BYTES else self._forks.call(_outline, body)
+        except LaterRelease as lacked:  # what was recorded of its needs fell short, so have it wait for these
+            self._write("set_needs", ",".join(lacked.args))
+            raise Stopped from None
+
+    @contextmanager
+    def _awaiting_answers(self, dispatcher: Dispatcher) -> Iterator[None]:
         self._reporter.lap()
         self._asking = True
         try:
-            dispatcher.ask(queries, self._receive, self._reporter.progress["solver_seconds"])
+            yield
         except Idle as idle:
-            self._park(idle.calls)
+            self._park(idle, dispatcher.components)
             raise Stopped from None
         finally:
             with self._writing:
@@ -178,9 +193,10 @@ class Runner:
     def _receive(self, delivery: Delivery) -> None:
         with self._writing:
             if delivery.extent is None:
-                lines = b"\n".join(delivery.entries)
-                self._writer.send("journal", lines, delivery.ticketed or "", round(1e6 * delivery.seconds))
-                self._journal_bytes += len(lines)
+                lines, value = values.for_entries(delivery.entries)
+                microseconds = round(1e6 * delivery.seconds)
+                self._writer.send("journal", lines, delivery.ticketed or "", microseconds, staged=value)
+                self._journal_bytes += sum(map(len, delivery.entries))
             else:
                 self._writer.calls_relied_on = delivery.extent.calls
                 self._journal_bytes = max(self._journal_bytes, delivery.extent.size)
@@ -198,12 +214,18 @@ class Runner:
                 self._writer.send(str(write[0]), *write[1:])
             self._writer.settle()
 
-    def _park(self, awaited: int) -> None:
+    def _park(self, idle: Idle, components: dict[int, int]) -> None:
         with self._writing:
             self._reporter.checkpoint()
-        seconds = min(self._max_seconds - self._reporter.elapsed_seconds, DAY)
-        self._write("park", self._reporter.progress["oracle_calls"] + awaited, milliseconds(seconds))
-        log.info("job parked until takers answer %d calls", awaited, extra=self._about)
+            if idle.next_poll and not self._ended and (outcome := self._limit()):  # its tickets are still collected
+                self._ended = True
+                self._reporter.end(outcome)
+        until_poll = max(0.0, idle.next_poll - time.time()) if idle.next_poll else DAY
+        seconds = 0 if idle.has_more_to_ask else min(self._max_seconds - self._reporter.elapsed_seconds, until_poll)
+        polling = orjson.dumps(components, option=orjson.OPT_NON_STR_KEYS) if idle.next_poll else b""
+        length = self._reporter.progress["oracle_calls"] + idle.calls
+        self._write("park", length, milliseconds(seconds), polling, milliseconds(until_poll), int(idle.has_more_to_ask))
+        log.log(self._log_level, "job parked until its oracles answer %d calls", idle.calls, extra=self._about)
 
     def _is_draining(self) -> bool:
         stopped = self._ended or bool(self._orders & _STOPPING)
@@ -212,6 +234,7 @@ class Runner:
     def _on_tick(self, dispatcher: Dispatcher) -> None:
         """From the monitor's thread."""
         self._end_if_due(dispatcher)
+        dispatcher.leave_off_polling_if_idle()
         if self._stepping:
             with self._writing:
                 if self._stepping:
@@ -268,6 +291,13 @@ class Runner:
         return Outcome(
             "failed", f"An internal error ({type(error).__name__}), logged by the service. All answers are kept."
         )
+
+
+def _outline(body: bytes) -> JobRequest:
+    """The request without the bulk of its problem, which only the solver reads."""
+    job = orjson.loads(body)
+    needs.require(needs.of(job))
+    return JobRequest.model_validate(job | {"problem": {"dimension": job["problem"]["dimension"]}})
 
 
 def _secret_warnings(request: JobRequest) -> list[str]:

@@ -56,8 +56,9 @@ class Solver:
                 self._move(alone=self._alone)
             except MemoryError:
                 if self._alone:
+                    most = self._pool.settings.max_job_memory_bytes
                     raise SolverFailed(
-                        f"The solver needed more memory than a job may have here ({self._pool.max_bytes:,} bytes). "
+                        f"The solver needed more memory than a job may have here ({most:,} bytes). "
                         f"{_KEPT} once the service's operator has raised CUTPLANE_MAX_JOB_MEMORY_BYTES."
                     ) from None
                 self._move(alone=True)

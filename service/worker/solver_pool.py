@@ -9,20 +9,18 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import count
 
 import psutil
 
-from service.worker.fork_server import ForkServer
-from service.worker.solver_process import Step, StepRequest
+from service.fork_server import ForkServer, NoProcess
+from service.settings import Settings
+from service.worker.solver_process import Step, StepRequest, serve
 
 LONG_STEP_SECONDS = 0.2  # past this, a step is worth killing to stop its job, and not worth waiting behind
 _POLL_SECONDS = 0.05
 _LARGE_BYTES = 128 * 2**20
-
-
-class NoProcess(Exception):
-    """A solver process could not be started, which is no job's fault."""
 
 
 class ProcessDied(Exception):
@@ -30,16 +28,16 @@ class ProcessDied(Exception):
 
 
 class SolverProcess:
-    def __init__(self, forks: ForkServer, max_bytes: int) -> None:
+    def __init__(self, forks: ForkServer, settings: Settings) -> None:
+        pid, self._connection = forks.fork(partial(serve, settings.redis_url))
         try:
-            pid, self._connection = forks.fork()
             self._process = psutil.Process(pid)
             self._bytes_at_start = self._process.memory_info().rss
-        except (OSError, EOFError, psutil.Error) as error:
+        except psutil.Error as error:
             raise NoProcess(repr(error)) from error
         self._replies = select.poll()
         self._replies.register(self._connection, select.POLLIN)
-        self._max_bytes = max_bytes
+        self._max_bytes = settings.max_job_memory_bytes
         self._turn = threading.Lock()
         self._step_started: float | None = None
         self._measured_at = 0.0
@@ -122,8 +120,8 @@ class SolverProcess:
 
 
 class SolverPool:
-    def __init__(self, forks: ForkServer, max_bytes: int) -> None:
-        self._forks, self.max_bytes = forks, max_bytes
+    def __init__(self, forks: ForkServer, settings: Settings) -> None:
+        self.forks, self.settings = forks, settings
         self._shared: SolverProcess | None = None
         self._keys = count()
         self._lock = threading.Lock()
@@ -132,12 +130,12 @@ class SolverPool:
         """A process for a run, and the run's key in it."""
         with self._lock:
             if alone:
-                process = SolverProcess(self._forks, self.max_bytes)
+                process = SolverProcess(self.forks, self.settings)
                 process.takes_new_runs = False
             elif self._shared and self._shared.takes_new_runs:
                 process = self._shared
             else:
-                process = self._shared = SolverProcess(self._forks, self.max_bytes)
+                process = self._shared = SolverProcess(self.forks, self.settings)
             process.runs.add(key := next(self._keys))
             return process, key
 

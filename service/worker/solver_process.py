@@ -8,14 +8,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import NamedTuple
 
 import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
-from service.store import journal, server
+from service.store import journal, server, values
 from service.store.errors import NoSuchJob
 from solvers import Call, Outcome, Progress, Query, Run
 
@@ -54,10 +53,8 @@ class SolverError(Exception):
     """An unexpected exception in a step. The argument is its traceback."""
 
 
-def serve(connection: Connection, redis_url: str) -> None:
+def serve(redis_url: str, connection: Connection) -> None:
     """Answer each (run's key, request, keys of runs to forget) with a step or an exception, until the worker leaves."""
-    with suppress(OSError):  # when the machine is out of memory, Linux should pick us and not the worker or Redis
-        Path("/proc/self/oom_score_adj").write_text("1000")
     redis = server.connect(redis_url)
     runs: dict[int, HostedRun] = {}
 
@@ -91,9 +88,9 @@ class HostedRun:
         self._components: dict[int, int] = {}
         self._sent: Progress | None = None
         self._run = Run(
-            orjson.loads(stored.request),
+            orjson.loads(values.read_blocking(redis, stored.job_id, stored.request)),
             self._replay(stored, "journal", stored.journal_length),
-            orjson.loads(stored.snapshot) if stored.snapshot else None,
+            orjson.loads(values.read_blocking(redis, stored.job_id, stored.snapshot)) if stored.snapshot else None,
             self._replay(stored, "inherited", stored.inherited_length),
         )
         self._building_seconds = time.monotonic() - started

@@ -17,13 +17,6 @@ _TICK_SECONDS = 0.2
 _RECHECK_SECONDS = 5.0  # an announcement can be lost
 
 
-class Idle(Exception):
-    """The run has nothing to do but wait for takers to answer so many calls."""
-
-    def __init__(self, calls: int) -> None:
-        self.calls = calls
-
-
 class Takers:
     def __init__(
         self, redis: Redis, lease: Lease, replicas: int, queued: set[int], components: dict[int, int], write: Write
@@ -37,24 +30,19 @@ class Takers:
         self._read_at = time.monotonic()
         self._arrived: dict[int, bytes] = {}
 
-    def ask(self, calls: list[OpenCall], receive: Receiver, check: Callable[[int, float], None]) -> None:
-        """Offer the calls, and wait for all their answers.
-
-        `check` may raise to end the wait. It is told how many answers are missing, and the seconds since the last came.
-        """
+    def ask(self, calls: list[OpenCall], receive: Receiver, check: Callable[[], None]) -> None:
+        """Offer the calls, and wait for all their answers. `check` may raise to end the wait."""
         if not self._announcements.subscribed:  # its confirmation makes us read what has come before
             self._announcements.subscribe(ANSWERS_CHANNEL + self._lease.job_id)
         self._offer(calls)
         awaited = {query.number for call in calls for query in call.queries}
-        last_answer = time.monotonic()
         while True:
             if numbers := [number for number in self._arrived if number in awaited]:
                 awaited.difference_update(numbers)
                 receive(Delivery([self._arrived.pop(number) for number in numbers], extent=self._extent))
-                last_answer = time.monotonic()
             if not awaited:
                 return
-            check(len(awaited), time.monotonic() - last_answer)
+            check()
             if self._is_announced():
                 self._read_journal()
             elif time.monotonic() - self._read_at > _RECHECK_SECONDS:

@@ -1,7 +1,6 @@
 """Redis restarted, unreachable or full, under a service that stays up."""
 
 import asyncio
-import json
 import os
 import signal
 import time
@@ -9,12 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cutplane.models import JobRequest
-from service.store import server
-from service.store.jobs import Jobs
+from service.store import lines, server
 from tests.support.jobs import Gate, assert_solved, assert_sound, egg, egg_job, repeats
 from tests.support.oracles import serving
-from tests.support.service import RedisServer, Service, eventually
+from tests.support.service import RedisServer, Service, Workers, eventually
 
 LEASE = 3
 
@@ -60,7 +57,7 @@ def test_an_outage_longer_than_the_lease_loses_no_answer_and_no_reader(service, 
         assert_solved(service.finish(ids[0]))
         assert_sound([first_event, *rest.result()])
         # Each worker takes new jobs again, though one of them is still busy with an old call.
-        eventually(lambda: service.log.count("taking new jobs again") >= 2)
+        eventually(lambda: service.log.count("taking new jobs again") >= 4)
         assert_solved(service.solve(egg_job(oracle.url)))
         thinking.open()
         assert_solved(service.finish(ids[1]))
@@ -79,7 +76,8 @@ def test_an_unreachable_redis_is_a_503_not_a_hang(service, redis):
             await_held_answer(service, job_id)  # so it is sent twice, and must be journalled once
         finally:
             redis.process.send_signal(signal.SIGCONT)
-        job = service.finish(job_id)
+        eventually(lambda: service.api.get(f"/v1/jobs/{job_id}").json().get("done"))  # the API is reconnecting
+        job = service.job(job_id)
     assert_solved(job)
     assert redis.client.llen(f"cutplane:job:{job_id}:journal") == job["oracle_calls"] == len(set(oracle.calls))
 
@@ -108,14 +106,19 @@ def test_a_full_redis_refuses_new_work_but_lets_callers_make_room(service, redis
     assert "refused" not in service.api.get("/v1/jobs").text
 
 
-def test_a_job_that_was_stored_but_never_queued_still_runs(service, redis):
-    async def store_and_die(job):
-        async with server.connect_async(redis.url) as connection:
-            policy = json.dumps({"allow_private": True, "allowed": []}).encode()
-            return await Jobs(connection, "anonymous", 10, policy).create(JobRequest.model_validate(job).plain())
+def test_a_job_that_was_assigned_but_never_queued_still_runs(redis, tmp_path):
+    async def assign_and_die():
+        async with server.connect_async(url) as connection:
+            await lines.report_abilities(connection)
+            job_id = service.submit(egg_job(oracle.url))
+            assert await lines.assign(connection, {}, 1, 0) == ([(job_id, 0, "anonymous")], 0)
+            return job_id
 
-    with serving(egg) as oracle:
-        assert_solved(service.finish(asyncio.run(store_and_die(egg_job(oracle.url))).job["id"]))
+    url = f"{redis.url}/2"
+    with Service(tmp_path, workers=0, redis_url=url) as service, serving(egg) as oracle:
+        job_id = asyncio.run(assign_and_die())
+        with Workers(tmp_path, url):
+            assert_solved(service.finish(job_id))
 
 
 def test_sigterm_during_an_outage_waits_to_save_an_answer(redis, tmp_path):

@@ -54,10 +54,13 @@ def processes(ignored_states="Z"):
 
 
 class Command:
-    """A `cutplane` command in a process group of its own, with its settings in the environment."""
+    """A `cutplane` command in a process group of its own, with its settings in the environment.
 
-    def __init__(self, verb, directory, **settings):
-        self.verb, self.settings = verb, settings
+    `source` is the tree of another release to run it from.
+    """
+
+    def __init__(self, verb, directory, source=None, **settings):
+        self.verb, self.settings, self._source = verb, settings, source
         Path(directory).mkdir(parents=True, exist_ok=True)
         self.log_path = Path(directory) / f"{verb}-{id(self):x}.log"
         self._started = []
@@ -88,7 +91,8 @@ class Command:
             self._log_start = log.tell()
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "service", self.verb],
-                env=inherited | own,
+                env=inherited | own | ({"PYTHONPATH": str(self._source)} if self._source else {}),
+                cwd=self._source,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -1,20 +1,21 @@
 -- The API's operations. Each replies with a verdict, which is a word such as 'ok' or 'missing', and then its values.
 
 local WAITING = 'waiting for a worker'
-local COPY_LIFE_MS = 60000 -- how long a warm start's copy lasts if the API process that is making it dies
 local MOST_ENTRIES_A_FETCH = 256
 local FETCHES_A_PAGE = 4 -- a call may be huge, so a page is fetched in parts, and ends once it is large enough
 local OPEN_CALL_BYTES = 150 -- about what one open call adds to a job's view
-local STATUS_FIELD, OPEN_CALLS_FIELD, IN_FLIGHT_FIELD = 5, 12, 13 -- positions in a view
+local OPEN_CALLS_FIELD, IN_FLIGHT_FIELD, UNMET_NEEDS_FIELD = 11, 12, 13 -- positions in a view
 
--- The job's fields, then its open calls and those that its run has in flight. A job that is done never changes, so it
--- shows neither.
-local function view(key)
-  local fields = redis.call('HMGET', key,
-    'id', 'turn', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result', 'warnings')
-  local active = is_active(fields[STATUS_FIELD])
-  fields[OPEN_CALLS_FIELD] = active and redis.call('HVALS', key .. ':calls') or {}
-  fields[IN_FLIGHT_FIELD] = active and redis.call('GET', key .. ':waiting')
+-- Select a job. Returns its fields, then what it waits for: its open calls, those that its run has in flight, and a
+-- worker that can run it. A job that is done never changes, so it shows none of these.
+local function view(job_id)
+  select_job(job_id)
+  local fields = {get(
+    'id', 'name', 'method', 'status', 'message', 'created_at', 'updated_at', 'progress', 'result', 'warnings')}
+  local active = is_active(get('status'))
+  fields[OPEN_CALLS_FIELD] = active and redis.call('HVALS', open_calls) or {}
+  fields[IN_FLIGHT_FIELD] = active and redis.call('GET', waiting)
+  fields[UNMET_NEEDS_FIELD] = active and unmet_needs()
   return fields
 end
 
@@ -46,9 +47,9 @@ local function page(list, first, count, budget)
   for start = tonumber(first), last - 1, step do
     for _, entry in ipairs(redis.call('LRANGE', key, start, math.min(start + step, last) - 1)) do
       entries[#entries + 1] = entry
-      bytes = bytes + #entry
+      bytes = bytes + size_of(entry)
+      if bytes > tonumber(budget) then return entries, total end
     end
-    if bytes > tonumber(budget) then break end
   end
   return entries, total
 end
@@ -64,6 +65,8 @@ end
 local function remove()
   local owner, status, idempotency = get('owner', 'status', 'idempotency')
   redis.call('UNLINK', request, journal, inherited, events, answered, waiting, draining, oracle_totals)
+  remove_values()
+  leave_line()
   each_open_call(discard_call)
   redis.call('UNLINK', job)
   if idempotency then redis.call('DEL', idempotency) end
@@ -79,73 +82,82 @@ end
 -- 'new' if a job may be created. Otherwise the job that this request has made already, or a refusal.
 function operations.admit(owner, max_active, digest, fingerprint)
   local idempotency = idempotency_key(owner, digest)
-  local earlier = PREFIX .. 'job:' .. (idempotency and redis.call('GET', idempotency) or id)
-  if redis.call('EXISTS', earlier) == 1 then
-    if redis.call('HGET', earlier, 'fingerprint') ~= fingerprint then return {'reused'} end
-    return {'ok', view(earlier)}
-  end
+  local earlier = idempotency and redis.call('GET', idempotency) or id
+  local its_fingerprint = redis.call('HGET', PREFIX .. 'job:' .. earlier, 'fingerprint')
+  if its_fingerprint then return its_fingerprint == fingerprint and {'ok', view(earlier)} or {'reused'} end
   return {at_limit(owner, max_active) and 'too_many' or 'new'}
 end
 
 -- Copy a page of this job's list to the inherited calls of a job that is yet to be created, and has `copied` of them.
 -- `skipped` is a JSON object whose keys are the oracles to leave out.
 operations.copy_calls = owned(function(_, target, copied, skipped, list, first, count, budget)
-  local copy = PREFIX .. 'job:' .. target .. ':inherited'
-  if redis.call('LLEN', copy) ~= tonumber(copied) then return {'interrupted'} end
-  local entries = page(list, first, count, budget)
-  if #entries == 0 then return {'interrupted'} end
+  local entries, source = page(list, first, count, budget), job
+  select_job(target)
+  if #entries == 0 or redis.call('LLEN', inherited) ~= tonumber(copied) then return {'interrupted'} end
   skipped = cjson.decode(skipped)
   local kept, bytes = {}, 0
   for _, entry in ipairs(entries) do
     if not skipped[oracle_of(entry)] then
       kept[#kept + 1] = entry
-      bytes = bytes + #entry
+      bytes = bytes + size_of(entry)
+      local name = reference(entry)
+      if name and redis.call('COPY', source .. ':value:' .. name, value_key(name)) == 1 then hold_for_now(name) end
     end
   end
-  if #kept > 0 then redis.call('RPUSH', copy, unpack(kept)) end
-  redis.call('PEXPIRE', copy, COPY_LIFE_MS)
+  if #kept > 0 then redis.call('RPUSH', inherited, unpack(kept)) end
+  redis.call('PEXPIRE', inherited, STAGED_LIFE_MS)
   return {'ok', #entries, #kept, bytes}
 end)
 
 function operations.discard_copy()
-  if redis.call('EXISTS', job) == 0 then redis.call('UNLINK', inherited) end
+  if redis.call('EXISTS', job) == 0 then
+    redis.call('UNLINK', inherited)
+    remove_values()
+  end
   return {'ok'}
 end
 
 function operations.create(
-  owner, max_active, digest, fingerprint, name, method, body, policy, warnings, copied, copied_bytes
+  owner, max_active, digest, fingerprint, name, policy, warnings, method, needs, body, staged, copied, copied_bytes
 )
   local admission = operations.admit(owner, max_active, digest, fingerprint)
   if admission[1] ~= 'new' then return admission end
-  if redis.call('LLEN', inherited) ~= tonumber(copied) then return {'interrupted'} end
+  if redis.call('LLEN', inherited) ~= tonumber(copied) or not is_whole(staged) then return {'interrupted'} end
+  local large_values = redis.call('SMEMBERS', values)
+  for _, value in ipairs(large_values) do
+    if not is_whole(value) then return {'interrupted'} end
+  end
   redis.call('PUBLISH', PREFIX .. 'status', id) -- if an ACL forbids this, fail before anything is stored
 
   local idempotency = idempotency_key(owner, digest)
   local order = next_order(owner)
   redis.call('INCR', PREFIX .. 'submissions')
-  mark_format()
+  mark_format(2)
   redis.call('HSET', job, 'id', id, 'owner', owner, 'order', order, 'name', name, 'method', method, 'policy', policy,
     'fingerprint', fingerprint, 'created_at', now, 'turn', 0, 'epoch', 0, 'crashes', 0, 'journal_bytes', copied_bytes,
     'warnings', warnings)
-  redis.call('SET', request, body)
+  set_request(body)
+  if needs ~= '' or #large_values > 0 then set_needs(needs) end
   redis.call('ZADD', index(owner), order, id)
   if idempotency then
     redis.call('SET', idempotency, id)
     redis.call('HSET', job, 'idempotency', idempotency)
   end
   redis.call('PERSIST', inherited)
+  redis.call('PERSIST', values)
+  for _, value in ipairs(large_values) do commit(value) end
   set_status('queued', WAITING)
-  return {'ok', view(job)}
+  return {'ok', view(id)}
 end
 
 operations.view = owned(function()
-  return {'ok', view(job)}
+  return {'ok', view(id)}
 end)
 
 -- The request and snapshot, with the lengths of the lists at the same instant.
 operations.contents = owned(function(_, with_snapshot)
-  return {'ok', get('turn'), redis.call('GET', request), with_snapshot == '1' and get('snapshot'),
-    redis.call('LLEN', journal), redis.call('LLEN', inherited)}
+  return {'ok', get('turn'), get('needs'), stored_request(), with_snapshot == '1' and get('snapshot'),
+    redis.call('LLEN', journal), redis.call('LLEN', inherited), get('journal_bytes')}
 end)
 
 operations.read = owned(function(_, ...)
@@ -179,9 +191,8 @@ function operations.list(owner, status, before, count, budget)
   local views, bytes = {}, 0
   for i = 1, #found, 2 do
     if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1]} end
-    local key = PREFIX .. 'job:' .. found[i]
-    views[#views + 1] = view(key)
-    bytes = bytes + redis.call('HSTRLEN', key, 'result') + OPEN_CALL_BYTES * #views[#views][OPEN_CALLS_FIELD]
+    views[#views + 1] = view(found[i])
+    bytes = bytes + redis.call('HSTRLEN', job, 'result') + OPEN_CALL_BYTES * #views[#views][OPEN_CALLS_FIELD]
   end
   return {'ok', views, false}
 end
@@ -193,25 +204,29 @@ operations.stop = owned(function(_, status, message)
   elseif current ~= status then
     return {'conflict', current}
   end
-  return {'ok', view(job)}
+  return {'ok', view(id)}
 end)
 
 -- `body` replaces the request. It was derived from the request of `turn`, so a later turn makes it stale.
-operations.resume = owned(function(owner, max_active, policy, turn, method, body)
+operations.resume = owned(function(owner, max_active, policy, turn, method, needs, body, staged)
   local status = get('status')
   if is_active(status) then
-    return body == '' and {'ok', view(job)} or {'conflict', status}
+    return body == '' and {'ok', view(id)} or {'conflict', status}
   end
-  if body ~= '' and get('turn') ~= turn then return {'stale'} end
+  if body ~= '' and not is_turn(turn) then return {'stale'} end
   if at_limit(owner, max_active) then return {'too_many'} end
-  redis.call('HINCRBY', job, 'turn', 1)
+  if not is_whole(staged) then return {'interrupted'} end
+  set_turn(get('turn') + 1)
   redis.call('HSET', job, 'policy', policy, 'crashes', 0)
   if body ~= '' then
-    redis.call('SET', request, body)
+    remove_referenced(stored_request())
+    set_request(body)
+    commit(staged)
+    if needs ~= '' or staged ~= '' or get('needs') then set_needs(needs) end
     redis.call('HSET', job, 'method', method)
   end
   set_status('queued', WAITING)
-  return {'ok', view(job)}
+  return {'ok', view(id)}
 end)
 
 operations.delete = owned(function()

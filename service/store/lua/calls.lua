@@ -105,12 +105,12 @@ local function count_calls()
 end
 
 operations.asked = by_taker(function(call)
-  return {'ok', redis.call('HGET', queries, call.call), get('components:' .. call.index)}
+  return {'ok', redis.call('HGET', queries, call.call), get('components:' .. call.index, 'needs')}
 end)
 
 -- `components` is how many the function has in these answers, or empty. Two takers may race to be the first to say.
--- Replies with the turn to queue, if the job must be woken.
-operations.answer = by_taker(function(call, lines, components)
+operations.answer = by_taker(function(call, components, lines, staged)
+  if not is_whole(staged) then return {'interrupted'} end
   if components ~= '' then
     local field = 'components:' .. call.index
     if (get(field) or components) ~= components then return {'stale'} end
@@ -118,14 +118,16 @@ operations.answer = by_taker(function(call, lines, components)
   end
   local milliseconds = math.max(0, now - (call.taken_at or call.since))
   append_to_journal(lines, string.format('%d', 1000 * milliseconds))
+  commit(staged)
   redis.call('SETBIT', answered, call.call, 1)
   close_call(call)
   redis.call('PUBLISH', PREFIX .. 'answers:' .. id, '')
-  local wake_at_length, turn = get('wake_at_length', 'turn')
-  if not wake_at_length or count_calls() < tonumber(wake_at_length) then return {'ok', false} end
-  redis.call('HDEL', job, 'wake_at_length')
-  redis.call('ZADD', ACTIVE, now + QUEUEING_MS, id)
-  return {'ok', turn}
+  local wake_at_length = get('wake_at_length')
+  if wake_at_length and count_calls() >= tonumber(wake_at_length) then
+    redis.call('HDEL', job, 'wake_at_length')
+    line_up(now)
+  end
+  return {'ok'}
 end)
 
 operations.renew = by_taker(function(call)

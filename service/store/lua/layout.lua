@@ -1,12 +1,14 @@
--- Storage format 2. This file and its neighbours are loaded as one script, called as
+-- Storage format 3. This file and its neighbours are loaded as one script, called as
 -- (operation, job id, arguments...). Every key starts with "cutplane:".
 --
---   format                     the version of this layout
+--   format                     the latest format of any job here
 --   job:ID                     hash: status, message, progress, result, the solver's snapshot, and who runs it
---   job:ID:request             the request as JSON, with its credentials
+--   job:ID:request             a list of one item: the request as JSON, with its credentials and without its defaults
 --   job:ID:journal             list of answered calls, each {"call", "oracle", "query", "reply"}
 --   job:ID:inherited           the same, copied from the job named by warm_start before this one is created.
 --                              Until then it expires
+--   job:ID:value:NAME          a large request, snapshot or reply, for which those hold a reference (see values.lua)
+--   job:ID:values              set of those names
 --   job:ID:events              list of "KIND JSON"; an event's id is its position, from 1
 --   job:ID:oracle_totals       hash of "calls:INDEX" and "microseconds:INDEX", for each oracle's answers. It lacks
 --                              those that an earlier release journalled
@@ -21,18 +23,29 @@
 --   discards                   list of tickets that are no longer wanted, for a worker to DELETE
 --   jobs:OWNER                 sorted set of ids, in order of submission
 --   jobs:OWNER:STATUS          the same for one status
---   active                     queued and running ids, by when to next make sure that the task queue has them
+--   line:OWNER:NEEDS           sorted set of the ids that wait for a worker, by when each is due
+--   lines                      set of "OWNER:NEEDS", for every line that may have a job
+--   assigned                   ids that have left their lines, by when to next make sure that the task queue has them
+--   abilities                  hash from what jobs may need to the time until which a worker is known to have it
+--   active                     queued and running ids of format 2, by when to next make sure that they have a task
 --   finished                   ids that may expire, by when they finished
 --   idempotency:OWNER:DIGEST   the id that an Idempotency-Key made
 --   submissions                how many jobs there have been
 --   orders                     hash from an owner to its last job's score in jobs:OWNER, which list cursors show
 --   statuses, totals, workers  hashes behind /metrics
 --
--- A job's `turn` counts the tasks that it has needed, one more for each resumption or parking, and its `epoch` grows
+-- A job's `turn` counts the tasks that it has needed, one more each time that it lines up again, and its `epoch` grows
 -- each time that a worker claims it. Times are milliseconds on the server's clock.
 --
--- A job that only waits for takers is parked: it is still running, but on no worker. It is woken when its journal has
--- `wake_at_length` entries. `unattended_since` and `unattended_ms` count its running time while no worker does.
+-- A job that only waits for takers or tickets is parked: it is still running, but on no worker. It is woken when its
+-- journal has `wake_at_length` entries, or when it is due. If it has `polling`, that is only to poll its tickets.
+-- `unattended_since` and `unattended_ms` count its running time while no worker does.
+--
+-- `needs` lists, with commas, what a worker must have to run the job: its format, and whatever its request uses that
+-- format 2 lacked. A job without `needs` is in format 1 or 2, and is upgraded as it lines up or is claimed. Until then
+-- its request is a string, its `turn` has no leading zero, and it has no large values. Running processes of format 2
+-- check no version, and the first two differences stop them: their workers find an upgraded job's turn over, and their
+-- APIs can neither read its request nor resume it.
 --
 -- The keys and fields for open calls came after the first release. Where they are absent, there is no open call.
 -- So did `orders`: the first release took scores from `submissions`, and each owner's scores continue from its highest.
@@ -40,14 +53,14 @@
 -- A Redis that is out of memory refuses a script only if its first write could grow the data. So operations that
 -- must work even then (stop, release, delete) begin by removing something, and the others by adding.
 
-local PREFIX, FORMAT = 'cutplane:', 2
+local PREFIX, FORMAT = 'cutplane:', 3
 local ACTIVE, FINISHED = PREFIX .. 'active', PREFIX .. 'finished'
 local STATUSES, TOTALS = PREFIX .. 'statuses', PREFIX .. 'totals'
 local DISCARDS = PREFIX .. 'discards'
-local QUEUEING_MS = 2000 -- how long the API has to queue a job before a worker does it instead
+local LINES, ASSIGNED, ABILITIES = PREFIX .. 'lines', PREFIX .. 'assigned', PREFIX .. 'abilities'
 
 -- The selected job's id and keys.
-local id, job, request, journal, inherited, events, oracle_totals
+local id, job, request, journal, inherited, values, events, oracle_totals
 local open_calls, queries, answered, waiting, draining
 
 local function select_job(job_id)
@@ -56,6 +69,7 @@ local function select_job(job_id)
   request = job .. ':request'
   journal = job .. ':journal'
   inherited = job .. ':inherited'
+  values = job .. ':values'
   events = job .. ':events'
   oracle_totals = job .. ':oracle_totals'
   open_calls = job .. ':calls'
@@ -74,9 +88,9 @@ local function get(...)
   return unpack(redis.call('HMGET', job, ...))
 end
 
--- Format 1 is read as it is. A release that knows only that could not read our snapshots, declines or open calls.
-local function mark_format()
-  if tonumber(redis.call('GET', PREFIX .. 'format') or 0) < FORMAT then redis.call('SET', PREFIX .. 'format', FORMAT) end
+-- A release refuses to start on a later format than its own.
+local function mark_format(format)
+  if tonumber(redis.call('GET', PREFIX .. 'format') or 0) < format then redis.call('SET', PREFIX .. 'format', format) end
 end
 
 local function oracle_of(entry)
@@ -85,76 +99,4 @@ end
 
 local function is_active(status)
   return status == 'queued' or status == 'running'
-end
-
-local function index(owner, status)
-  return PREFIX .. 'jobs:' .. owner .. (status and ':' .. status or '')
-end
-
-local function unlist(owner, status)
-  redis.call('ZREM', index(owner, status), id)
-  redis.call('ZREM', is_active(status) and ACTIVE or FINISHED, id)
-  redis.call('HINCRBY', STATUSES, status, -1)
-end
-
-local function offers(owner, queue)
-  return PREFIX .. 'offers:' .. owner .. ':' .. queue
-end
-
-local function open_call(number)
-  local stored = redis.call('HGET', open_calls, number)
-  return stored and cjson.decode(stored)
-end
-
-local function withdraw_offer(call)
-  if call.queue then redis.call('ZREM', offers(get('owner'), call.queue), id .. ':' .. call.call) end
-end
-
-local function close_call(call)
-  withdraw_offer(call)
-  redis.call('HDEL', open_calls, call.call)
-  redis.call('HDEL', queries, call.call)
-end
-
--- Close a call that will get no answer, and have its oracle told if it gave a ticket.
-local function discard_call(call)
-  if call.ticket then
-    redis.call('RPUSH', DISCARDS, string.format('{"job_id":"%s","policy":%s,"state":%s,"asked":%s}',
-      id, get('policy'), cjson.encode(call), redis.call('HGET', queries, call.call)))
-  end
-  close_call(call)
-end
-
-local function each_open_call(action)
-  for _, stored in ipairs(redis.call('HVALS', open_calls)) do action(cjson.decode(stored)) end
-end
-
-local function end_unattended_time()
-  local since = get('unattended_since')
-  if not since then return end
-  redis.call('HDEL', job, 'unattended_since', 'wake_at_length')
-  redis.call('HINCRBY', job, 'unattended_ms', math.max(0, now - since))
-end
-
-local function set_status(status, message)
-  local owner, order, previous = get('owner', 'order', 'status')
-  if previous then unlist(owner, previous) end
-  redis.call('HSET', job, 'status', status, 'message', message, 'updated_at', now)
-  redis.call('ZADD', index(owner, status), order, id)
-  redis.call('HINCRBY', STATUSES, status, 1)
-  if is_active(status) then
-    redis.call('ZADD', ACTIVE, now + QUEUEING_MS, id)
-  elseif status ~= 'paused' then
-    redis.call('ZADD', FINISHED, now, id)
-  end
-  end_unattended_time()
-  if not is_active(status) then
-    each_open_call(function(call)
-      if call.ticket and status == 'cancelled' then discard_call(call) else withdraw_offer(call) end
-    end)
-  end
-  local event = string.format(
-    'status {"status":"%s","done":%s,"message":%s}', status, tostring(not is_active(status)), cjson.encode(message))
-  redis.call('RPUSH', events, event)
-  redis.call('PUBLISH', PREFIX .. 'status', id)
 end

@@ -6,13 +6,16 @@
 -- A stopped run still journals the answers to its calls in flight, and the next claim waits for that.
 local NOTICE_MS = 1000 -- after a resume, how long the stopped run has to say that it is draining
 local DRAINING_MS = 5000 -- how long that report lasts; also its time to report, if it is known to have a slow call
-local RECHECK_MS = 300000 -- how often to make sure that an active job still has a task in the queue
-local MOST_CHECKS_AT_ONCE = 100
 
-function operations.claim(turn, most_crashes, crash_message)
-  local status, current_turn, held, crashes, calls_at_claim, updated_at =
-    get('status', 'turn', 'held', 'crashes', 'calls_at_claim', 'updated_at')
-  if not is_active(status) or current_turn ~= turn then return {'over'} end
+function operations.claim(turn, abilities, most_crashes, crash_message)
+  if not wants_a_run() or not is_turn(turn) then return {'over'} end
+  if #lacking(get('needs') or '', among(abilities)) > 0 then
+    set_turn(turn + 1)
+    line_up(now)
+    return {'over'}
+  end
+  local status, held, crashes, calls_at_claim, updated_at, polling =
+    get('status', 'held', 'crashes', 'calls_at_claim', 'updated_at', 'polling')
   if held and redis.call('EXISTS', draining) == 1 then
     if status == 'queued' then
       set_status('running', 'running')
@@ -26,7 +29,9 @@ function operations.claim(turn, most_crashes, crash_message)
   -- Not a plain count: after a failover that lost a claim, the next would be given the same epoch.
   local epoch = math.max(get('epoch') + 1, now)
   redis.call('HSET', job, 'epoch', epoch)
-  mark_format()
+  upgrade()
+  mark_assigned()
+  redis.call('HDEL', job, 'polling')
   local calls = redis.call('LLEN', journal)
   crashes = tonumber(crashes)
   if calls > tonumber(calls_at_claim or 0) then crashes = 0 end
@@ -42,23 +47,22 @@ function operations.claim(turn, most_crashes, crash_message)
   if status == 'queued' then set_status('running', 'running') end
   end_unattended_time()
   local unattended_ms = tonumber(get('unattended_ms') or 0)
-  redis.call('HDEL', job, 'unattended_ms')
+  if is_active(status) then redis.call('HDEL', job, 'unattended_ms') end -- a stopped job's run can't store the time
   local open = {}
   for i, number in ipairs(redis.call('HKEYS', open_calls)) do
     open[i] = {redis.call('HGET', open_calls, number), redis.call('HGET', queries, number)}
   end
-  return {'ok', epoch, crashes, calls, redis.call('LLEN', inherited), unattended_ms, open, redis.call('GET', request),
+  return {'ok', epoch, crashes, calls, redis.call('LLEN', inherited), unattended_ms, open, polling, stored_request(),
     get('owner', 'policy', 'progress', 'snapshot', 'journal_bytes')}
 end
 
 -- What a claim that is kept waiting needs to tell when the job's time is up.
 function operations.time_used()
-  return {'ok', redis.call('GET', request), get('progress', 'unattended_ms')}
+  return {'ok', stored_request(), get('progress', 'unattended_ms')}
 end
 
 local function is_wanted(turn)
-  local status, current_turn = get('status', 'turn')
-  return is_active(status) and current_turn == turn
+  return is_active(get('status')) and is_turn(turn)
 end
 
 function operations.is_over(turn)
@@ -70,10 +74,13 @@ function operations.out_of_time(turn, message)
   return {'ok'}
 end
 
--- Whether the job is running in the turn for which it was last claimed.
+-- Whether the job is in the turn for which it was last claimed.
+local function is_held_turn()
+  return is_turn(get('held_turn'))
+end
+
 local function is_running()
-  local status, turn, held_turn = get('status', 'turn', 'held_turn')
-  return status == 'running' and turn == held_turn
+  return get('status') == 'running' and is_held_turn()
 end
 
 -- A run numbers the writes that change something, so one that is sent again after a lost acknowledgement is applied
@@ -81,17 +88,20 @@ end
 --
 -- If an earlier write is missing, or some of the `calls` that the run has read from the journal, a failover has lost
 -- them. The run is then treated as stopped: its answers are kept, but nothing that it derived, and the job runs again.
+-- A write whose `staged` value is not whole must be staged and sent again.
 local function fenced(write)
-  return function(epoch, serial, calls, ...)
+  return function(epoch, serial, calls, staged, ...)
     local current, written = get('epoch', 'serial')
-    if current ~= epoch then return {'stop', 0} end
+    if current ~= epoch then return {'superseded', 0} end
     serial, written = tonumber(serial), tonumber(written)
     local gap = serial > written + 1 or redis.call('LLEN', journal) < tonumber(calls)
     if gap then redis.call('HDEL', job, 'held_turn') end
     if serial <= written and not gap then return {'ok', serial} end
+    if serial > written and not is_whole(staged) then return {'interrupted', written} end
     local running = is_running()
     if serial > written and write(running, ...) then
       redis.call('HSET', job, 'serial', serial)
+      commit(staged)
       written = serial
     end
     if gap then return {'gap', written} end
@@ -101,12 +111,12 @@ end
 
 -- The lines answer one request, so they are all from one oracle. It took `microseconds`, if that is known.
 local function append_to_journal(lines, microseconds)
-  local count = 0
+  local count, bytes = 0, 0
   for line in string.gmatch(lines, '[^\n]+') do
     redis.call('RPUSH', journal, line)
-    count = count + 1
+    count, bytes = count + 1, bytes + size_of(line)
   end
-  redis.call('HINCRBY', job, 'journal_bytes', #lines)
+  redis.call('HINCRBY', job, 'journal_bytes', bytes)
   redis.call('HINCRBY', TOTALS, 'oracle_calls', count)
   local oracle = oracle_of(lines)
   if not oracle then return end
@@ -129,7 +139,10 @@ operations.advance = fenced(function(
 )
   if not running then return false end
   redis.call('HSET', job, 'progress', progress, 'updated_at', now)
-  if snapshot ~= '' then redis.call('HSET', job, 'snapshot', snapshot) end
+  if snapshot ~= '' then
+    remove_referenced(get('snapshot'))
+    redis.call('HSET', job, 'snapshot', snapshot)
+  end
   if result ~= '' then redis.call('HSET', job, 'result', result) end
   redis.call('HINCRBY', TOTALS, 'oracle_microseconds', oracle_us)
   redis.call('HINCRBY', TOTALS, 'solver_microseconds', solver_us)
@@ -152,30 +165,40 @@ function operations.report_calls(epoch, calls, is_draining, known_turn)
   elseif calls ~= redis.call('GET', waiting) then
     redis.call('SET', waiting, calls)
   end
-  return {'ok', status, turn, turn ~= known_turn and redis.call('GET', request)}
+  return {'ok', status, turn, not is_turn(known_turn) and stored_request()}
 end
 
--- Release a job until its journal has `length` entries, or for `most_ms`. The turn grows, so waking it adds a new task.
-operations.park = fenced(function(running, length, most_ms)
-  if not running or redis.call('LLEN', journal) >= tonumber(length) then return false end
-  redis.call('HSET', job, 'wake_at_length', length, 'unattended_since', now)
-  redis.call('HINCRBY', job, 'turn', 1)
+-- The run has found that the job needs more than was recorded.
+operations.set_needs = fenced(function(running, needs)
+  if running then set_needs(needs) end
+  return running
+end)
+
+-- Release a job until its journal has `length` entries, or for `wake_ms`. If it has tickets, it is woken with
+-- `polling` set, unless `has_more_to_ask`. A stopped job is parked too, for `poll_ms`, since it still collects them.
+operations.park = fenced(function(running, length, wake_ms, polling, poll_ms, has_more_to_ask)
+  local collecting = not running and polling ~= '' and is_held_turn() and get('status') ~= 'cancelled'
+  if not (running or collecting) or redis.call('LLEN', journal) >= tonumber(length) then return false end
+  set_turn(get('turn') + 1)
   redis.call('HDEL', job, 'held')
-  redis.call('ZADD', ACTIVE, now + most_ms, id)
+  if running then redis.call('HSET', job, 'wake_at_length', length, 'unattended_since', now) end
+  if collecting or (polling ~= '' and has_more_to_ask == '0') then redis.call('HSET', job, 'polling', polling) end
+  line_up(now + (running and wake_ms or poll_ms))
   return true
 end)
 
 -- The verdict says what becomes of the run's task: it is over, another worker has taken it, or it must run again.
 function operations.release(turn, epoch, crashed)
-  local status, current_epoch = get('status', 'epoch')
   local wanted = is_wanted(turn)
-  if current_epoch ~= epoch then return {wanted and 'taken' or 'over'} end
-  if crashed == '0' then
-    redis.call('HDEL', job, 'held')
-    redis.call('DEL', waiting, draining)
-    if wanted and status == 'running' then set_status('queued', WAITING) end
+  if get('epoch') ~= epoch then return {wanted and 'taken' or 'over'} end
+  if crashed == '1' then return {wanted and 'again' or 'over'} end
+  redis.call('HDEL', job, 'held')
+  redis.call('DEL', waiting, draining)
+  if wanted then
+    set_turn(turn + 1)
+    set_status('queued', WAITING)
   end
-  return {wanted and 'again' or 'over'}
+  return {'over'}
 end
 
 -- Of the runs given as (id, epoch, id, epoch, ...), the positions of those that should stop.
@@ -186,19 +209,4 @@ function operations.stopped(...)
     if not is_running() or get('epoch') ~= runs[i + 1] then positions[#positions + 1] = (i - 1) / 2 end
   end
   return {'ok', positions}
-end
-
--- Active jobs, as (id, turn), whose place in the task queue is due to be checked.
-function operations.unchecked()
-  local due = {}
-  for i, job_id in ipairs(redis.call('ZRANGEBYSCORE', ACTIVE, '-inf', now, 'LIMIT', 0, MOST_CHECKS_AT_ONCE)) do
-    select_job(job_id)
-    due[i] = {id, get('turn')}
-  end
-  return {'ok', due}
-end
-
-function operations.checked(turn)
-  if get('turn') == turn then redis.call('ZADD', ACTIVE, 'XX', now + RECHECK_MS, id) end
-  return {'ok'}
 end

@@ -1,30 +1,13 @@
 import csv
-import subprocess
-from contextlib import suppress
 from itertools import islice
 
-import httpx
 import pytest
 
 from cutplane.models import BoundsEvent
 from tests.support.jobs import Gate, assert_sound, egg, egg_job, statuses
+from tests.support.nginx import behind_nginx
 from tests.support.oracles import serving
-from tests.support.programs import require
-from tests.support.service import PATIENCE, eventually, free_port, parse_events
-
-NGINX = """
-daemon off; master_process off; pid nginx.pid; error_log stderr;
-events {}
-http {
-    access_log off;
-    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
-    gzip on; gzip_types *; gzip_min_length 0;
-    server {
-        listen 127.0.0.1:%d;
-        location / { proxy_pass %s; proxy_set_header Host $http_host; }
-    }
-}
-"""
+from tests.support.service import parse_events
 
 
 @pytest.fixture(scope="module")
@@ -74,25 +57,13 @@ def test_a_deletion_closes_the_stream(service):
 
 def test_events_and_keep_alives_pass_nginx_while_the_oracle_thinks(service, tmp_path):
     """nginx is left to buffer and compress, and the job cannot end, so whatever arrives was not held back."""
-    (tmp_path / "nginx.conf").write_text(NGINX % (port := free_port(), service.url))
-    command = [require("nginx"), "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]
-    proxied = httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=PATIENCE, trust_env=False)
-
-    def proxy_answers():
-        with suppress(httpx.TransportError):
-            return proxied.get("/healthz").is_success
-
-    with subprocess.Popen(command) as nginx, proxied, serving(gate := Gate(4)) as oracle:
-        try:
-            eventually(proxy_answers)
-            job_id = service.submit(egg_job(oracle.url))
-            with proxied.stream("GET", f"/v1/jobs/{job_id}/events") as stream:
-                lines, early = stream.iter_lines(), []
-                oracle.wait_for_call(4)
-                while not early or not early[-1].startswith(":"):
-                    early.append(next(lines))
-                assert "event: bounds" in early and not service.job(job_id)["done"]
-                gate.open()
-                assert list(parse_events([*early, *lines])) == list(service.events(job_id))
-        finally:
-            nginx.terminate()
+    with behind_nginx(service, tmp_path) as proxied, serving(gate := Gate(4)) as oracle:
+        job_id = service.submit(egg_job(oracle.url))
+        with proxied.stream("GET", f"/v1/jobs/{job_id}/events") as stream:
+            lines, early = stream.iter_lines(), []
+            oracle.wait_for_call(4)
+            while not early or not early[-1].startswith(":"):
+                early.append(next(lines))
+            assert "event: bounds" in early and not service.job(job_id)["done"]
+            gate.open()
+            assert list(parse_events([*early, *lines])) == list(service.events(job_id))

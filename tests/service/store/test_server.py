@@ -11,6 +11,7 @@ from redis import ResponseError
 from service.settings import StartupError
 from service.store import server, statistics
 from service.store.jobs import Jobs
+from service.store.requests import StoredRequest
 from tests.support.jobs import assert_solved, egg, egg_job
 from tests.support.oracles import serving
 from tests.support.programs import require
@@ -76,7 +77,9 @@ def test_a_narrow_acl_is_refused(redis, rules):
 
 def test_a_submission_that_may_not_be_announced_is_not_stored(redis):
     with pytest.raises(ResponseError):
-        with_connection(url_for(redis, "~* +@all"), lambda connection: Jobs(connection, "a", 1, b"{}").create({}))
+        with_connection(
+            url_for(redis, "~* +@all"), lambda connection: Jobs(connection, "a", 1, b"{}").create(StoredRequest.of({}))
+        )
     assert redis.client.keys() == []
 
 

@@ -10,9 +10,11 @@ import pytest
 from redis import OutOfMemoryError
 
 from service.settings import StartupError
-from service.store import journal, leases, server
-from service.store.errors import KeyReused, NoSuchJob, StaleRequest, Stopped
-from service.store.jobs import NO_PROGRESS, Jobs, expire_oldest
+from service.store import journal, leases, server, values
+from service.store.errors import NoSuchJob, StaleRequest, Stopped
+from service.store.jobs import Jobs, expire_oldest
+from service.store.requests import StoredRequest
+from service.store.views import NO_PROGRESS
 from service.store.writer import Writer
 from solvers import Query
 from tests.support.service import RedisServer, eventually
@@ -31,9 +33,10 @@ class Store:
         self.run, self.blocking = run, redis.client
         self.redis = server.connect_async(redis.url)
         self.jobs = Jobs(self.redis, "owner", 10, b"{}")
-        self.id = run(self.jobs.create({}, "key")).job["id"]
+        self.id = run(self.jobs.create(StoredRequest.of({}), "key"))["id"]
 
-    def claim(self, turn=0):
+    def claim(self):
+        turn = int(self.blocking.hget(f"cutplane:job:{self.id}", "turn"))
         return self.run(leases.claim(self.redis, self.id, turn))
 
     def write(self, lease, *writes):
@@ -44,7 +47,7 @@ class Store:
 
     @property
     def job(self):
-        return self.run(self.jobs.view(self.id)).job
+        return self.run(self.jobs.view(self.id))
 
     @property
     def journal(self):
@@ -113,7 +116,7 @@ def test_writes_survive_redis_forgetting_the_script(store):
 
 def test_a_paused_job_takes_an_answer_but_shows_no_change(store):
     lease = store.claim()
-    paused = store.run(store.jobs.stop(store.id, "paused")).job
+    paused = store.run(store.jobs.stop(store.id, "paused"))
     with pytest.raises(Stopped):
         store.write(lease, ("journal", "answer"), advance(1, "optimal"))
     assert (store.journal, store.job) == ([b"answer"], paused)
@@ -134,25 +137,17 @@ def test_a_resumed_job_waits_for_the_last_runs_answer(store):
         return await claiming
 
     assert store.run(land_during_the_claim()).journal_length == 1
-    assert store.claim(turn=0) is None
+    assert store.run(leases.claim(store.redis, store.id, 0)) is None
 
 
 def test_a_resume_cannot_overwrite_a_later_ones_changes(store):
     for turn in range(2):
         store.run(store.jobs.stop(store.id, "paused"))
-        store.run(store.jobs.resume(store.id, {"method": f"method {turn}"}, turn))
+        store.run(store.jobs.resume(store.id, StoredRequest.of({"method": f"method {turn}"}), turn))
     store.run(store.jobs.stop(store.id, "paused"))
     with pytest.raises(StaleRequest):
-        store.run(store.jobs.resume(store.id, {"method": "stale"}, 0))
+        store.run(store.jobs.resume(store.id, StoredRequest.of({"method": "stale"}), 0))
     assert store.job["method"] == "method 1"
-
-
-def test_a_submission_retried_across_the_upgrade_finds_its_job(store):
-    released = {"problem": {"dimension": 1}, "seed": 0}
-    job_id = store.run(store.jobs.create(released, "retried")).job["id"]
-    assert store.run(store.jobs.create(released | {"audit": True}, "retried")).job["id"] == job_id
-    with pytest.raises(KeyReused):
-        store.run(store.jobs.create(released | {"audit": False}, "retried"))
 
 
 def test_reach_is_null_until_a_result_states_it(store):
@@ -168,7 +163,7 @@ def test_only_crashes_without_progress_add_up(store):
     for _ in range(3 * leases.MOST_CRASHES):
         store.write(store.claim(), ("journal", "answer"))
     for _ in range(3 * leases.MOST_CRASHES):
-        assert store.run(leases.release(store.redis, store.claim())) == "again"
+        assert store.run(leases.release(store.redis, store.claim())) == "over"
     assert [store.claim().crashes for _ in range(leases.MOST_CRASHES - 1)] == list(range(1, leases.MOST_CRASHES))
     assert store.claim() is None and store.job["status"] == "failed"
 
@@ -190,7 +185,7 @@ def test_only_finished_jobs_expire_and_they_leave_nothing_behind(store):
 
 def test_a_newer_format_is_left_alone(store, redis):
     server.check(redis.url)
-    redis.client.set("cutplane:format", 3)
+    redis.client.set("cutplane:format", 4)
     with pytest.raises(StartupError, match="upgrade"):
         server.check(redis.url)
 
@@ -250,37 +245,63 @@ def test_a_warm_start_is_copied_whole_or_leaves_nothing(store):
     store.blocking.config_set("maxmemory", store.blocking.info()["used_memory"] + 6 * 2**20)
     try:
         with pytest.raises(OutOfMemoryError):  # which a single script would not have noticed
-            store.run(store.jobs.create(warm, "warm"))
+            store.run(store.jobs.create(StoredRequest.of(warm), "warm"))
     finally:
         store.blocking.config_set("maxmemory", 0)
     assert set(store.blocking.keys()) == keys
 
-    [heir] = {store.run(store.jobs.create(warm, "warm")).job["id"] for _ in range(2)}
+    [heir] = {store.run(store.jobs.create(StoredRequest.of(warm), "warm"))["id"] for _ in range(2)}
     [copy] = store.blocking.keys("*:inherited")
     assert heir.encode() in copy and store.blocking.lrange(copy, 0, -1) == entries and store.blocking.ttl(copy) == -1
 
 
+def test_a_write_whose_pieces_were_lost_is_staged_again(store, monkeypatch):
+    entries = [journal.encode(Query(number, 0, {}), {"tag": "x" * values.PIECE_BYTES}) for number in (1, 2)]
+    lines, value = values.for_entries(entries)
+    losses = []
+
+    def stage_and_lose(writer, stage=Writer._stage):
+        stage(writer)
+        if not losses:
+            losses.append(store.blocking.delete(f"cutplane:job:{store.id}:value:{value.name}"))
+
+    monkeypatch.setattr(Writer, "_stage", stage_and_lose)
+    with closing(Writer(store.blocking, store.claim())) as writer:
+        writer.send("journal", lines, staged=value)
+    assert losses == [1] and store.journal == entries
+
+
+def test_only_the_latest_large_snapshot_is_kept(store):
+    with closing(Writer(store.blocking, store.claim())) as writer:
+        for letter in b"ab":
+            stored, value = values.for_text(bytes([letter]) * (values.PIECE_BYTES + 1))
+            writer.send("advance", "{}", stored, "", "", 0, 0, 0, "", "", staged=value)
+    assert store.run(store.jobs.contents(store.id, with_snapshot=True)).snapshot == value.data
+    [key] = store.blocking.keys("*:value:*")
+    assert store.blocking.ttl(key) == -1
+
+
 def test_cursors_count_only_their_owners_jobs_and_go_on_from_released_ones(store):
     def cursor_after_another_job(jobs):
-        store.run(jobs.create({}))
+        store.run(jobs.create(StoredRequest.of({})))
         return store.run(jobs.newest(None, None, 1))[1]
 
     other = Jobs(store.redis, "other", 10, b"{}")
     assert [cursor_after_another_job(jobs) for jobs in (other, other, other, store.jobs)] == [None, "2", "3", "2"]
     store.blocking.zadd("cutplane:jobs:owner", {store.id: 70})  # as the shared counter left it
     assert cursor_after_another_job(store.jobs) == "71"
-    assert store.run(store.jobs.newest(None, 71, 1))[0][0].job["id"] == store.id
+    assert store.run(store.jobs.newest(None, 71, 1))[0][0]["id"] == store.id
 
 
 def test_a_search_pages_through_every_match_among_many_jobs(store):
     jobs = Jobs(store.redis, "searcher", 2000, b"{}")
     names = [f"Straße {number}" if number % 100 == 0 else None for number in range(1100)]
-    ids = [store.run(jobs.create({"name": name})).job["id"] for name in names]
-    store.run(store.jobs.create({"name": "Straße of another owner"}))
+    ids = [store.run(jobs.create(StoredRequest.of({"name": name})))["id"] for name in names]
+    store.run(store.jobs.create(StoredRequest.of({"name": "Straße of another owner"})))
 
     def search(text, status=None, cursor=None):
         views, following = store.run(jobs.search(text, status, cursor, 4))
-        return [view.job["id"] for view in views] + (search(text, status, int(following)) if following else [])
+        return [view["id"] for view in views] + (search(text, status, int(following)) if following else [])
 
     assert search("STRASSE") == ids[::100][::-1]
     assert search(ids[1][:12].upper()) == [ids[1]]

@@ -98,6 +98,18 @@ def test_an_unwanted_ticket_is_deleted_once(service, ending):
     assert (deletion.path, deletion.headers["x-team"]) == (poll.path, "blue")
 
 
+def test_a_superseded_run_does_not_poll_a_ticket_that_it_could_not_store(service):
+    def taken_over_during_the_call(query):
+        redis.hincrby(f"cutplane:job:{query['job_id']}", "epoch", 1)
+        return egg(query)
+
+    with service.redis() as redis, serving(Tickets(taken_over_during_the_call)) as oracle:
+        job_id = service.submit(egg_job(oracle.url))
+        eventually(lambda: any(job_id in line and "left as" in line for line in service.log.splitlines()))
+        service.api.delete(f"/v1/jobs/{job_id}")
+    assert requests(oracle, "GET") == []
+
+
 def test_tickets_survive_the_death_of_api_worker_and_redis(tmp_path):
     kit = KitEgg(tmp_path, 3)
     with (

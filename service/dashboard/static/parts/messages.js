@@ -58,6 +58,7 @@ export function waiting(job) {
   const age = (call) => Math.abs(Date.now() - Date.parse(call.since)) / 1000;
   const calls = job.waiting_for.filter((call) => call.last_error || age(call) >= 1); // quick ones would only flicker
   const line = (call) => {
+    if (call.needs) return h("p", { class: "notice wary" }, `Waiting for a worker: ${call.last_error}`);
     let detail = call.last_error ? `, attempt ${call.attempts}: ${call.last_error}` : "";
     if (call.attempts === 0) detail = `: nobody has taken it from the queue ${call.queue} yet`;
     const text = `, call ${call.call}, ${duration(Math.ceil(age(call)))}${detail}`;

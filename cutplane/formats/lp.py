@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from cutplane.formats import draft
 from cutplane.formats.draft import SENSES, AmbiguityError, Column, Draft, LineError, Row, as_limit, listed
@@ -34,7 +34,8 @@ def read_lp(text: str) -> Draft:
 
 
 class _Reader:
-    def __init__(self, text: str, style: Style) -> None:
+    def __init__(self, text: str, style: Style, constants: Collection[str] = ()) -> None:
+        self._constants = constants  # numbers that are known not to be names
         self._text, self._style = style.comment.sub("", text), style
         self._at = self._end = 0  # the part of the section that is still unread
         self._model = Draft()
@@ -47,11 +48,14 @@ class _Reader:
         sections = split_sections(self._text, self._style)
         for section in sections:
             self._read_section(section)
+        if constants := self._lone_numbers():
+            return _Reader(self._text, self._style, constants).read()
         for column in self._binaries:
             column.make_binary()
         self._check_names()
         self._check_negative_uppers()
         self._note_unused_variables()
+        self._note_numbers()
         if any(kind == "cuts" and self._text[start:end].strip() for kind, _, start, end in sections):
             self._model.notes.append(draft.USER_CUTS_NOTE)
         return self._model
@@ -81,7 +85,7 @@ class _Reader:
                 break
             if number and name:
                 self._certain.add(name)
-            elif number and self._style.spaced and signs not in ("+", "-"):
+            elif number and self._style.spaced and signs not in ("+", "-") and number not in self._constants:
                 number, name = None, number
             self._at, is_first = term.end(), False
             value = float(number or 1) * (-1) ** signs.count("-")
@@ -164,6 +168,12 @@ class _Reader:
             self._binaries.append(column)
         self._certain.add(name[0])
 
+    def _lone_numbers(self) -> list[str]:
+        """Those that were taken for names, but stand only in the objective. They are its constant."""
+        in_rows = {index for row in self._model.rows for index in row.entries}
+        unused = [name for name, column in self._model.columns.items() if column.index not in in_rows]
+        return [name for name in unused if name not in self._certain and re.fullmatch(NUMBER, name)]
+
     def _check_names(self) -> None:
         """Refuse a name that may as well be arithmetic, as someone might write by hand."""
         for name in self._doubtful_words() if self._style.spaced else self._doubtful_names():
@@ -177,19 +187,14 @@ class _Reader:
                 yield name
 
     def _doubtful_words(self) -> Iterator[str]:
-        """Such as `7` in the objective alone, `2x` beside the variable x, or `2x` beside `3x` and no other evidence."""
+        """Such as `2x` beside the variable x, or `2x` beside `3x` and no other evidence."""
         columns = self._model.columns
-        in_rows = {index for row in self._model.rows for index in row.entries}
         unusual = {word: PLAIN.name.findall(word) for word in columns if not PLAIN.name.fullmatch(word)}
         shared = Counter(name for names in unusual.values() for name in set(names))
         has_evidence = not self._certain.isdisjoint(unusual)
         for word, names in unusual.items():
-            if word in self._certain:
-                continue
-            if _LIMIT.fullmatch(word):
-                if columns[word].index not in in_rows:
-                    yield word
-            elif all(name in columns or (shared[name] > 1 and not has_evidence) for name in names):
+            is_arithmetic = all(name in columns or (shared[name] > 1 and not has_evidence) for name in names)
+            if names and is_arithmetic and word not in self._certain:
                 yield word
 
     def _check_negative_uppers(self) -> None:
@@ -204,6 +209,13 @@ class _Reader:
         used = {index for row in (self._model.objective, *self._model.rows) for index in row.entries}
         if unused := [name for name, column in self._model.columns.items() if column.index not in used]:
             self._model.notes.append(f"neither the objective nor a constraint has {listed(unused)}; check the spelling")
+
+    def _note_numbers(self) -> None:
+        """Say how a term that is only a number was read, in a file whose writer allows that as a name."""
+        if names := [name for name in self._model.columns if name not in self._certain and re.fullmatch(NUMBER, name)]:
+            self._model.notes.append(f"these are read as variables' names, not as constants: {listed(names)}")
+        if self._constants:
+            self._model.notes.append(f"these are read as constants, not as names: {listed(list(self._constants))}")
 
     def _column(self, name: str, position: int) -> Column:
         self._first_seen.setdefault(name, position)

@@ -55,6 +55,7 @@ SAME = {
     "open bounds": LP.replace("z free", "-Infinity <= z <= +inf\n y <= 1e+30"),
     "empty sections": LP.replace("End", "bin\ngen\nsemi\nsos\nend"),
     "GLPK's constant": LP.replace(" + 7", "\n\\* constant term = 7 *\\"),
+    "a constant in Gurobi's file": GUROBI.partition("\n")[0] + "\n" + LP,
     "a writer's file, edited": "\\ File written by HiGHS\n" + LP.replace("x <= 3", "x<=3"),
 }
 
@@ -92,6 +93,13 @@ def test_a_row_may_have_two_sides_or_no_terms(saved, row, entries, sides):
     first, second = read_linear(saved("plan.lp", LP.replace("x + 2.5 y <= 4", row))).problem["constraints"]
     assert (len(first["a"]["values"]), (first["lower"], first["upper"])) == (entries, sides)
     assert second == PLAN["constraints"][1]
+
+
+def test_a_note_says_how_a_lone_number_in_a_writers_file_was_read(saved):
+    text = PULP.replace("NAME", "y").replace("2 y", "2 y + 7").replace("x - z", "12 + x - z")
+    part = read_linear(saved("plan.lp", text))
+    assert (part.problem["constant"], part.problem["names"]) == (7, ["x", "y", "12", "z"])
+    assert "not as constants: 12" in part.notes[2] and "not as names: 7" in part.notes[3]
 
 
 def test_a_binary_variable_keeps_a_tighter_bound(saved):

@@ -45,6 +45,8 @@ def polling(fetch: Callable[[], list[WaitingCall]], show: Callable[[list[Waiting
 
 
 def _describe(call: WaitingCall) -> str:
+    if call.call == 0:  # no call: the job needs a later release
+        return f"for a worker: {call.last_error}"
     oracle = f"oracle {call.oracle}" if call.oracle.isdigit() else call.oracle
     text = f"{oracle}, call {call.call}, {_duration(age_seconds(call))}"
     if call.attempts == 0:

@@ -10,7 +10,9 @@ from typer.testing import CliRunner
 
 from cutplane import Job
 from cutplane.cli import app, display
+from cutplane.cli.waiting import describe_calls
 from cutplane.examples import disc
+from cutplane.models import WaitingCall
 from tests.support import oracles
 from tests.support.service import eventually, free_port
 from tests.support.shell import background, environment, read_until
@@ -191,3 +193,8 @@ def test_a_lone_constraint_as_r_writes_it_is_added_to_the_models_rows(cutplane, 
     }
     done = cutplane("submit", "-", "--linear", tmp_path / "model.lp", "--wait", "--json", input=json.dumps(own))
     assert json.loads(done.stdout)["x"] == pytest.approx([0.5, 0.25], abs=1e-5)
+
+
+def test_a_job_that_no_worker_can_run_says_so():
+    entry = WaitingCall(oracle="", call=0, since="2026-01-01T00:00:00Z", attempts=0, last_error="it needs quorum")
+    assert describe_calls([entry]) == ["for a worker: it needs quorum"]

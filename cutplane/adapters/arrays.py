@@ -14,6 +14,8 @@ Sense = Literal["minimize", "maximize"]
 
 # HiGHS, and the MPS files that it reads, spell an infinite bound as any number from this size up.
 _INFINITE = 1e20
+# A bound this far out leaves a solver too few digits for the other numbers, and misleads HiGHS's MIP presolve.
+HUGE = 1e8
 # A row with no variable, such as 0.1 + 0.2 == 0.3, holds if it is this near, as it does for any solver.
 EMPTY_ROW_TOLERANCE = 1e-7
 

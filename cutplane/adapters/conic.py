@@ -13,11 +13,12 @@ those of the dual, which errs on the safe side.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutplane.adapters.arrays import Array, Matrix, cost_scale, sparse
+from cutplane.adapters.arrays import HUGE, Array, Matrix, cost_scale, sparse
 from cutplane.adapters.errors import ModelError, require
 from cutplane.adapters.program import Cone
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbounded
@@ -35,6 +36,8 @@ _SOLVED, _INFEASIBLE, _UNBOUNDED = ("Solved", "AlmostSolved"), "PrimalInfeasible
 _INFINITE_SLOPE = 1e-5
 # The share of its size by which an answer's residuals may move its value: a job's default tolerance.
 _LARGEST_ERROR = 1e-6
+# Terms this large may cancel, as in x² − 2000x + 1e6. So such a program is solved again, around its first solution.
+_LARGE_TERMS = 1e3
 
 
 class _Attempt(NamedTuple):
@@ -62,11 +65,14 @@ class _Answer(NamedTuple):
 class ConicSolver:
     """For one subproblem."""
 
-    def __init__(self, sub: Subproblem, options: dict[str, Any]) -> None:
+    def __init__(self, sub: Subproblem, options: dict[str, Any], *, huge_bounds_last: bool = True) -> None:
         self._clarabel = require("clarabel", "solving a quadratic or conic subproblem")
         self._sub, self._options = sub, options
         dimension, size = sub.T.shape[1], len(sub.q)
-        blocks = [*_linear_rows(sub), *sub.cones]
+        equations, inequalities = _linear_rows(sub)
+        is_huge = (inequalities.side >= HUGE) & huge_bounds_last
+        self._huge = _nonnegative(inequalities.matrix[is_huge], inequalities.side[is_huge])
+        blocks = [equations, _nonnegative(inequalities.matrix[~is_huge], inequalities.side[~is_huge]), *sub.cones]
         matrix = sparse().vstack([block.matrix for block in blocks], format="csc")
         hessian: Matrix = sub.hessian
         used = matrix.count_nonzero(axis=0) + hessian.count_nonzero(axis=0)
@@ -81,6 +87,16 @@ class ConicSolver:
         self._copy = sparse().eye_array(len(self._linked), len(columns))
 
     def solve(self, x: Array) -> Linearisation | Cut:
+        """A huge bound usually stands for none, and would cost accuracy. So it is used only if it turns out to bind."""
+        if not len(self._huge.side):
+            return self._solve(x)
+        with suppress(ModelError, Declined):
+            found = self._solve(x)
+            if isinstance(found, Cut) or (self._huge.matrix @ np.r_[x, found.y] <= self._huge.side).all():
+                return found
+        return ConicSolver(self._sub, self._options, huge_bounds_last=False).solve(x)
+
+    def _solve(self, x: Array) -> Linearisation | Cut:
         linked = x[self._linked]
         fixed = Cone("ZeroConeT", (len(linked),), self._copy, linked)
         answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[:1])
@@ -105,7 +121,7 @@ class ConicSolver:
         count, size = self._copy.shape
         identity = sparse().eye_array(count)
         matrix = sparse().block_array([[self._copy, -identity], [-self._copy, -identity]])
-        rows = Cone("NonnegativeConeT", (2 * count,), matrix, np.r_[linked, -linked])
+        rows = _nonnegative(matrix, np.r_[linked, -linked])
         return self._run(sparse().csc_array((size + count,) * 2), np.r_[np.zeros(size), np.ones(count)], rows)
 
     def _feasibility_cut(self, x: Array, distance: _Answer) -> Cut:
@@ -119,7 +135,7 @@ class ConicSolver:
         """x is on the domain's boundary, to within the solver's accuracy, so let u move a little from it."""
         linked = x[self._linked]
         matrix = sparse().vstack([self._copy, -self._copy])
-        box = Cone("NonnegativeConeT", (2 * len(linked),), matrix, np.r_[linked, -linked] + margin)
+        box = _nonnegative(matrix, np.r_[linked, -linked] + margin)
         answer = self._run(self._hessian, self._cost, box)
         if answer.status == _UNBOUNDED:
             raise unbounded()
@@ -141,23 +157,32 @@ class ConicSolver:
         own.resize(own.shape[0], len(cost))
         matrix, side = sparse().vstack([own, rows.matrix], format="csc"), np.r_[self._side, rows.side]
         cones = [*self._cones, getattr(self._clarabel, rows.type)(*rows.arguments)]
-        for rescaled, settings in attempts:
-            # v is measured in units of `length`, and the objective in units of length·price.
-            length, price = _units(hessian, cost, side) if rescaled else (1.0, 1.0)
-            objective = sparse().triu(hessian, format="csc") * (length / price), cost / price
-            solver = self._clarabel.DefaultSolver(*objective, matrix, side / length, cones, self._settings(settings))
+
+        def solved_around(origin: Array, rescaled: bool, settings: dict[str, Any]) -> _Answer:
+            """The step from the origin is measured in units of `length`, and the objective in units of length·price."""
+            slope, room = cost + hessian @ origin, side - matrix @ origin
+            length, price = _units(hessian, slope, room) if rescaled else (1.0, 1.0)
+            objective = upper_triangle * (length / price), slope / price
+            solver = self._clarabel.DefaultSolver(*objective, matrix, room / length, cones, self._settings(settings))
             found = solver.solve()
-            status, value = str(found.status), length * price * found.obj_val_dual
-            v, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
-            if status not in _SOLVED:
-                continue
-            # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
-            error = np.abs(hessian @ v + cost + duals @ matrix) @ np.abs(v)
-            error += np.abs(matrix @ v + slacks - side) @ np.abs(duals)
-            if error <= _LARGEST_ERROR * _size(value, cost, v):
+            status, value = str(found.status), length * price * found.obj_val_dual + (cost + slope) @ origin / 2
+            step, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
+            if status in _SOLVED:
+                # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
+                error = np.abs(hessian @ step + slope + duals @ matrix) @ np.abs(step)
+                error += np.abs(matrix @ step + slacks - room) @ np.abs(duals)
+                status = status if error <= _LARGEST_ERROR * _size(value, slope, step) else "Inaccurate"
+            return _Answer(status, value, origin + step, duals[len(self._side) :])
+
+        upper_triangle = sparse().triu(hessian, format="csc")
+        for attempt in attempts:
+            answer = solved_around(np.zeros(len(cost)), *attempt)
+            if answer.status in _SOLVED and hessian.nnz and _size(answer.value, cost, answer.v) > _LARGE_TERMS:
+                closer = solved_around(answer.v, *attempt)
+                answer = closer if closer.status in _SOLVED else answer
+            if answer.status in _SOLVED:
                 break
-            status = "Inaccurate"
-        return _Answer(status, value, v, duals[len(self._side) :])
+        return answer
 
     def _settings(self, attempt: dict[str, Any]) -> Any:
         settings = self._clarabel.DefaultSettings()
@@ -185,6 +210,10 @@ def _checked(answer: _Answer) -> _Answer:
     return answer
 
 
+def _nonnegative(matrix: Matrix, side: Array) -> Cone:
+    return Cone("NonnegativeConeT", (len(side),), matrix, side)
+
+
 def _linear_rows(sub: Subproblem) -> list[Cone]:
     """The rows that hold y and the bounds on y, over (x, y), as equations and inequalities."""
     dimension, size = sub.T.shape[1], len(sub.q)
@@ -196,5 +225,5 @@ def _linear_rows(sub: Subproblem) -> list[Cone]:
     sides = np.r_[upper[above], -lower[below]]
     return [
         Cone("ZeroConeT", (int(equal.sum()),), matrix[equal], upper[equal]),
-        Cone("NonnegativeConeT", (len(sides),), sparse().vstack([matrix[above], -matrix[below]]), sides),
+        _nonnegative(sparse().vstack([matrix[above], -matrix[below]], format="csr"), sides),
     ]

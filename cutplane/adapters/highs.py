@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cutplane.adapters.arrays import Array, Matrix, cost_scale
+from cutplane.adapters.arrays import HUGE, Array, Matrix, cost_scale
 from cutplane.adapters.errors import ModelError, require
 from cutplane.errors import Declined
 
@@ -19,8 +19,6 @@ _DROPPED = 1e-12
 _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": _DROPPED}
 # Only a simplex method that is cycling gets near this many iterations for each row and column.
 _ITERATIONS = 1000
-# A variable that rests at a bound this far out leaves too few digits for the others, and misleads the MIP presolve.
-_HUGE = 1e8
 _TOLERANCE = 1e-7
 _EXIT_SECONDS = 30
 
@@ -85,7 +83,7 @@ def with_huge_bounds_last(program: LinearProgram, solve: Callable[[LinearProgram
         np.concatenate([program.row_lower, program.lower]),
         np.concatenate([program.row_upper, program.upper]),
     )
-    open_below, open_above = lower <= -_HUGE, upper >= _HUGE
+    open_below, open_above = lower <= -HUGE, upper >= HUGE
     if not (np.isfinite(lower[open_below]).any() or np.isfinite(upper[open_above]).any()):
         return solve(program)
     row_lower, column_lower = np.split(np.where(open_below, -np.inf, lower), [len(program.row_lower)])

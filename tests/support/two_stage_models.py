@@ -3,7 +3,8 @@
 A draw is a minimisation. Each stage is then written in a sense of its own, with its objective negated to match.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from operator import eq, ge, le
 
 import cvxpy as cp
 import highspy
@@ -33,6 +34,7 @@ class Stage:
     integer: np.ndarray
     shape: str = "linear"  # or what is added: a "quadratic" cost, a "second_order" row or an "exponential" cost and row
     center: np.ndarray = None  # a feasible v, around which those are built
+    squares: np.ndarray = None  # the cost also has ‖squares @ (v, 1)‖²
 
     def rows(self):
         return zip(self.matrix, self.row_lower, self.row_upper, strict=True)
@@ -117,6 +119,10 @@ def _scenario(rng, x, complete, shape):
 def in_highspy(stage, size):
     highs = highspy.Highs()
     highs.silent()
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    form = None if stage.squares is None else stage.squares.T @ stage.squares
+    if form is not None:
+        stage = replace(stage, cost=stage.cost + 2 * form[-1, :-1], constant=stage.constant + form[-1, -1])
     types = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
     for column, cost in enumerate(stage.sign * stage.cost):
         name = f"x[{column}]" if column < size else f"y[{column - size}]"
@@ -125,10 +131,12 @@ def in_highspy(stage, size):
         highs.addRow(lower, upper, np.count_nonzero(row), np.flatnonzero(row), row[row != 0])
     highs.changeObjectiveOffset(stage.sign * stage.constant)
     highs.changeObjectiveSense(highspy.ObjSense.kMinimize if stage.sign > 0 else highspy.ObjSense.kMaximize)
+    count = len(stage.cost)
     if stage.shape == "quadratic":
-        count = len(stage.cost)
         gap = np.eye(count)[0] - np.eye(count)[size]
-        triangle = stage.sign * np.tril(2 * np.outer(gap, gap) + np.diag(np.arange(count) >= size))
+        form = np.outer(gap, gap) + np.diag(np.arange(count) >= size) / 2
+    if form is not None:
+        triangle = stage.sign * np.tril(2 * form[:count, :count])
         columns, rows = np.nonzero(triangle.T)
         highs.passHessian(count, len(rows), 1, np.searchsorted(columns, range(count)), rows, triangle[rows, columns])
     return highs
@@ -148,6 +156,8 @@ def in_pyomo(stage, size):
     cost = pyo.sum_product(stage.cost, v, index=range(len(v))) + stage.constant
     if stage.shape == "quadratic":
         cost += (v[0] - v[size]) ** 2 + sum(y**2 for y in v[size:]) / 2
+    if stage.squares is not None:
+        cost += sum((pyo.sum_product(row, v, index=range(len(v))) + row[-1]) ** 2 for row in stage.squares)
     model.cost = pyo.Objective(expr=int(stage.sign) * cost, sense=SENSES[stage.sign])
     return model
 
@@ -160,15 +170,13 @@ def in_cvxpy(stage, size):
 
 def _cvxpy_terms(stage, x):
     v = x if len(stage.cost) == x.size else cp.hstack([x, y := cp.Variable(len(stage.cost) - x.size, name="y")])
-    cost, constraints = stage.cost @ v + stage.constant, []
-    rows = np.r_[stage.matrix, np.eye(v.size)]
-    for row, lower, upper in zip(
-        rows, np.r_[stage.row_lower, stage.lower], np.r_[stage.row_upper, stage.upper], strict=True
-    ):
-        if lower == upper:
-            constraints.append(row @ v == lower)
-        else:
-            constraints += [row @ v >= lower] * int(lower > -np.inf) + [row @ v <= upper] * int(upper < np.inf)
+    cost, rows = stage.cost @ v + stage.constant, np.r_[stage.matrix, np.eye(v.size)]
+    lower, upper = np.r_[stage.row_lower, stage.lower], np.r_[stage.row_upper, stage.upper]
+    equal = (lower == upper) & (np.count_nonzero(rows, axis=1) > 1)
+    sides = [(eq, lower, equal), (ge, lower, ~equal & (lower > -np.inf)), (le, upper, ~equal & (upper < np.inf))]
+    constraints = [relation(rows[which] @ v, side[which]) for relation, side, which in sides if which.any()]
+    if stage.squares is not None:
+        cost += cp.sum_squares(stage.squares[:, :-1] @ v + stage.squares[:, -1])
     # A row that also has a slack, the last of y, leaves complete recourse complete.
     slack = y[-1] if stage.shape != "linear" and stage.lower[-1] == 0 else 0
     if stage.shape == "quadratic":
@@ -199,26 +207,35 @@ def whole_in_cvxpy(two):
 
 
 def whole_stage(two):
-    """The linear part of every stage, as one."""
+    """Every stage as one, but for what its shape adds."""
     first, size, weighted = two.first, two.size, list(zip(two.probabilities, two.scenarios, strict=True))
     stages = [first, *two.scenarios]
-    lower, upper, integer = (
-        np.concatenate([getattr(first, name), *(getattr(each, name)[size:] for each in two.scenarios)])
-        for name in ("lower", "upper", "integer")
-    )
+
+    def joined(name, combine):
+        shared = combine([getattr(each, name)[:size] for each in stages], axis=0)
+        return np.concatenate([shared, *(getattr(each, name)[size:] for each in two.scenarios)])
+
+    def stacked(matrices):
+        return np.c_[
+            np.vstack([each[:, :size] for each in matrices]), block_diag(*(each[:, size:] for each in matrices))
+        ]
+
+    squares = None
+    if two.scenarios[0].squares is not None:
+        parts = [probability**0.5 * each.squares for probability, each in weighted]
+        squares = np.c_[stacked([part[:, :-1] for part in parts]), np.vstack(parts)[:, -1]]
+    costs = [probability * each.cost for probability, each in weighted]
     return Stage(
         first.sign,
-        np.concatenate([first.cost, *(probability * each.cost[size:] for probability, each in weighted)]),
+        np.concatenate([first.cost + sum(cost[:size] for cost in costs), *(cost[size:] for cost in costs)]),
         first.constant + sum(probability * each.constant for probability, each in weighted),
-        np.c_[
-            np.vstack([each.matrix[:, :size] for each in stages]),
-            block_diag(*(each.matrix[:, size:] for each in stages)),
-        ],
+        stacked([each.matrix for each in stages]),
         np.concatenate([each.row_lower for each in stages]),
         np.concatenate([each.row_upper for each in stages]),
-        lower,
-        upper,
-        integer,
+        joined("lower", np.max),
+        joined("upper", np.min),
+        joined("integer", np.any),
+        squares=squares,
     )
 
 

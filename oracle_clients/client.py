@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any
 
 from cutplane.errors import ReplyError
@@ -12,7 +11,7 @@ from cutplane.protocol.replies import ReplyChecker
 from oracle_clients.endpoint import Endpoint
 from oracle_clients.errors import BadReply, OracleError
 from oracle_clients.explanations import error_message
-from oracle_clients.network import Network
+from oracle_clients.network import DIRECT, Network
 from oracle_clients.pending import PendingCall
 from oracle_clients.policy import AddressPolicy
 from oracle_clients.protocols import Native, UmBridge
@@ -37,16 +36,15 @@ class OracleClient:
         dimension: int,
         job_id: str,
         policy: AddressPolicy,
-        ca_file: str | Path | None = None,
+        network: Network = DIRECT,
         max_reply_bytes: int = MAX_REPLY_BYTES,
         components: int | None = None,
         before_retry: Callable[[], None] = lambda: None,
-        network: Network | None = None,
     ) -> None:
         own_dimension = len(oracle.variables) if oracle.variables else dimension
         self._name = name
         self._batch = oracle.batch or 1
-        self._endpoint = Endpoint(oracle, policy, network or Network(ca_file), max_reply_bytes, before_retry)
+        self._endpoint = Endpoint(oracle, policy, network, max_reply_bytes, before_retry)
         self.checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.redact)
         self._native = Native(self._endpoint, oracle, job_id)
         is_umbridge = oracle.protocol == "umbridge"

@@ -45,6 +45,9 @@ class Network:
         return None if is_direct else read_proxy(self.proxy)
 
 
+DIRECT = Network()
+
+
 def read_proxy(url: str) -> httpx.Proxy:
     """The error does not quote the URL, which may hold a password."""
     with suppress(httpx.InvalidURL, ValueError):

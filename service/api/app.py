@@ -100,7 +100,7 @@ class _StaticFiles(StaticFiles):
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     backend: Backend = app.state.backend
     async with backend.redis:
-        failovers = follow_failovers(backend.settings.redis_url, backend.redis, backend.blocking_redis)
+        failovers = follow_failovers(backend.settings.redis_url, backend.redis)
         loops = [repeat(_RESUBSCRIBE_SECONDS, backend.notifier.run), failovers]
         if retention := backend.settings.retention_seconds:
             interval = min(_LONGEST_EXPIRY_INTERVAL_SECONDS, retention / 2)

@@ -26,7 +26,6 @@ class Backend:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.redis = server.connect_async(settings.redis_url, settings.replicas)
-        self.blocking_redis = server.connect(settings.redis_url)
         self.notifier = Notifier(self.redis)
         self.keyring = Keyring(settings.api_keys)
         self.policy = AddressPolicy(settings.private_oracles_allowed, settings.allowed_oracles)

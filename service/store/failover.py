@@ -29,7 +29,9 @@ class _Replaced(RedisError):
         return "another server has become the primary"
 
 
-async def follow_failovers(url: str, client: redis.asyncio.Redis, blocking: redis.Redis, *dockets: Docket) -> None:
+async def follow_failovers(
+    url: str, client: redis.asyncio.Redis, blocking: redis.Redis | None = None, *dockets: Docket
+) -> None:
     """Run for ever, and drop this process's connections whenever their server is unreachable or not the primary."""
     failing = False
     # The probe keeps one connection open, so it reaches the same server as this process's oldest connections.
@@ -38,7 +40,8 @@ async def follow_failovers(url: str, client: redis.asyncio.Redis, blocking: redi
             if error := await _failover_error(url, probe):
                 if not failing:
                     log.warning("Redis is not accepting writes; reconnecting until it does: %s", error)
-                blocking.connection_pool.disconnect(inuse_connections=False)  # the others time out by themselves
+                if blocking:
+                    blocking.connection_pool.disconnect(inuse_connections=False)  # the others time out by themselves
                 await _disconnect(probe.connection_pool, client.connection_pool)
             # pydocket's connections never time out, and may have reached the frozen server again since the last probe.
             has_recovered = failing and not error

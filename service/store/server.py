@@ -10,7 +10,15 @@ from redis.exceptions import AuthenticationError, NoPermissionError, RedisError,
 
 from service.settings import StartupError
 from service.store.replication import ReplicatedRedis
-from service.store.script import ANSWERS_CHANNEL, BOUNDS_CHANNEL, FORMAT, OFFERS_CHANNEL, PREFIX, STATUS_CHANNEL
+from service.store.script import (
+    ANSWERS_CHANNEL,
+    BOUNDS_CHANNEL,
+    FORMAT,
+    LINES_CHANNEL,
+    OFFERS_CHANNEL,
+    PREFIX,
+    STATUS_CHANNEL,
+)
 
 log = logging.getLogger(__name__)
 
@@ -129,8 +137,10 @@ def _check_permissions(server: redis.Redis) -> None:
     """Try a script, and every channel that we use. An ACL that allows subscribing to a channel allows publishing."""
     server.eval("return 1", 0)
     with server.pubsub() as subscription:
-        subscription.subscribe(STATUS_CHANNEL, BOUNDS_CHANNEL, OFFERS_CHANNEL, ANSWERS_CHANNEL, f"{PREFIX}queue:state:")
-        subscription.psubscribe(f"{PREFIX}queue:cancel:*")
+        subscription.subscribe(STATUS_CHANNEL, BOUNDS_CHANNEL, LINES_CHANNEL, OFFERS_CHANNEL, ANSWERS_CHANNEL)
+        for docket in ("tasks", "queue"):
+            subscription.subscribe(f"{PREFIX}{docket}:state:")
+            subscription.psubscribe(f"{PREFIX}{docket}:cancel:*")
         subscription.ping()
         while (reply := subscription.get_message(timeout=_TIMEOUT)) and reply["type"] != "pong":
             pass

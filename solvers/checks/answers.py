@@ -10,7 +10,6 @@ from solvers.problem.cuts import Finding, Verdict
 from solvers.problem.problem import Oracle, Problem
 
 MOST_WITNESSES, MOST_WITNESS_ENTRIES = 200, 200_000
-ROUNDED_DIGITS = range(6, 12)  # fewer are more likely round data than rounded output
 
 
 class Entry(NamedTuple):
@@ -24,7 +23,6 @@ class Answers:
         self._entries: dict[tuple[int, int], Entry] = {}
         recent = max(2, min(MOST_WITNESSES, MOST_WITNESS_ENTRIES // problem.dimension))
         self._witnesses = [deque[Verdict](maxlen=recent) for _ in problem.oracles]
-        self._digits = [deque[int](maxlen=2) for _ in problem.oracles]  # of each function's latest values
 
     def record(self, finding: Finding) -> None:
         for verdict in finding.verdicts:
@@ -34,8 +32,6 @@ class Answers:
             self._entries[key] = Entry(min(value, earlier.value), verdict.exact or value >= earlier.value)
             if verdict.values is not None:
                 self._witnesses[finding.oracle].append(verdict)
-            if verdict.values is not None and len(verdict.values):
-                self._digits[finding.oracle].append(_significant_digits(float(abs(verdict.values).max())))
 
     def accept(self, oracle: Oracle, x: Vector) -> None:
         """Note that x is a mixture of the members that a set oracle has named."""
@@ -69,15 +65,6 @@ class Answers:
             total += oracle.weight * entry.value
         return total
 
-    def look_rounded(self, oracle: Oracle) -> bool:
-        """Whether a function's latest values were written with only some of their digits."""
-        digits = self._digits[oracle.index]
-        return len(digits) == 2 and max(digits) in ROUNDED_DIGITS
-
 
 def _key(oracle: int, point: Vector) -> tuple[int, int]:
     return oracle, hash((point + 0.0).tobytes())  # adding 0 turns −0 into 0
-
-
-def _significant_digits(number: float) -> int:
-    return len(repr(number).partition("e")[0].replace(".", "").strip("0"))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.checks.printing import Printing
 from solvers.problem.arrays import Vector, or_one, row_sizes, scale_columns
 from solvers.problem.cuts import SET, Cuts, Verdict
 from solvers.problem.problem import Oracle
@@ -19,10 +20,10 @@ class Clash(NamedTuple):
     of_set: bool
 
 
-def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector) -> list[Clash]:
+def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector, printing: Printing) -> list[Clash]:
     """The worst of each sort, both relatively and in amount. All are in the oracle's own variables and components.
 
-    `units` are those variables' sizes near zero.
+    `units` are those variables' sizes near zero. Whatever rounding explains is no clash, and is noted in `printing`.
     """
     if not cuts.size or not verdicts:
         return []
@@ -43,6 +44,11 @@ def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector) 
     function_terms = terms + abs(theta) + typical + (cuts.magnitude + np.minimum(variation, 1.0))[:, None]
     of_set = (cuts.component == SET)[:, None]
     relative = passed / or_one(np.where(of_set, set_terms, function_terms))
+
+    if printing.digits.are_few:
+        unexplained = 1 - (printing.errors(cuts, points) + printing.values.error(theta) * ~of_set) / or_one(passed)
+        printing.has_clashed |= bool(((relative > ROUNDING) & (unexplained <= 0)).any())
+        passed, relative = passed * unexplained.clip(0), relative * unexplained.clip(0)
 
     found = []
     beyond = relative > max(oracle.tolerance, ROUNDING)

@@ -14,6 +14,8 @@ import numpy as np
 
 from solvers.checks.answers import Answers
 from solvers.checks.clashes import Clash, clashes
+from solvers.checks.printing import Printing, in_own_variables
+from solvers.checks.rounding import Rounding
 from solvers.checks.slips import describe, likely_cause
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.cuts import SET, Cuts, Finding, Verdict
@@ -46,6 +48,7 @@ class Contradiction(NamedTuple):
 class ClashRecord:
     """What the oracles' answers have shown so far. All of a run's relaxations share one."""
 
+    printings: list[Printing]  # of each oracle
     noise: defaultdict[int, Noise] = field(default_factory=lambda: defaultdict(Noise))
     worst: Contradiction | None = None
 
@@ -54,12 +57,14 @@ class Consistency:
     def __init__(self, relaxation: Relaxation, answers: Answers, record: ClashRecord) -> None:
         self._relaxation, self._answers, self._problem = relaxation, answers, relaxation.problem
         self._record, self._noise = record, record.noise
+        self.rounding = Rounding(relaxation, record.printings)
         if record.noise:
             relaxation.note_noise()
 
     def check(self, findings: list[Finding]) -> list[str]:
         """Set new answers against the earlier ones, and return any warnings. Raises Contradicted."""
         pool = self._relaxation.cuts
+        pool = pool._replace(b=pool.b - self._relaxation.pool.margins.clip(max=0))  # a tightened cut is no answer
         order = np.argsort(pool.oracle, kind="stable")
         starts = np.searchsorted(pool.oracle[order], np.arange(len(self._problem.oracles) + 1))
         warnings = []
@@ -72,10 +77,12 @@ class Consistency:
             witnesses = self._answers.witnesses(oracle) + fresh
             if len(self._problem.integer) and not oracle.is_function:
                 fresh, witnesses = self._integral(oracle, fresh), self._integral(oracle, witnesses)
-            units = self._problem.unit_sizes[oracle.variables]
-            found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units)
-            found += clashes(oracle, earlier, fresh, units)
+            units, printing = self._problem.unit_sizes[oracle.variables], self._record.printings[oracle.index]
+            found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units, printing)
+            found += clashes(oracle, earlier, fresh, units, printing)
             messages = [self._judge(oracle, clash, witnesses) for clash in sorted(found, key=lambda c: -c.relative)]
+            if printing.is_rounded:
+                self._relaxation.note_noise()
             warnings += [message for message in messages if message][:1]
         return warnings
 
@@ -84,27 +91,24 @@ class Consistency:
         if not self._noise or self._record.worst:
             return value
         model = self._relaxation.model.value(x)
-        return model if model - value > self._problem.stop.gap_allowed(value) / 2 else value
+        stop = self._problem.stop
+        return model if model - value > stop.gap_allowed(value) / 2 + stop.reserved else value
 
     def loosen_distant_cuts(self, keep_proof: bool = False) -> None:
         """An inexact oracle errs in proportion to its numbers, so a cut made far off is too rough for the gap.
 
         On resuming, the saved proof already allows for that.
         """
-        relaxation, cuts = self._relaxation, self._relaxation.cuts
-        rounded = [oracle.index for oracle in self._problem.functions if self._answers.look_rounded(oracle)]
-        if not (self._noise or rounded) or relaxation.incumbent is None or not relaxation.model.is_complete:
+        relaxation, model = self._relaxation, self._relaxation.model
+        if relaxation.incumbent is None or not model.is_complete:
             return
-        errors = np.zeros(len(self._problem.tolerances))
-        errors[list(self._noise)] = [SAFETY * noise.relative for noise in self._noise.values()]
-        errors[rounded] = np.inf
-        errors = np.minimum(errors, self._problem.tolerances)
-        weights, theta = relaxation.model.weights, abs(relaxation.model.components(relaxation.incumbent))
-        usual = np.append(theta + abs(relaxation.upper_bound) / (len(weights) * weights), np.inf)[cuts.component]
-        margins = errors[cuts.oracle] * abs(cuts.value) * (abs(cuts.value) > DISTANT * usual)
-        matters = margins * len(weights) * weights.max() > NEGLIGIBLE * self._allowed
-        if (due := matters & (margins > 2 * relaxation.pool.margins)).any():
-            relaxation.loosen(np.where(due, margins - relaxation.pool.margins, 0.0), keep_proof)
+        margins, present = self.rounding.margins() + self._noise_margins(), relaxation.pool.margins
+        if not margins.any():
+            return
+        is_slight = margins * len(model.weights) * model.weights.max(initial=0.0) <= NEGLIGIBLE * self._allowed
+        margins = margins * (~is_slight | (margins < 0))
+        if (due := (abs(margins) > 2 * abs(present)) | (abs(margins) < abs(present) / 4)).any():
+            relaxation.loosen(np.where(due, margins - present, 0.0), keep_proof)
 
     def objection(self) -> Outcome | None:
         """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""
@@ -133,16 +137,30 @@ class Consistency:
 
     def state(self) -> dict[str, Any]:
         noise = [[index, *noise] for index, noise in self._noise.items()]
-        return {"noise": noise, "worst": self._record.worst and list(self._record.worst)}
+        rounded = [index for index, printing in enumerate(self._record.printings) if printing.has_clashed]
+        return {"noise": noise, "worst": self._record.worst and list(self._record.worst), "rounded": rounded}
 
     def restore(self, state: Json) -> None:
         for index, relative, amount in state.get("noise", ()):
             self._note_noise(index, relative, amount)
+        for index in state.get("rounded", ()):
+            self._record.printings[index].has_clashed = True
         self._record.worst = Contradiction(*state["worst"]) if state.get("worst") else None
 
     @property
     def _allowed(self) -> float:
         return self._problem.stop.gap_allowed(self._relaxation.upper_bound)
+
+    def _noise_margins(self) -> Vector | float:
+        if not self._noise:
+            return 0.0
+        relaxation, cuts = self._relaxation, self._relaxation.cuts
+        errors = np.zeros(len(self._problem.tolerances))
+        errors[list(self._noise)] = [SAFETY * noise.relative for noise in self._noise.values()]
+        errors = np.minimum(errors, self._problem.tolerances)
+        weights, theta = relaxation.model.weights, abs(relaxation.model.components(relaxation.near))
+        usual = np.append(theta + abs(relaxation.upper_bound) / (len(weights) * weights), np.inf)[cuts.component]
+        return np.asarray(errors[cuts.oracle] * abs(cuts.value) * (abs(cuts.value) > DISTANT * usual))
 
     def _integral(self, oracle: Oracle, verdicts: list[Verdict]) -> list[Verdict]:
         """A lazy oracle lets fractional points pass, and its cuts need hold only for the others."""
@@ -183,7 +201,6 @@ def _too_rough(oracle: Oracle, doubt: float, allowed: float) -> Outcome:
 
 
 def _in_own_terms(oracle: Oracle, cuts: Cuts, first_component: int) -> Cuts:
-    if oracle.sees_all and first_component <= 0:
-        return cuts
-    component = np.where(cuts.component == SET, SET, cuts.component - first_component)
-    return cuts._replace(a=cuts.a if oracle.sees_all else cuts.a[:, oracle.variables], component=component)
+    if first_component > 0:
+        cuts = cuts._replace(component=np.where(cuts.component == SET, SET, cuts.component - first_component))
+    return in_own_variables(cuts, oracle)

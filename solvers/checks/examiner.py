@@ -11,6 +11,7 @@ import numpy as np
 
 from solvers.checks.answers import Answers
 from solvers.checks.consistency import ClashRecord, Consistency
+from solvers.checks.printing import Printing
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, together
 from solvers.problem.cuts import Cuts, Finding
@@ -28,7 +29,7 @@ class Examiner:
         self.problem = problem
         self.relaxation = Relaxation(problem)
         self.answers = Answers(problem)
-        self._clashes = ClashRecord()
+        self._clashes = ClashRecord([Printing(oracle) for oracle in problem.oracles])
         self.consistency = Consistency(self.relaxation, self.answers, self._clashes)
         self.reductions = reductions_for(problem)
         self.estimators = [reduction for reduction in self.reductions if isinstance(reduction, Estimating)]
@@ -65,7 +66,7 @@ class Examiner:
     def learn(self, calls: list[Call]) -> list[Finding]:
         """Check new answers against the others, and keep them."""
         telling = (call for call in calls if not call.declined and not self.reductions[call.oracle].probes)
-        findings = [self.reductions[call.oracle].read(call) for call in telling]
+        findings = [self._read(call) for call in telling]
         if findings:
             for warning in self.consistency.check(findings):
                 self.warn(warning)
@@ -75,7 +76,7 @@ class Examiner:
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         """Keep answers that were checked before. With `seek_incumbent`, find the best point among them."""
         x = self.relaxation.box.anchor.copy()
-        findings = (self.reductions[call.oracle].read(call) for call in calls if not call.declined)
+        findings = (self._read(call) for call in calls if not call.declined)
         for batch in _batches(findings):
             for finding in batch:
                 self.answers.record(finding)
@@ -137,6 +138,13 @@ class Examiner:
         self.relaxation.restore(state["relaxation"])
         for reduction, saved in zip(self.reductions, state.get("reductions", ()), strict=False):
             self.relaxation.add(reduction.restore(saved))
+
+    def _read(self, call: Call) -> Finding:
+        reduction = self.reductions[call.oracle]
+        finding = reduction.read(call)
+        if not reduction.probes:
+            self._clashes.printings[call.oracle].see(finding)
+        return finding
 
     def _take(self, point: Vector, value: float) -> bool:
         if value >= self.relaxation.upper_bound or (x := self.within_bounds(point)) is None:

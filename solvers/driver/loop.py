@@ -62,13 +62,14 @@ class Loop:
         rng = np.random.default_rng([self._seed, self._iteration])
         self._questions = self.recheck.questions(rng)
         if not self._questions:
+            self.rounds.rounding.reserve_gap()
             plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
             if not isinstance(plan, Outcome):
                 self._point = plan
             elif plan.status == "optimal" and (questions := self._audit.questions(rng)):
                 self._questions = questions
             else:
-                return plan
+                return self.rounds.rounding.review(plan)
         self._iteration += 1
         return None
 

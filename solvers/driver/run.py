@@ -61,7 +61,7 @@ class Run:
         with np.errstate(all="ignore"):
             loop.rounds.recall(loop.recheck.noting(renumbered(inherited)), seek_incumbent=not snapshot)
             loop.rounds.recall(self._settled(journal))
-        self._publish()
+            self._publish()
         self._just_resumed = True
 
     def ask(self) -> list[Query]:
@@ -168,9 +168,10 @@ class Run:
         relaxation = self._loop.rounds.reported
         if self._reach is not None and relaxation.refutes(self._low, self._reach):
             self._low = -np.inf
+        low, high = self._loop.rounds.rounding.bounds()
         # An oracle may accept, within its tolerance, a point a little past the bound. The bounds then meet, not cross.
-        self._high = min(self._high, max(relaxation.upper_bound, self._low))
-        if self._low < (bound := min(relaxation.reportable_bound, self._high)) and relaxation.proof.bound < np.inf:
+        self._high = min(self._high, max(high, self._low))
+        if self._low < (bound := min(low, self._high)) and relaxation.proof.bound < np.inf:
             self._low, self._reach = bound, relaxation.proof.reach
 
 

@@ -38,19 +38,24 @@ def given(document: Json | None) -> dict[str, Any]:
     return {name: value for name, value in (document or {}).items() if value is not None}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stop:
     absolute_gap: float = 1e-6
     relative_gap: float = 1e-6
     max_oracle_calls: int = 100_000
+    reserved: float = field(default=0.0, init=False)  # of the gap, for the rounding of the oracles' answers
 
     @classmethod
     def read(cls, stop: Json | None) -> Self:
         rules = given(stop)
         return cls(**{rule.name: rules[rule.name] for rule in fields(cls) if rule.name in rules})
 
-    def gap_allowed(self, value: float) -> float:
+    def gap_asked(self, value: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(value) if math.isfinite(value) else 0.0)
+
+    def gap_allowed(self, value: float) -> float:
+        """What the search must close. Far below the rounding, more calls would gain nothing."""
+        return max(self.gap_asked(value) - self.reserved, self.reserved / 4)
 
 
 @dataclass(frozen=True)

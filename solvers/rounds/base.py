@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from solvers.checks.examiner import Examiner
+from solvers.checks.rounding import Rounding
 from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
@@ -57,6 +58,11 @@ class Rounds(ABC):
     def reported(self) -> Relaxation:
         """The relaxation whose bounds are the job's."""
         return self._examiner.relaxation
+
+    @property
+    def rounding(self) -> Rounding:
+        """Of that relaxation."""
+        return self._examiner.consistency.rounding
 
     def result(self) -> dict[str, Any]:
         """The fields of the job's result."""

@@ -19,6 +19,11 @@ class Clash(NamedTuple):
     verdict: Verdict
     of_set: bool
 
+    @property
+    def is_change(self) -> bool:
+        """Whether it is between an inherited answer and one of this job's."""
+        return (self.cut_call < 0) != (self.verdict.call < 0)
+
 
 def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector, printing: Printing) -> list[Clash]:
     """The worst of each sort, both relatively and in amount. All are in the oracle's own variables and components.

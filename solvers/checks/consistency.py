@@ -42,6 +42,7 @@ class Contradiction(NamedTuple):
     relative: float
     amount: float  # in the objective's units; 0 for a set, whose effect shows only when the bounds cross
     message: str
+    is_change: bool = False  # whether one of the two answers is inherited
 
 
 @dataclass
@@ -114,11 +115,12 @@ class Consistency:
         """Why a closed gap is not `optimal`, if a clash is larger than it. Raises Contradicted."""
         relaxation, worst, allowed = self._relaxation, self._record.worst, self._allowed
         crossing = relaxation.proof.bound - relaxation.upper_bound
-        if worst and worst.relative <= self._problem.oracles[worst.oracle].tolerance:  # which a resume may have raised
+        if worst and worst.relative <= self._problem.oracles[worst.oracle].tolerance:
             self._note_noise(worst.oracle, worst.relative, worst.amount)
-        elif worst and (worst.amount or crossing) > allowed:
+        elif worst and self.contradiction:
             oracle = self._problem.oracles[worst.oracle]
-            if 0 < worst.amount < SLIGHT * allowed and worst.relative < SLIGHT**2 * oracle.tolerance:
+            is_slight = 0 < worst.amount < SLIGHT * allowed and worst.relative < SLIGHT**2 * oracle.tolerance
+            if is_slight and not worst.is_change:
                 return _too_rough(oracle, worst.amount, allowed)
             raise Contradicted(f"{worst.message} The disagreement is larger than the allowed gap of {allowed:.3g}.")
         if not self._noise or relaxation.incumbent is None or not relaxation.model.is_complete:
@@ -130,6 +132,15 @@ class Consistency:
             if (doubt := min(amount, max(crossing, TYPICAL * relative * terms[index]))) > allowed:
                 return _too_rough(self._problem.oracles[index], doubt, allowed)
         return None
+
+    @property
+    def contradiction(self) -> Contradiction | None:
+        """The worst clash beyond the tolerance, if it may have moved the bound by more than the allowed gap."""
+        relaxation, worst = self._relaxation, self._record.worst
+        if not worst or worst.relative <= self._problem.oracles[worst.oracle].tolerance:  # which a resume may raise
+            return None
+        doubt = worst.amount or abs(relaxation.upper_bound - relaxation.proof.bound)
+        return worst if doubt > self._allowed else None
 
     @property
     def seen_any(self) -> bool:
@@ -174,7 +185,7 @@ class Consistency:
         message = describe(oracle, clash, likely_cause(oracle, clash, witnesses))
         amount = 0.0 if clash.of_set else clash.amount
         if self._record.worst is None or amount > self._record.worst.amount:
-            self._record.worst = Contradiction(oracle.index, clash.relative, amount, message)
+            self._record.worst = Contradiction(oracle.index, clash.relative, amount, message, clash.is_change)
         if clash.relative > FATAL_EXCESS * oracle.tolerance and (clash.of_set or amount > self._allowed):
             raise Contradicted(message)
         matters = clash.of_set or amount * len(self._problem.functions) > NEGLIGIBLE * self._allowed

@@ -40,7 +40,7 @@ class Digits:
         """Half a unit in the last place that each number must have kept. A zero is exact, unless decimals are fixed."""
         if not self.are_few:
             return np.zeros(np.shape(numbers))
-        powers = np.floor(np.log10(abs(numbers)))
+        powers = np.floor(np.log10(abs(numbers) + 1e-300))
         last = np.min([np.maximum(powers, power) + 1 - count for power, count in self._significant.items()], axis=0)
         return np.asarray(10.0**last / 2 * ((numbers != 0) | self._has_fixed_decimals))
 

@@ -117,7 +117,7 @@ class Examiner:
         return {
             "x": x,
             "objective": None if x is None else self.problem.sign * self.relaxation.upper_bound + 0.0,
-            "certified": not self.estimators,
+            "certified": not self.estimators and not self.consistency.contradiction,
             "reach": None if reach is None else float(reach.min()),
             "warnings": list(self._warnings),
         }
@@ -126,6 +126,7 @@ class Examiner:
         return {
             "earlier_upper": self.relaxation.box.earlier_upper,
             "warnings": list(self._warnings),
+            "contradicted": bool(self.consistency.contradiction),
             "clashes": self.consistency.state(),
             "relaxation": self.relaxation.state(),
             "reductions": [reduction.state() for reduction in self.reductions],

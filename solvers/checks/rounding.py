@@ -36,24 +36,24 @@ class Rounding:
     def bounds(self) -> tuple[float, float]:
         below, above = self._widening()
         relaxation = self._relaxation
-        return min(relaxation.reportable_bound, relaxation.upper_bound) - below, relaxation.upper_bound + above
+        return relaxation.reportable_bound - below, relaxation.upper_bound + above
 
     def reserve_gap(self) -> None:
         """Set the widening aside from the allowed gap."""
         self._problem.stop.reserved = sum(self._widening(at_the_end=True))
 
-    def review(self, outcome: Outcome) -> Outcome:
-        """The outcome, unless the digits are what keeps the gap open."""
+    def review(self, outcome: Outcome, gap: float) -> Outcome:
+        """The outcome, unless the digits are what keeps the reported gap open."""
         if outcome.status not in ("optimal", "stalled") or not (rounded := self._rounded()):
             return outcome
-        (low, high), stop = self.bounds(), self._problem.stop
-        if high - low <= stop.gap_asked(self._relaxation.upper_bound):
+        stop = self._problem.stop
+        if gap <= stop.gap_asked(self._relaxation.upper_bound):
             return outcome
-        if outcome.status == "stalled" and not high - low <= NEAR_LIMIT * stop.reserved:
+        if outcome.status == "stalled" and not gap <= NEAR_LIMIT * stop.reserved:
             return outcome
         return Outcome(
             "stalled",
-            f"The gap is {high - low:.3g}, which is as close as the answers allow: oracle "
+            f"The gap is {gap:.3g}, which is as close as the answers allow: oracle "
             f"{self._problem.oracles[rounded[0]].name!r} prints only {self._printings[rounded[0]].digits}. Resume with "
             "a larger gap in `stop`, or submit a new job once it prints all the digits: use `%.17g` in C, "
             "`std::setprecision(17)` in C++, or `digits = NA` in R's jsonlite.",
@@ -77,7 +77,8 @@ class Rounding:
         above = relaxation.model.weights @ self._value_errors(rounded)
         if any(not self._printings[index].prints_cuts for index in rounded):
             above = max(above, below)  # the best point is made of printed members
-        return float(max(below, above)), float(above)
+        # A printed value may lie below the optimum by its error, and the lower bound should not pass it.
+        return float(max(below, above) + above), float(above)
 
     def _cut_errors(self, oracles: list[int], x: Vector) -> Vector:
         cuts, errors = self._relaxation.cuts, np.zeros(self._relaxation.cuts.size)

@@ -42,8 +42,18 @@ def describe(oracle: Oracle, clash: Clash, cause: str = "") -> str:
         what = f"a cut from {cut} removes the point accepted in {point}"
     else:
         what = f"the value and subgradient from {cut} rule out the value from {point}"
+    if clash.is_change:
+        return has_changed(oracle, f"{what}, by {clash.amount:.3g}")
     fact = f"Oracle {oracle.name!r} contradicts itself: {what}, by {clash.amount:.3g}."
     return " ".join(filter(None, [fact, cause, "If its answers are merely approximate, raise its `tolerance`."]))
+
+
+def has_changed(oracle: Oracle, evidence: str) -> str:
+    return (
+        f"Oracle {oracle.name!r} has changed since the job named by `warm_start`: {evidence}. Submit the job without "
+        "`warm_start`, or give the oracle a `version` that changes with its data. If it is merely approximate, raise "
+        "its `tolerance`."
+    )
 
 
 def likely_cause(oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str:

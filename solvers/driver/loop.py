@@ -60,7 +60,7 @@ class Loop:
     def begin_round(self) -> Outcome | None:
         """Choose what to ask next, or say why there is nothing."""
         rng = np.random.default_rng([self._seed, self._iteration])
-        self._questions = self.recheck.questions(rng)
+        self._questions = self.recheck.questions()
         if not self._questions:
             self.rounds.rounding.reserve_gap()
             plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
@@ -69,7 +69,7 @@ class Loop:
             elif plan.status == "optimal" and (questions := self._audit.questions(rng)):
                 self._questions = questions
             else:
-                return self.rounds.rounding.review(plan)
+                return plan
         self._iteration += 1
         return None
 

@@ -113,6 +113,7 @@ class Run:
                 self.outcome = loop.begin_round()
                 self._publish()
                 if self.outcome:
+                    self.outcome = loop.rounds.rounding.review(self.outcome, self._high - self._low)
                     return
             self._dialogue = loop.round()
         calls: Any = [self._replies.pop(number) for number in self._asked] or None

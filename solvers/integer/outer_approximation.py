@@ -97,7 +97,7 @@ class OuterApproximation(Rounds):
 
     def result(self) -> dict[str, Any]:
         has_proof = self._relaxed.proof.bound > -np.inf or self._integral.proof.bound == -np.inf
-        return self._examiner.result() | {"certified": has_proof and not self._uses_tree}
+        return super().result() | ({} if has_proof and not self._uses_tree else {"certified": False})
 
     def state(self) -> dict[str, Any]:
         own = {
@@ -108,7 +108,8 @@ class OuterApproximation(Rounds):
             "any_declined": self._any_declined,
             "uses_tree": self._uses_tree,
         }
-        return self._continuous.state() | {"integer": own}
+        contradicted = bool(self._examiner.consistency.contradiction)  # by this gap, and not the relaxation's
+        return self._continuous.state() | {"integer": own, "contradicted": contradicted}
 
     def restore(self, state: Json) -> None:
         self._continuous.restore(state)

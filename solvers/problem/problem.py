@@ -68,6 +68,7 @@ class Oracle:
     weight: float
     tolerance: float
     batch: int
+    has_version: bool
 
     @classmethod
     def read(cls, index: int, oracle: Json, every_variable: Vector) -> Self:
@@ -82,6 +83,7 @@ class Oracle:
             weight=spec.get("weight", 1.0),
             tolerance=spec.get("tolerance", 1e-6),
             batch=spec.get("batch", 1),
+            has_version="version" in spec,
         )
 
     @property

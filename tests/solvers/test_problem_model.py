@@ -186,7 +186,7 @@ def test_a_warm_start_reuses_cuts_and_points():
     first, cold = Record(), linear([ball(POINT, 1)], COST @ POINT - 3)
     solved(cold, record=first)
     again = Record(inherited=first.journal)
-    assert solved(cold, record=again).progress.oracle_calls == 2  # one point accepted before, and one rejected
+    assert solved(cold, record=again).progress.oracle_calls == 3  # an accepted point, a rejected one, a far one
     assert all(cut["inherited"] for cut in certificate(cold.job(), [], again.snapshot, first.journal)["cuts"])
     narrower = replace(cold.posed(upper=[5, 5, 2.9]), optimum=COST @ POINT - 5**0.5)
     solved(narrower, record=Record(inherited=first.journal))

@@ -133,7 +133,7 @@ def test_a_warm_start_refuses_changed_answers(name):
     for _ in range(2):
         run = drive(case, case.job(), again)
         assert run.outcome.status == "failed" and "without `warm_start`" in run.outcome.message
-        assert run.progress.oracle_calls <= 2 and run.result()["x"] is None
+        assert run.progress.iteration == 1 and run.result()["x"] is None
     assert {(step.lower_bound, step.upper_bound) for step in again.progress} == {(None, None)}
 
 

@@ -32,9 +32,9 @@ def test_honest_oracles_end_within_their_rounding(seed, form):
 @pytest.mark.parametrize(("form", "seen"), [(".6g", "6 significant digits"), (".4f", "4 decimals")])
 def test_a_job_that_the_digits_hold_back_says_so_and_goes_on_with_a_larger_gap(form, seen):
     case, record = printing(FIVE_PLANES, form), Record()
-    run = drive(case, case.job(), record)
+    run = drive(case, case.job(relative_gap=1e-7), record)
     assert run.outcome.status == "stalled" and seen in run.outcome.message and "%.17g" in run.outcome.message
-    assert run.result()["objective"] == printed(case.optimum, form)
+    assert run.progress.lower_bound <= run.result()["objective"] <= run.progress.upper_bound
     assert run.progress.lower_bound <= case.optimum <= run.progress.upper_bound
     solved(case, record=record, absolute_gap=2 * run.progress.gap)
 

@@ -49,7 +49,9 @@ def _flattened_once(region: Region, near: Vector) -> Region | None:
     rows = stack([region.a, sparse.eye_array(n, format="csr"), region.equations])
     low = np.concatenate([np.full(count, -np.inf), region.lower, region.targets])
     high = np.concatenate([region.b, region.upper, region.targets])
-    push = np.concatenate([abs(region.a) @ widths, widths, np.zeros(len(region.targets))])
+    # Beside the whole of a huge box, real room would be too little for the LP to see.
+    steps = np.clip(abs(near) + 1, 1e-6 * widths, widths)
+    push = np.concatenate([abs(region.a) @ steps, steps, np.zeros(len(region.targets))])
     found = deepest((region.lower - widths, region.upper + widths), rows, low, high, push, near)
     if found is None:
         return None

@@ -92,6 +92,7 @@ class HostedRun:
             self._replay(stored, "journal", stored.journal_length),
             orjson.loads(values.read_blocking(redis, stored.job_id, stored.snapshot)) if stored.snapshot else None,
             self._replay(stored, "inherited", stored.inherited_length),
+            clock=time.monotonic,
         )
         self._building_seconds = time.monotonic() - started
 

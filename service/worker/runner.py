@@ -19,12 +19,10 @@ import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
-from cutplane.models import JobRequest
-from cutplane.protocol.signing import secret_warning
 from oracle_clients import BadReply, Forbidden, Interrupted, Unavailable
 from service.fork_server import NoProcess
 from service.settings import DAY, Settings
-from service.store import journal, needs, values
+from service.store import journal, values
 from service.store.calls import milliseconds
 from service.store.errors import LaterRelease, NoSuchJob, Stopped
 from service.store.leases import Lease, out_of_time
@@ -33,6 +31,7 @@ from service.store.writer import Writer
 from service.worker.delivery import Delivery
 from service.worker.dispatcher import Dispatcher
 from service.worker.monitor import Monitor
+from service.worker.outline import Outline, read_outline
 from service.worker.reporter import Reporter
 from service.worker.solver import Solver, SolverFailed
 from service.worker.solver_pool import SolverPool
@@ -45,6 +44,7 @@ log = logging.getLogger(__name__)
 # How long a job that must end waits for its calls in flight or its solver's step, so that its result can count them.
 _LIMIT_GRACE_SECONDS = 0.4
 _FAILURE_GRACE_SECONDS = 1.0
+_POLLS_APART_IN_READINGS = 10  # a parked job reads its request again for each poll, and a large one takes seconds
 
 
 class Order(Enum):
@@ -63,6 +63,7 @@ _STOPPING = frozenset({Order.DRAIN, Order.HAND_OVER, Order.ABANDON})
 class Runner:
     """`run` blocks its thread; `order` and `is_owed_answers` are for any other."""
 
+    _outline: Outline
     _reporter: Reporter
     _on_exit: ExitStack
 
@@ -74,7 +75,6 @@ class Runner:
         self._writer = Writer(redis, lease, settings.replicas)
         self._solver = Solver(solvers, lease.job_id, self._stored_run, self._check_step)
         self._dispatcher: Dispatcher | None = None
-        self._warnings: list[str] = []
         self._writing = threading.Lock()  # during a step or a round, for the writer, the reporter and the solver
         self._journal_bytes = lease.journal_bytes
         self._max_seconds = math.inf
@@ -113,8 +113,12 @@ class Runner:
         log.info("job ended: %s", outcome.message, extra=self._about | {"status": outcome.status})
 
     def _solve(self) -> Outcome:
-        request = self._read_request()
-        self._warnings = _secret_warnings(request)
+        try:
+            self._outline = read_outline(self._redis, self._lease, self._forks)
+        except LaterRelease as lacked:
+            self._write("set_needs", ",".join(lacked.args))
+            raise Stopped from None
+        request = self._outline.request
         self._max_seconds = request.stop.max_seconds or math.inf
         dispatcher = Dispatcher(request, self._lease, self._settings, self._redis, self._forks, self._write)
         self._dispatcher = dispatcher
@@ -137,14 +141,6 @@ class Runner:
                 with self._awaiting_answers(dispatcher):
                     dispatcher.ask(step.queries, self._receive, self._reporter.progress["solver_seconds"])
         raise Stopped
-
-    def _read_request(self) -> JobRequest:
-        body = values.read_blocking(self._redis, self._lease.job_id, self._lease.request)
-        try:
-            return _outline(body) if len(body) <= values.PIECE_BYTES else self._forks.call(_outline, body)
-        except LaterRelease as lacked:  # what was recorded of its needs fell short, so have it wait for these
-            self._write("set_needs", ",".join(lacked.args))
-            raise Stopped from None
 
     @contextmanager
     def _awaiting_answers(self, dispatcher: Dispatcher) -> Iterator[None]:
@@ -185,10 +181,8 @@ class Runner:
             if length < self._reporter.progress["oracle_calls"]:  # the job is deleted, or a failover lost some
                 raise Stopped
             self._reporter.progress["oracle_calls"] = self._writer.calls_relied_on = length
-        snapshot = self._reporter.snapshot
-        return StoredRun(
-            lease.owner.decode(), lease.job_id, lease.request, snapshot, length, lease.inherited_length, self._warnings
-        )
+        stored = (lease.request, self._reporter.snapshot, length, lease.inherited_length)
+        return StoredRun(lease.owner.decode(), lease.job_id, *stored, self._outline.warnings)
 
     def _receive(self, delivery: Delivery) -> None:
         with self._writing:
@@ -220,7 +214,8 @@ class Runner:
             if idle.next_poll and not self._ended and (outcome := self._limit()):  # its tickets are still collected
                 self._ended = True
                 self._reporter.end(outcome)
-        until_poll = max(0.0, idle.next_poll - time.time()) if idle.next_poll else DAY
+        least = _POLLS_APART_IN_READINGS * self._outline.reading_seconds
+        until_poll = max(least, idle.next_poll - time.time()) if idle.next_poll else DAY
         seconds = 0 if idle.has_more_to_ask else min(self._max_seconds - self._reporter.elapsed_seconds, until_poll)
         polling = orjson.dumps(components, option=orjson.OPT_NON_STR_KEYS) if idle.next_poll else b""
         length = self._reporter.progress["oracle_calls"] + idle.calls
@@ -279,7 +274,7 @@ class Runner:
             case Interrupted():
                 return self._limit()
             case RedisError() | NoProcess():  # writes outlast an outage, so nothing is lost by starting over
-                failed = "start a solver process" if isinstance(error, NoProcess) else "read the journal"
+                failed = "start a process" if isinstance(error, NoProcess) else "read the job"
                 log.warning("could not %s: %s", failed, error, extra=self._about)
                 time.sleep(1)
                 return None
@@ -291,18 +286,3 @@ class Runner:
         return Outcome(
             "failed", f"An internal error ({type(error).__name__}), logged by the service. All answers are kept."
         )
-
-
-def _outline(body: bytes) -> JobRequest:
-    """The request without the bulk of its problem, which only the solver reads."""
-    job = orjson.loads(body)
-    needs.require(needs.of(job))
-    return JobRequest.model_validate(job | {"problem": {"dimension": job["problem"]["dimension"]}})
-
-
-def _secret_warnings(request: JobRequest) -> list[str]:
-    return [
-        f"Oracle {name!r}: {warning}"
-        for name, oracle in zip(request.oracle_names, request.oracles, strict=True)
-        if oracle.secret and (warning := secret_warning(oracle.secret))
-    ]

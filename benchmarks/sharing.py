@@ -25,7 +25,7 @@ WAITING_JOBS, PLACES = 1000, 4
 
 
 def dense_cuts(count):
-    return [{"a": a, "b": 100.0} for a in np.random.default_rng(0).normal(size=(count, N))]
+    return [{"a": a, "b": float(N)} for a in np.random.default_rng(0).normal(size=(count, N))]
 
 
 def sparse_cuts(count):

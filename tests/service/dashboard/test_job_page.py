@@ -189,3 +189,13 @@ def test_marks_integer_variables_and_an_uncertified_bound(page, service):
     expect(page.locator(".solution td:first-child")).to_have_text(["width integer", "depth"])
     expect(page.locator(".messages .note")).to_contain_text("continuous relaxation")
     expect(page.locator(".figures .gap dt")).to_have_text("Gap, not certified")
+
+
+def test_says_what_no_worker_supports(page, service):
+    job = solve_function(service, bowl, stop={"max_oracle_calls": 1})
+    with service.redis() as redis:
+        redis.hset(f"cutplane:job:{job['id']}", "needs", "format 99")
+    service.control(job["id"], "resume")
+    show(page, service, job)
+    expect(page.locator(".waiting")).to_contain_text("Waiting for a worker: no running worker supports format 99")
+    service.control(job["id"], "cancel")

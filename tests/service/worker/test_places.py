@@ -1,5 +1,6 @@
 """No key keeps another from a worker, and a job that only polls holds no place. benchmarks/sharing.py has timings."""
 
+import random
 import time
 
 import pytest
@@ -104,3 +105,22 @@ def test_a_reply_that_is_fetched_while_parked_is_checked_against_earlier_ones(se
     with serving(Tickets(in_parts, calls=[2])) as oracle:
         job = service.solve(egg_job(oracle.url, {"kind": "subgradient"}))
     assert job["status"] == "failed" and "as in earlier replies" in job["message"]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_racing_controls_on_jobs_that_park_repeat_no_call(service, seed):
+    rng = random.Random(seed)
+    with serving(first := Tickets(bowl), second := Tickets(bowl, calls=[2, 6])) as oracle:
+        ids = [service.submit(two_bowls(oracle.urls) | {"stop": {"max_oracle_calls": 6}}) for _ in range(2 * PLACES)]
+        for _ in range(60):
+            first.held, second.held = rng.random() < 0.6, rng.random() < 0.6
+            verb = rng.choice(["pause", "resume", "resume"])
+            assert service.api.post(f"/v1/jobs/{rng.choice(ids)}/{verb}").status_code in (200, 409)
+            time.sleep(rng.uniform(0, 0.06))
+        first.held = second.held = False
+        for job_id in ids:
+            service.control(job_id, "resume")
+        for job in map(service.finish, ids):
+            assert job["status"] in ("optimal", "limit_reached")
+            assert sorted(journalled(service, job["id"])) == list(range(1, job["oracle_calls"] + 1))
+    assert repeats(oracle) == []

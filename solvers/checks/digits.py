@@ -37,12 +37,14 @@ class Digits:
         return not self.are_full and max([0, *self._significant.values(), *self._decimals]) >= FEW.start
 
     def error(self, numbers: Vector) -> Vector:
-        """Half a unit in the last place that each number must have kept. A zero is exact, unless decimals are fixed."""
+        """Half a unit in the last place that each number must have kept. Under fixed decimals, a zero errs too."""
         if not self.are_few:
             return np.zeros(np.shape(numbers))
         powers = np.floor(np.log10(abs(numbers) + 1e-300))
         last = np.min([np.maximum(powers, power) + 1 - count for power, count in self._significant.items()], axis=0)
-        return np.asarray(10.0**last / 2 * ((numbers != 0) | self._has_fixed_decimals))
+        if not self._has_fixed_decimals:
+            last = np.where(powers < TINY, powers + 1 - max(self._significant.values()), last)
+        return np.asarray(10.0**last / 2)
 
     def __str__(self) -> str:
         if self._has_fixed_decimals:

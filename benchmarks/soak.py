@@ -12,8 +12,9 @@ import random
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter, defaultdict
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import cycle, islice
 
 import numpy as np
@@ -89,6 +90,7 @@ class WatchedTickets(Tickets):
         return super().poll(ticket)
 
 
+@contextmanager
 def taking(api, witness):
     """The kit's takers, at work on the soak's queue."""
 
@@ -99,7 +101,12 @@ def taking(api, witness):
         return witness.compute(query, 0.15 if call % 10 else 1)  # now and then, long enough for the job to be parked
 
     logging.getLogger("cutplane.kit").setLevel(logging.ERROR)  # it would report every outage
-    return working(api, "soak", taken)
+    with working(api, "soak", taken):
+        try:
+            yield
+        except Exception:
+            traceback.print_exc()  # now, because takers that hold answers stop only once the API has taken them
+            raise
 
 
 def await_calls(witness, count):
@@ -136,7 +143,9 @@ def main():
     limits = {"max_reply_bytes": 2**20, "max_job_memory_bytes": JOB_MEMORY_BYTES, "replicas": options.replicas}
     with (
         tempfile.TemporaryDirectory() as directory,
-        SentinelRedis(directory, sentinels=3) if options.sentinel else ReplicatedRedis(directory) as redis,
+        SentinelRedis(directory, sentinels=3, down_after_ms=1000)
+        if options.sentinel
+        else ReplicatedRedis(directory) as redis,
         Service(directory, workers=0, redis_url=redis.url, replicas=options.replicas) as api,
         Workers(directory, redis.url, workers=2, lease_seconds=LEASE, park_seconds=0.5, **limits) as team,
         serving(witness := Witness(redis.url), tickets := WatchedTickets(witness), accept) as oracle,

@@ -7,7 +7,7 @@ from pathlib import Path
 import redis
 
 from tests.support.programs import require
-from tests.support.service import RedisServer, eventually, free_port
+from tests.support.service import PATIENCE, RedisServer, eventually, free_port
 
 
 class ReplicatedRedis:
@@ -68,17 +68,17 @@ def _is_in_step(replica):
 
 
 class SentinelRedis:
-    """A primary, one replica, and real Sentinels that watch them. Keywords configure the two servers."""
+    """A primary, one replica, and real Sentinels that watch them."""
 
     NAME = "jobs"
 
-    def __init__(self, directory, sentinels=1, **configuration):
-        self._directory, self._count, self._configuration = Path(directory), sentinels, configuration
+    def __init__(self, directory, sentinels=1, down_after_ms=2000):
+        self._directory, self._count, self._down_after_ms = Path(directory), sentinels, down_after_ms
         self._program, self._processes = require("redis-server"), ExitStack()
 
     def __enter__(self):
         with self._processes as processes:
-            options = {"repl_diskless_sync_delay": 0, **self._configuration}
+            options = {"repl_diskless_sync_delay": 0}
             self.primary, self.replica = [
                 processes.enter_context(RedisServer(self._directory / f"redis-{number}", self._program, **options))
                 for number in range(2)
@@ -100,13 +100,19 @@ class SentinelRedis:
         self.primary.client.client_kill_filter(_type="replica")
 
     def ask_for_failover(self):
-        """As an operator does. The old primary goes on taking writes."""
+        """As an operator does, and again if Sentinel gives up. The old primary goes on taking writes."""
+        old, sentinel = self.primary, self.sentinels[0].client
 
-        def is_begun():
-            with suppress(redis.ResponseError):  # until the Sentinel has heard from the replica lately
-                return self.sentinels[0].client.sentinel_failover(self.NAME)
+        def is_promoted():
+            if (named := self._named_primary()) is old:
+                with suppress(redis.ResponseError):  # until the Sentinel has heard from the replica lately
+                    sentinel.sentinel_failover(self.NAME)
+            return named not in (None, old)
 
-        eventually(is_begun)
+        # Sentinel won't promote a replica that has been cut off for ten times this long.
+        sentinel.sentinel_set(self.NAME, "down-after-milliseconds", 1000 * PATIENCE)
+        eventually(is_promoted)
+        sentinel.sentinel_set(self.NAME, "down-after-milliseconds", self._down_after_ms)
 
     def await_promotion(self, old):
         eventually(lambda: self._named_primary() not in (None, old))
@@ -141,7 +147,7 @@ class SentinelRedis:
         folder.mkdir()
         (folder / "sentinel.conf").write_text(
             f"sentinel monitor {self.NAME} 127.0.0.1 {self.primary.port} {self._count // 2 + 1}\n"
-            f"sentinel down-after-milliseconds {self.NAME} 1000\n"
+            f"sentinel down-after-milliseconds {self.NAME} {self._down_after_ms}\n"
             f"sentinel failover-timeout {self.NAME} 3000\n"
         )
         return _Sentinel(folder, self._program)
@@ -149,5 +155,5 @@ class SentinelRedis:
 
 class _Sentinel(RedisServer):
     def __init__(self, folder, program):
-        super().__init__(folder, program, appendonly="no")
+        super().__init__(folder, program, appendonly="no", logfile="sentinel.log")
         self._command[1:1] = [folder / "sentinel.conf", "--sentinel"]

@@ -15,7 +15,7 @@ from cutplane.adapters.linking import link
 from cutplane.adapters.mixed_integer import Found, minimise
 from cutplane.adapters.problems import Master
 from cutplane.adapters.program import Linked, Program
-from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_moderate, scaled
+from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_balanced, is_moderate, scaled
 from cutplane.adapters.versions import version_of
 from cutplane.errors import Declined
 from cutplane.kit import LocalOracle
@@ -175,7 +175,7 @@ class _BestSolution:
 def _units(program: Program, matrix: Matrix) -> Units:
     sides, bounds = [program.row_lower, program.row_upper], [program.lower, program.upper]
     units = Units(np.ones(matrix.shape[0]), np.ones(matrix.shape[1]))
-    if is_moderate(matrix.data) and not has_small(np.concatenate([*sides, *bounds])):
+    if is_balanced(matrix) and not has_small(np.concatenate([*sides, *bounds])):
         return units
     real = ~program.integer
     rows, units.columns[real] = Balance(matrix[:, real]).units(matrix[:, ~real], sides, [each[real] for each in bounds])

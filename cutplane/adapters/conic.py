@@ -36,8 +36,8 @@ _SOLVED, _INFEASIBLE, _UNBOUNDED = ("Solved", "AlmostSolved"), "PrimalInfeasible
 _INFINITE_SLOPE = 1e-5
 # The share of its size by which an answer's residuals may move its value: a job's default tolerance.
 _LARGEST_ERROR = 1e-6
-# Terms this large may cancel, as in x² − 2000x + 1e6. So such a program is solved again, around its first solution.
-_LARGE_TERMS = 1e3
+# A solution is refined if its terms are this many times its value, or so large that they may cancel in the job's sum.
+_CANCELLATION, _LARGE_TERMS = 100, 1e3
 
 
 class _Attempt(NamedTuple):
@@ -65,9 +65,12 @@ class _Answer(NamedTuple):
 class ConicSolver:
     """For one subproblem."""
 
-    def __init__(self, sub: Subproblem, options: dict[str, Any], *, huge_bounds_last: bool = True) -> None:
+    def __init__(
+        self, sub: Subproblem, options: dict[str, Any], cost_unit: float = 1.0, *, huge_bounds_last: bool = True
+    ) -> None:
+        """`cost_unit` is what a cost of 1 here is in the job."""
         self._clarabel = require("clarabel", "solving a quadratic or conic subproblem")
-        self._sub, self._options = sub, options
+        self._sub, self._options, self._cost_unit = sub, options, cost_unit
         dimension, size = sub.T.shape[1], len(sub.q)
         equations, inequalities = _linear_rows(sub)
         is_huge = (inequalities.side >= HUGE) & huge_bounds_last
@@ -94,7 +97,7 @@ class ConicSolver:
             found = self._solve(x)
             if isinstance(found, Cut) or (self._huge.matrix @ np.r_[x, found.y] <= self._huge.side).all():
                 return found
-        return ConicSolver(self._sub, self._options, huge_bounds_last=False).solve(x)
+        return ConicSolver(self._sub, self._options, self._cost_unit, huge_bounds_last=False).solve(x)
 
     def _solve(self, x: Array) -> Linearisation | Cut:
         linked = x[self._linked]
@@ -113,7 +116,7 @@ class ConicSolver:
                 return self._feasibility_cut(x, distance)
             answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[1:])
             if answer.status not in _SOLVED:
-                return self._forgiving(x, max(distance.value, 0.0) + rounding)
+                return self._forgiving(x, max(distance.value, 0.0) + rounding, distance.v[: len(self._cost)])
         return self._linearisation(x, answer.value, -answer.duals, answer.v)
 
     def _distance(self, linked: Array) -> _Answer:
@@ -131,19 +134,21 @@ class ConicSolver:
         a[self._linked] = np.where(np.abs(below - above) > _TARGET, below - above, 0.0)
         return Cut(a, float(a @ x - (1 - _LARGEST_ERROR) * distance.value))
 
-    def _forgiving(self, x: Array, margin: float) -> Linearisation:
+    def _forgiving(self, x: Array, margin: float, nearest: Array) -> Linearisation:
         """x is on the domain's boundary, to within the solver's accuracy, so let u move a little from it."""
         linked = x[self._linked]
         matrix = sparse().vstack([self._copy, -self._copy])
         box = _nonnegative(matrix, np.r_[linked, -linked] + margin)
-        answer = self._run(self._hessian, self._cost, box)
+        # The quadratic cost's own slope would draw u further than it needs to go, so it is taken off and put back.
+        slope = (self._hessian @ nearest)[: len(linked)]
+        answer = self._run(self._hessian, self._cost - slope @ self._copy, box)
         if answer.status == _UNBOUNDED:
             raise unbounded()
         above, below = _checked(answer).duals.reshape(2, -1)
-        gain = margin * answer.duals.sum()
-        if gain > _INFINITE_SLOPE * _size(answer.value, self._cost, answer.v):
+        value, gain = answer.value + slope @ linked, margin * answer.duals.sum()
+        if gain > _INFINITE_SLOPE * _size(value, self._cost, answer.v):
             raise Declined("x is on the boundary of its domain, where its value or its slope is infinite")
-        return self._linearisation(x, answer.value + gain, below - above, answer.v)
+        return self._linearisation(x, value + gain, slope + below - above, answer.v)
 
     def _linearisation(self, x: Array, value: float, linked_slope: Array, v: Array) -> Linearisation:
         slope = self._sub.linking_cost.copy()
@@ -158,31 +163,49 @@ class ConicSolver:
         matrix, side = sparse().vstack([own, rows.matrix], format="csc"), np.r_[self._side, rows.side]
         cones = [*self._cones, getattr(self._clarabel, rows.type)(*rows.arguments)]
 
-        def solved_around(origin: Array, rescaled: bool, settings: dict[str, Any]) -> _Answer:
-            """The step from the origin is measured in units of `length`, and the objective in units of length·price."""
-            slope, room = cost + hessian @ origin, side - matrix @ origin
+        triangle = sparse().triu(hessian, format="csc")
+
+        def solved(slope: Array, room: Array, rescaled: bool, settings: dict[str, Any]) -> _Answer:
+            # v is measured in units of `length`, and the objective in units of length·price.
             length, price = _units(hessian, slope, room) if rescaled else (1.0, 1.0)
-            objective = upper_triangle * (length / price), slope / price
+            objective = triangle * (length / price), slope / price
             solver = self._clarabel.DefaultSolver(*objective, matrix, room / length, cones, self._settings(settings))
             found = solver.solve()
-            status, value = str(found.status), length * price * found.obj_val_dual + (cost + slope) @ origin / 2
-            step, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
+            status, value = str(found.status), length * price * found.obj_val_dual
+            v, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
             if status in _SOLVED:
                 # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
-                error = np.abs(hessian @ step + slope + duals @ matrix) @ np.abs(step)
-                error += np.abs(matrix @ step + slacks - room) @ np.abs(duals)
-                status = status if error <= _LARGEST_ERROR * _size(value, slope, step) else "Inaccurate"
-            return _Answer(status, value, origin + step, duals[len(self._side) :])
+                error = np.abs(hessian @ v + slope + duals @ matrix) @ np.abs(v)
+                error += np.abs(matrix @ v + slacks - room) @ np.abs(duals)
+                status = status if error <= _LARGEST_ERROR * _size(value, slope, v) else "Inaccurate"
+            return _Answer(status, value, v, duals[len(self._side) :])
 
-        upper_triangle = sparse().triu(hessian, format="csc")
-        for attempt in attempts:
-            answer = solved_around(np.zeros(len(cost)), *attempt)
-            if answer.status in _SOLVED and hessian.nnz and _size(answer.value, cost, answer.v) > _LARGE_TERMS:
-                closer = solved_around(answer.v, *attempt)
-                answer = closer if closer.status in _SOLVED else answer
-            if answer.status in _SOLVED:
-                break
-        return answer
+        def first_solved(slope: Array, room: Array, attempts: Sequence[_Attempt]) -> _Answer:
+            for attempt in attempts:
+                if (answer := solved(slope, room, *attempt)).status in _SOLVED:
+                    break
+            return answer
+
+        first = first_solved(cost, side, attempts)
+        fixed = len(rows.side) if rows.type == "ZeroConeT" else 0
+        if first.status not in _SOLVED or not self._needs_refining(first, hessian, cost, is_fixed=fixed > 0):
+            return first
+        # Solve for the step from that solution. If u is fixed, its slope would only magnify the residuals.
+        origin = np.r_[rows.side[:fixed], first.v[fixed:]]
+        slope = cost + hessian @ origin
+        step = first_solved(np.r_[np.zeros(fixed), slope[fixed:]], side - matrix @ origin, _ATTEMPTS)
+        step.duals[:fixed] -= slope[:fixed]
+        whole = step._replace(value=step.value + (cost + slope) @ origin / 2, v=origin + step.v)
+        # With u fixed, a failure shows that x is just outside the domain, which the first solve was too coarse to see.
+        return whole if step.status in _SOLVED or fixed else first
+
+    def _needs_refining(self, answer: _Answer, hessian: Matrix, cost: Array, *, is_fixed: bool) -> bool:
+        """Clarabel's error is in proportion to the terms, which may cancel: in x² − 2000x + 1e6, or in a distance."""
+        if not hessian.nnz:
+            return not is_fixed and bool(np.abs(answer.v).max() > _CANCELLATION)
+        terms = max(abs(answer.value), float(np.abs(cost) @ np.abs(answer.v)))
+        value = answer.value + self._sub.constant / self._scale
+        return terms > _CANCELLATION * abs(value) or terms * self._scale * self._cost_unit > _LARGE_TERMS
 
     def _settings(self, attempt: dict[str, Any]) -> Any:
         settings = self._clarabel.DefaultSettings()

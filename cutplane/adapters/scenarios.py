@@ -95,12 +95,13 @@ class Scenarios:
 
     def _solver(self, subproblem: Subproblem) -> Callable[[Array], Linearisation | Cut]:
         if subproblem not in self._solvers:
-            rescaled = self._rescaler.rescaled(subproblem)
             if subproblem.hessian is None:
+                rescaled = self._rescaler.linear(subproblem)
                 solve = partial(self._linear_solver.solve, rescaled.subproblem)
             else:
-                solve = partial(ConicSolver(rescaled.subproblem, self.options).solve)
-            self._solvers[subproblem] = lambda x: rescaled.in_given_units(solve(x))
+                rescaled = self._rescaler.conic(subproblem)
+                solve = partial(ConicSolver(rescaled.subproblem, self.options, rescaled.cost_unit).solve)
+            self._solvers[subproblem] = partial(rescaled.solved_by, solve)
         return self._solvers[subproblem]
 
     @cached_property

@@ -11,7 +11,7 @@ of W, which is chosen to suit that part's sides and bounds. Every unit is a powe
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +20,9 @@ from cutplane.adapters.arrays import Array, Indices, Matrix, sparse
 from cutplane.adapters.errors import require
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
 
-# A model whose numbers lie between these keeps its own units.
+# A model keeps its own units if its numbers lie between these, and each row's and column's largest between the next.
 _SMALL, _LARGE = 1e-4, 1e4
+_LARGEST_ENTRIES = 1e-2, 1e3
 # A side of this size may only stand for no limit, and one that is this share of its row's entries may be rounding.
 _HUGE, _LEAST_SIDE = 1e9, 1e-10
 # So may an entry or a cost that is this share of another.
@@ -46,8 +47,7 @@ class Balance:
         ends = entries.row, rows + entries.col
         graph = sparse().coo_array((np.ones(entries.nnz), ends), shape=(rows + columns,) * 2)
         self._part_of = require("scipy.sparse.csgraph", "reading a model").connected_components(graph, False)[1]
-        logs = np.zeros(rows + columns) if is_moderate(entries.data) else _fit(ends, entries.data, rows + columns)
-        self._units = 2.0 ** np.round(logs)
+        self._units = 2.0 ** np.round(_fit(ends, entries.data, rows + columns))
         self.matrix = scaled(matrix, Units(*np.split(self._units, [rows])))
         self._least_entry = np.full(rows, np.inf)
         np.minimum.at(self._least_entry, entries.row, np.abs(entries.data))
@@ -62,9 +62,9 @@ class Balance:
         amounts = np.abs(np.concatenate([entries.data, *sides, *bounds]))
         floors = _LEAST_SIDE * np.r_[least_entry, np.ones(len(columns))][nodes]
         floors[: entries.nnz] = _ROUNDING * np.nan_to_num(self._least_entry[entries.row], posinf=0.0)
-        counts = np.isfinite(amounts) & (amounts > floors)
+        counts = (floors < amounts) & (amounts < _HUGE)
+        counts[: entries.nnz] |= amounts[: entries.nnz] >= _HUGE
         parts = self._part_of[nodes]
-        counts &= (amounts < _HUGE) | ~np.isin(parts, parts[counts & (amounts < _HUGE)])
         factors = _units_by_group((amounts / self._units[nodes])[counts], parts[counts], len(self._units))
         return Units(*np.split(self._units * factors[self._part_of], [self._rows]))
 
@@ -104,67 +104,105 @@ def is_moderate(numbers: Array) -> bool:
     return not (has_small(numbers) or (np.abs(numbers) > _LARGE).any())
 
 
+def is_balanced(matrix: Matrix) -> bool:
+    entries = matrix.tocoo()
+    largest = np.zeros(sum(matrix.shape))
+    np.maximum.at(largest, np.r_[entries.row, matrix.shape[0] + entries.col], np.tile(np.abs(entries.data), 2))
+    low, high = _LARGEST_ENTRIES
+    return is_moderate(entries.data) and bool(((largest == 0) | (low <= largest) & (largest <= high)).all())
+
+
 def has_small(numbers: Array) -> bool:
     return bool(((np.abs(numbers) < _SMALL) & (numbers != 0)).any())
 
 
 def scaled(matrix: Matrix, units: Units) -> Matrix:
-    return (
-        (sparse().diags_array(1 / units.rows) @ matrix @ sparse().diags_array(units.columns)).tocsc().sorted_indices()
-    )
+    new = matrix.tocsc(copy=True)
+    new.data *= np.repeat(units.columns, np.diff(new.indptr)) / units.rows[new.indices]
+    return new
 
 
 class Rescaled(NamedTuple):
-    """A subproblem in other units. x keeps its own."""
+    """A subproblem in other units."""
 
     subproblem: Subproblem
+    x_units: Array | float = 1.0
     y_units: Array | float = 1.0
     cost_unit: float = 1.0
 
-    def in_given_units(self, found: Linearisation | Cut) -> Linearisation | Cut:
+    def solved_by(self, solve: Callable[[Array], Linearisation | Cut], x: Array) -> Linearisation | Cut:
+        """x and the result are in the units that were given."""
+        found = solve(x / self.x_units)
         if isinstance(found, Cut):
-            return found
-        return Linearisation(self.cost_unit * found.value, self.cost_unit * found.slope, self.y_units * found.y)
+            return Cut(found.a / self.x_units, found.b)
+        slope = found.slope * (self.cost_unit / self.x_units)
+        return Linearisation(self.cost_unit * found.value, slope, self.y_units * found.y)
 
 
 class Rescaler:
+    """For subproblems that may share their matrices."""
+
     def __init__(self) -> None:
-        self._balances: dict[int, tuple[Matrix, Balance]] = {}
+        self._is_balanced: dict[int, bool] = {}
+        self._balances: dict[int, Balance] = {}
 
-    def rescaled(self, sub: Subproblem) -> Rescaled:
-        dimension, count = sub.T.shape[1], len(sub.row_lower)
-        others = [sub.T.data, sub.q, sub.row_lower, sub.row_upper, sub.lower, sub.upper]
-        entries = [sub.W.data, *(cone.matrix.data for cone in sub.cones)]
-        if is_moderate(np.concatenate(entries)) and not has_small(np.concatenate(others)):
+    def linear(self, sub: Subproblem) -> Rescaled:
+        """To HiGHS, x is only a part of the sides."""
+        key = id(sub.W)
+        if key not in self._is_balanced:
+            self._is_balanced[key] = is_balanced(sub.W)
+        if self._is_balanced[key] and not _has_small_data(sub):
             return Rescaled(sub)
+        if key not in self._balances:
+            self._balances[key] = Balance(sub.W)
+        units = self._balances[key].units(sub.T, [sub.row_lower, sub.row_upper], [sub.lower, sub.upper])
+        rescaled = _in_units(sub, units.rows, np.r_[np.ones(sub.T.shape[1]), units.columns])
+        rescaled.subproblem.W = self._balances[key].matrix
+        return rescaled
 
-        # All the rows of a cone must have one unit, so it counts as one row.
-        cones = [abs(cone.matrix).max(axis=0).reshape(1, -1).tocsc() for cone in sub.cones]
-        cone_sides = [np.abs(cone.side).max() for cone in sub.cones]
-        T = sparse().vstack([sub.T, *(cone[:, :dimension] for cone in cones)])
-        W = sparse().vstack([sub.W, *(cone[:, dimension:] for cone in cones)]) if cones else sub.W
-        if id(W) not in self._balances:
-            self._balances[id(W)] = W, Balance(W)
-        _, balance = self._balances[id(W)]
-        sides = [np.r_[side, cone_sides] for side in (sub.row_lower, sub.row_upper)]
-        rows, columns = balance.units(T, sides, [sub.lower, sub.upper])
-        # A row with no y is judged as it was given.
-        rows, cone_units = np.where(sub.has_y, rows[:count], 1.0), rows[count:]
+    def conic(self, sub: Subproblem) -> Rescaled:
+        """To Clarabel, x is a variable. All the rows of a cone must have one unit, so it counts as one row."""
+        hessian: Matrix = sub.hessian
+        cones = [abs(cone.matrix).max(axis=0).reshape(1, -1) for cone in sub.cones]
+        matrix = sparse().vstack([sparse().hstack([sub.T, sub.W]), *cones], format="csc")
+        if is_balanced(matrix) and not _has_small_data(sub):
+            return Rescaled(sub)
+        cone_sides, none = [np.abs(cone.side).max() for cone in sub.cones], np.zeros(sub.T.shape[1])
+        curvature = hessian.diagonal()
+        least_at = np.divide(np.r_[none, sub.q], curvature, out=np.zeros(len(curvature)), where=curvature > 0)
+        # The quadratic cost is like one more cone, with no side.
+        matrix = sparse().vstack([matrix, sparse().csc_array([np.sqrt(curvature)])], format="csc")
+        rows, columns = Balance(matrix).units(
+            matrix[:, :0],
+            [np.r_[side, cone_sides, 0] for side in (sub.row_lower, sub.row_upper)],
+            [np.r_[none, sub.lower], np.r_[none, sub.upper], least_at],
+        )
+        return _in_units(sub, rows[:-1], columns)
 
-        new, both = copy.copy(sub), np.r_[np.ones(dimension), columns]
-        new.T = scaled(sub.T, Units(rows, both[:dimension]))
-        new.W = balance.matrix[:count] if cones else balance.matrix
-        new.row_lower, new.row_upper = sub.row_lower / rows, sub.row_upper / rows
-        new.lower, new.upper = sub.lower / columns, sub.upper / columns
-        new.cones = [
-            cone._replace(matrix=cone.matrix.multiply(both / unit).tocsr(), side=cone.side / unit)
-            for cone, unit in zip(sub.cones, cone_units, strict=True)
-        ]
-        if sub.hessian is None:
-            price = cost_unit(sub.q * columns)
-        else:
-            hessian = scaled(sub.hessian, Units(1 / both, both))
-            price = cost_unit(np.r_[sub.q * columns, hessian.diagonal()[dimension:]])
-            new.hessian = hessian.tocsr() / price
-        new.q, new.linking_cost, new.constant = sub.q * columns / price, sub.linking_cost / price, sub.constant / price
-        return Rescaled(new, columns, price)
+
+def _has_small_data(sub: Subproblem) -> bool:
+    return has_small(np.concatenate([sub.T.data, sub.q, sub.row_lower, sub.row_upper, sub.lower, sub.upper]))
+
+
+def _in_units(sub: Subproblem, rows: Array, columns: Array) -> Rescaled:
+    """`rows` ends with the cones' units, and `columns` begins with those of x."""
+    rows, cone_units = np.split(rows, [len(sub.row_lower)])
+    x_units, y_units = np.split(columns, [sub.T.shape[1]])
+    new = copy.copy(sub)
+    rows = np.where(sub.has_y, rows, 1.0)
+    new.T, new.W = scaled(sub.T, Units(rows, x_units)), scaled(sub.W, Units(rows, y_units))
+    new.row_lower, new.row_upper = sub.row_lower / rows, sub.row_upper / rows
+    new.lower, new.upper = sub.lower / y_units, sub.upper / y_units
+    new.cones = [
+        cone._replace(matrix=cone.matrix.multiply(columns / unit).tocsr(), side=cone.side / unit)
+        for cone, unit in zip(sub.cones, cone_units, strict=True)
+    ]
+    if sub.hessian is None:
+        price = cost_unit(sub.q * y_units)
+    else:
+        hessian = scaled(sub.hessian, Units(1 / columns, columns))
+        price = cost_unit(np.r_[sub.q * y_units, hessian.diagonal()])
+        new.hessian = hessian.tocsr() / price
+    new.q, new.linking_cost = sub.q * y_units / price, sub.linking_cost * x_units / price
+    new.constant = sub.constant / price
+    return Rescaled(new, x_units, y_units, price)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -65,13 +66,13 @@ def pricing(
     """
     master = Master(problem)
     linked = link(master, model, linking)
-    _check_objective(master, linked)
+    program = replace(linked.program, cost=_problems_cost(master, linked))
     order = np.argsort(linked.places)
-    function = _BestSolution(linked.program, linked.columns[order], name, dict(options or {}))
+    function = _BestSolution(program, linked.columns[order], name, dict(options or {}))
     return Pricing(function, linked.places[order].tolist(), master.names, processes)
 
 
-def _check_objective(master: Master, linked: Linked) -> None:
+def _problems_cost(master: Master, linked: Linked) -> Array:
     """The job's directions take the place of the model's objective, so a cost that only it has would be lost."""
     program, columns, places, _ = linked
     if not program.is_linear:
@@ -83,6 +84,7 @@ def _check_objective(master: Master, linked: Linked) -> None:
             f"the pricing model gives {program.name_of(column)} a cost that the problem does not. Only the problem's "
             "objective counts: put the cost there, or remove the model's objective"
         )
+    return counted
 
 
 class _BestSolution:
@@ -105,8 +107,10 @@ class _BestSolution:
     @property
     def version(self) -> str:
         """The names count, since the tags hold them; but not the numbers in those that cvxpy makes up."""
-        names = [re.sub(r"^(var|param)\d+", "", name) for name in self._program.names]
-        return version_of(self._feasible_set, self._units, self._program.integer, self._columns, names)
+        program = self._program
+        names = [re.sub(r"^(var|param)\d+", "", name) for name in program.names]
+        limits = program.row_lower, program.row_upper, program.lower, program.upper
+        return version_of(program.matrix, limits, program.integer, self._columns, names)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""
@@ -178,5 +182,6 @@ def _units(program: Program, matrix: Matrix) -> Units:
     if is_balanced(matrix) and not has_small(np.concatenate([*sides, *bounds])):
         return units
     real = ~program.integer
-    rows, units.columns[real] = Balance(matrix[:, real]).units(matrix[:, ~real], sides, [each[real] for each in bounds])
+    balance = Balance(matrix[:, real], matrix[:, ~real], program.cost[real], *(each[real] for each in bounds))
+    rows, units.columns[real] = balance.units(sides)
     return units._replace(rows=rows)

@@ -30,8 +30,8 @@ from cutplane.adapters.highs import (
 # HiGHS's own gap, 1e-4, would keep a job from closing its default of 1e-6.
 _OPTIONS = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_improving_solution_save": True, "time_limit": 600.0}
 _FEASIBLE = 2  # HiGHS's code for the status of a solution
-# A row may be off by HiGHS's tolerance, and by this share of its terms.
-_TOLERANCE, _ROUNDING = 1e-6, 1e-12
+# A row may be off by HiGHS's tolerance, and by a share of its terms: a lesser one for those that may hold a big M.
+_TOLERANCE, _ROUNDING, _ROUNDING_OF_WHOLE = 1e-6, 1e-12, 1e-15
 # Rounding that adds less than this share of the cost's terms has not changed the solution.
 _SAME_COST = 1e-8
 _BIG_M = 1e4
@@ -133,7 +133,8 @@ class _Search:
     def _holds(self, y: Array) -> bool:
         program = self._program
         tolerance = max(_TOLERANCE, self._options.get("mip_feasibility_tolerance", 0.0))
-        activity, allowed = program.matrix @ y, tolerance + _ROUNDING * (abs(program.matrix) @ np.abs(y))
+        terms = np.where(self._integer, _ROUNDING_OF_WHOLE, _ROUNDING) * np.abs(y)
+        activity, allowed = program.matrix @ y, tolerance + abs(program.matrix) @ terms
         in_rows = (program.row_lower - allowed <= activity) & (activity <= program.row_upper + allowed)
         return bool(in_rows.all() and ((program.lower - tolerance <= y) & (y <= program.upper + tolerance)).all())
 

@@ -14,8 +14,8 @@ from cutplane.adapters.arrays import Array, compact
 from cutplane.adapters.conic import ConicSolver
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.linear import LinearSolver
+from cutplane.adapters.rescaling import Rescaler
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
-from cutplane.adapters.units import Rescaler
 from cutplane.errors import CutplaneError, Declined
 from cutplane.kit import LocalOracle
 from cutplane.kit.processes import OracleProcess

@@ -41,7 +41,7 @@ class Subproblem:
     """Optimise q·y + linking_cost·x + constant over y, with row_lower ≤ T x + W y ≤ row_upper and lower ≤ y ≤ upper.
 
     T has a column for each of the job's variables. The matrices may be dense or scipy sparse, and one number stands
-    for a whole vector. Subproblems that are given the same `csc_array` share it, which saves memory and time.
+    for a whole vector.
     """
 
     # Only a model that is not linear has these, over x and y end to end. The Hessian is that of the minimisation.

@@ -5,30 +5,31 @@ that has y in bytes and a row in gigabytes is solved with row i in units of r[i]
 
     W'[i, j] = W[i, j]·c[j] / r[i]      side' = side / r      bound' = bound / c      cost' = cost·c
 
-First r and c minimise Σ |log|W'[i, j]||. That is Curtis and Reid's scaling with absolute values for their squares, so
-that an entry which is only rounding, such as cos(π/2), moves nothing. It leaves one factor free in each connected part
-of W, which is chosen to suit that part's sides and bounds. Every unit is a power of two, so nothing is rounded.
+An entry is *weak* if it is small beside both its row and its column. It may be only rounding, such as cos(π/2), so it
+has no say at first: r and c minimise Σ |log|W'[i, j]|| over the others, which is Curtis and Reid's scaling with
+absolute values for squares. That leaves one factor free in each connected part, which is chosen to suit its sides and
+bounds, or else its weak entries. Every unit is a power of two, so nothing is rounded.
 """
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Array, Indices, Matrix, sparse
 from cutplane.adapters.errors import require
-from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
 
 # A model keeps its own units if its numbers lie between these, and each row's and column's largest between the next.
 _SMALL, _LARGE = 1e-4, 1e4
 _LARGEST_ENTRIES = 1e-2, 1e3
-# A side of this size may only stand for no limit, and one that is this share of its row's entries may be rounding.
+_WEAK = 1e-5
+# A side of this size may only stand for no limit. One that is this share of its row's entries may be rounding.
 _HUGE, _LEAST_SIDE = 1e9, 1e-10
-# So may an entry or a cost that is this share of another.
-_ROUNDING = 1e-14
-# For the sake of the smallest of some numbers, their median is magnified up to this.
-_LARGEST_MEDIAN = 1e5
+# A row with no number above this is taken for rounding altogether, as it is by any solver.
+_ROUNDING = 1e-13
+# For the sake of the least of some numbers, the largest is magnified up to this.
+_MOST_MAGNIFIED = 1e6
 _REWEIGHTINGS = 6
 _PULL_TO_OWN_UNITS = 1e-6
 
@@ -39,34 +40,57 @@ class Units(NamedTuple):
 
 
 class Balance:
-    """What can be chosen from a matrix alone, so that subproblems which share one need it only once."""
+    """What can be chosen without the sides, so that scenarios which differ only in those need it only once.
 
-    def __init__(self, matrix: Matrix) -> None:
-        entries, (rows, columns) = matrix.tocoo(), matrix.shape
-        self._rows = rows
-        ends = entries.row, rows + entries.col
-        graph = sparse().coo_array((np.ones(entries.nnz), ends), shape=(rows + columns,) * 2)
+    `others` holds the same rows' entries for variables whose units are given, which act as sides do.
+    """
+
+    def __init__(self, matrix: Matrix, others: Matrix, cost: Array, lower: Array, upper: Array) -> None:
+        self._entries, self._others = entries, others = matrix.tocoo(), others.tocoo()
+        self._cost, self._bounds = np.abs(cost), [lower, upper]
+        (rows, columns), sizes = matrix.shape, np.abs(entries.data)
+        self._in_row = np.maximum(_largest(sizes, entries.row, rows), _largest(np.abs(others.data), others.row, rows))
+        in_column = np.maximum(_largest(sizes, entries.col, columns), self._cost)
+        counts_from = np.maximum(_WEAK * self._in_row, _ROUNDING)[entries.row]
+        can_count = sizes * np.maximum(np.abs(lower), np.abs(upper))[entries.col] >= counts_from
+        strong = (sizes >= counts_from) | (sizes >= _WEAK * in_column[entries.col]) & can_count
+
+        ends = entries.row[strong], rows + entries.col[strong]
+        graph = sparse().coo_array((sizes[strong], ends), shape=(rows + columns,) * 2) != 0
         self._part_of = require("scipy.sparse.csgraph", "reading a model").connected_components(graph, False)[1]
-        self._units = 2.0 ** np.round(_fit(ends, entries.data, rows + columns))
-        self.matrix = scaled(matrix, Units(*np.split(self._units, [rows])))
-        self._least_entry = np.full(rows, np.inf)
-        np.minimum.at(self._least_entry, entries.row, np.abs(entries.data))
+        self._fitted = np.exp2(np.round(_fit(ends, sizes[strong], rows + columns)))
 
-    def units(self, others: Matrix, sides: Sequence[Array], bounds: Sequence[Array]) -> Units:
-        """`others` holds the same rows' entries for variables whose units are given, which act as sides do."""
-        entries = others.tocoo()
-        least_entry = self._least_entry.copy()
-        np.minimum.at(least_entry, entries.row, np.abs(entries.data))
-        rows, columns = np.split(np.arange(len(self._units)), [self._rows])
-        nodes = np.concatenate([entries.row, *[rows] * len(sides), *[columns] * len(bounds)])
-        amounts = np.abs(np.concatenate([entries.data, *sides, *bounds]))
-        floors = _LEAST_SIDE * np.r_[least_entry, np.ones(len(columns))][nodes]
-        floors[: entries.nnz] = _ROUNDING * np.nan_to_num(self._least_entry[entries.row], posinf=0.0)
-        counts = (floors < amounts) & (amounts < _HUGE)
-        counts[: entries.nnz] |= amounts[: entries.nnz] >= _HUGE
-        parts = self._part_of[nodes]
-        factors = _units_by_group((amounts / self._units[nodes])[counts], parts[counts], len(self._units))
-        return Units(*np.split(self._units * factors[self._part_of], [self._rows]))
+    def units(self, sides: Sequence[Array], typical: Sequence[Array] = ()) -> Units:
+        """`typical` are sizes that the variables may be expected to have, besides their bounds."""
+        count, others, by_column = len(self._in_row), self._others, [*self._bounds, *typical]
+        rows, columns = np.split(np.arange(len(self._fitted)), [count])
+        nodes = np.concatenate([others.row, *[rows] * len(sides), *[columns] * len(by_column)])
+        amounts = np.abs(np.concatenate([others.data, *sides, *by_column]))
+        floors = _LEAST_SIDE * np.r_[np.minimum(1, self._in_row), np.ones(len(columns))][nodes] + _ROUNDING
+        counts = (floors < amounts) & ((amounts < _HUGE) | (np.arange(len(nodes)) < others.nnz))
+        nodes = nodes[counts]
+        factors = _units_by_group(amounts[counts] / self._fitted[nodes], self._part_of[nodes], len(self._fitted))
+        units = self._fitted * factors[self._part_of]
+        is_settled = np.isin(self._part_of, self._part_of[nodes])
+        return Units(*np.split(units * np.where(is_settled, 1.0, self._by_weak_entries(units, is_settled)), [count]))
+
+    def _by_weak_entries(self, units: Array, is_settled: NDArray[np.bool_]) -> Array:
+        """For each part, the factor that makes its largest entry in settled rows 1, unless its cost would stand out."""
+        entries, count = self._entries, len(self._in_row)
+        rows, columns, parts = units[:count], units[count:], self._part_of[count:]
+        sizes = np.abs(entries.data) * columns[entries.col] / rows[entries.row] * is_settled[entries.row]
+        entry, cost = _largest(sizes, parts[entries.col], len(units)), self._cost * columns
+        usual_cost = cost[is_settled[count:]].max(initial=0.0) or cost.max(initial=0.0) or 1.0
+        own_cost = _largest(cost, parts, len(units))
+        limit = np.maximum(entry, own_cost / (_LARGE * usual_cost))
+        is_meant = (entry > _ROUNDING) | (own_cost > 0) & (limit == entry)
+        return np.exp2(-np.round(np.log2(np.where(is_meant, limit, 1.0))), dtype=float)[self._part_of]
+
+
+def _largest(sizes: Array, groups: Indices, count: int) -> Array:
+    largest = np.zeros(count)
+    np.maximum.at(largest, groups, sizes)
+    return largest
 
 
 def _fit(ends: tuple[Indices, Indices], values: Array, size: int) -> Array:
@@ -77,7 +101,7 @@ def _fit(ends: tuple[Indices, Indices], values: Array, size: int) -> Array:
     conjugate_gradients = require("scipy.sparse.linalg", "reading a model").cg
     logs = np.zeros(size)
     for _ in range(_REWEIGHTINGS):
-        weighted = incidence.T * (1 / np.maximum(1, np.abs(sizes - incidence @ logs)))
+        weighted = incidence.T @ sparse().diags_array(1 / np.maximum(1, np.abs(sizes - incidence @ logs)))
         normal = weighted @ incidence + _PULL_TO_OWN_UNITS * sparse().eye_array(size)
         logs, _ = conjugate_gradients(normal, weighted @ sizes, logs, rtol=1e-4, maxiter=500)
     return logs
@@ -88,15 +112,14 @@ def _units_by_group(amounts: Array, groups: Indices, count: int) -> Array:
     amounts = amounts[np.lexsort((amounts, groups))]
     present, lengths = np.unique(groups, return_counts=True)
     starts = np.cumsum(lengths) - lengths
-    least, median = amounts[starts], amounts[starts + (lengths - 1) // 2]
+    least, median, largest = amounts[[starts, starts + (lengths - 1) // 2, starts + lengths - 1]]
     units = np.ones(count)
-    units[present] = np.clip(10 * least, np.minimum(1, median / _LARGEST_MEDIAN), median)
+    units[present] = np.maximum(np.minimum(10 * least, median), np.minimum(1, largest / _MOST_MAGNIFIED))
     return np.exp2(np.round(np.log2(units)), dtype=float)
 
 
 def cost_unit(cost: Array) -> float:
-    sizes = np.abs(cost)
-    sizes = sizes[sizes > _ROUNDING * sizes.max(initial=0.0)]
+    sizes = np.abs(cost[cost != 0])
     return float(_units_by_group(sizes, np.zeros(len(sizes), np.intp), 1)[0])
 
 
@@ -106,8 +129,8 @@ def is_moderate(numbers: Array) -> bool:
 
 def is_balanced(matrix: Matrix) -> bool:
     entries = matrix.tocoo()
-    largest = np.zeros(sum(matrix.shape))
-    np.maximum.at(largest, np.r_[entries.row, matrix.shape[0] + entries.col], np.tile(np.abs(entries.data), 2))
+    lines = np.r_[entries.row, matrix.shape[0] + entries.col]
+    largest = _largest(np.tile(np.abs(entries.data), 2), lines, sum(matrix.shape))
     low, high = _LARGEST_ENTRIES
     return is_moderate(entries.data) and bool(((largest == 0) | (low <= largest) & (largest <= high)).all())
 
@@ -120,89 +143,3 @@ def scaled(matrix: Matrix, units: Units) -> Matrix:
     new = matrix.tocsc(copy=True)
     new.data *= np.repeat(units.columns, np.diff(new.indptr)) / units.rows[new.indices]
     return new
-
-
-class Rescaled(NamedTuple):
-    """A subproblem in other units."""
-
-    subproblem: Subproblem
-    x_units: Array | float = 1.0
-    y_units: Array | float = 1.0
-    cost_unit: float = 1.0
-
-    def solved_by(self, solve: Callable[[Array], Linearisation | Cut], x: Array) -> Linearisation | Cut:
-        """x and the result are in the units that were given."""
-        found = solve(x / self.x_units)
-        if isinstance(found, Cut):
-            return Cut(found.a / self.x_units, found.b)
-        slope = found.slope * (self.cost_unit / self.x_units)
-        return Linearisation(self.cost_unit * found.value, slope, self.y_units * found.y)
-
-
-class Rescaler:
-    """For subproblems that may share their matrices."""
-
-    def __init__(self) -> None:
-        self._is_balanced: dict[int, bool] = {}
-        self._balances: dict[int, Balance] = {}
-
-    def linear(self, sub: Subproblem) -> Rescaled:
-        """To HiGHS, x is only a part of the sides."""
-        key = id(sub.W)
-        if key not in self._is_balanced:
-            self._is_balanced[key] = is_balanced(sub.W)
-        if self._is_balanced[key] and not _has_small_data(sub):
-            return Rescaled(sub)
-        if key not in self._balances:
-            self._balances[key] = Balance(sub.W)
-        units = self._balances[key].units(sub.T, [sub.row_lower, sub.row_upper], [sub.lower, sub.upper])
-        rescaled = _in_units(sub, units.rows, np.r_[np.ones(sub.T.shape[1]), units.columns])
-        rescaled.subproblem.W = self._balances[key].matrix
-        return rescaled
-
-    def conic(self, sub: Subproblem) -> Rescaled:
-        """To Clarabel, x is a variable. All the rows of a cone must have one unit, so it counts as one row."""
-        hessian: Matrix = sub.hessian
-        cones = [abs(cone.matrix).max(axis=0).reshape(1, -1) for cone in sub.cones]
-        matrix = sparse().vstack([sparse().hstack([sub.T, sub.W]), *cones], format="csc")
-        if is_balanced(matrix) and not _has_small_data(sub):
-            return Rescaled(sub)
-        cone_sides, none = [np.abs(cone.side).max() for cone in sub.cones], np.zeros(sub.T.shape[1])
-        curvature = hessian.diagonal()
-        least_at = np.divide(np.r_[none, sub.q], curvature, out=np.zeros(len(curvature)), where=curvature > 0)
-        # The quadratic cost is like one more cone, with no side.
-        matrix = sparse().vstack([matrix, sparse().csc_array([np.sqrt(curvature)])], format="csc")
-        rows, columns = Balance(matrix).units(
-            matrix[:, :0],
-            [np.r_[side, cone_sides, 0] for side in (sub.row_lower, sub.row_upper)],
-            [np.r_[none, sub.lower], np.r_[none, sub.upper], least_at],
-        )
-        return _in_units(sub, rows[:-1], columns)
-
-
-def _has_small_data(sub: Subproblem) -> bool:
-    return has_small(np.concatenate([sub.T.data, sub.q, sub.row_lower, sub.row_upper, sub.lower, sub.upper]))
-
-
-def _in_units(sub: Subproblem, rows: Array, columns: Array) -> Rescaled:
-    """`rows` ends with the cones' units, and `columns` begins with those of x."""
-    rows, cone_units = np.split(rows, [len(sub.row_lower)])
-    x_units, y_units = np.split(columns, [sub.T.shape[1]])
-    new = copy.copy(sub)
-    rows = np.where(sub.has_y, rows, 1.0)
-    new.T, new.W = scaled(sub.T, Units(rows, x_units)), scaled(sub.W, Units(rows, y_units))
-    new.row_lower, new.row_upper = sub.row_lower / rows, sub.row_upper / rows
-    new.lower, new.upper = sub.lower / y_units, sub.upper / y_units
-    new.cones = [
-        cone._replace(matrix=cone.matrix.multiply(columns / unit).tocsr(), side=cone.side / unit)
-        for cone, unit in zip(sub.cones, cone_units, strict=True)
-    ]
-    if sub.hessian is None:
-        price = cost_unit(sub.q * y_units)
-    else:
-        hessian = scaled(sub.hessian, Units(1 / columns, columns))
-        price = cost_unit(np.r_[sub.q * y_units, hessian.diagonal()])
-        new.hessian = hessian.tocsr() / price
-    new.q, new.linking_cost = sub.q * y_units / price, sub.linking_cost * x_units / price
-    new.constant = sub.constant / price
-    return Rescaled(new, x_units, y_units, price)

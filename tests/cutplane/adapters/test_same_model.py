@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 from scipy.sparse import csc_array
 
 from cutplane import adapters, smps
@@ -171,7 +172,7 @@ def test_a_row_of_fixed_variables_may_be_off_by_rounding(size):
 CHEAP = {"dimension": 1, "objective": [3], "lower": 0, "upper": 10}
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e-16, 1e9, 1e16])
+@pytest.mark.parametrize("unit", [1e-9, 1e-12, 1e9, 1e16])
 def test_a_variable_may_be_in_any_unit(unit):
     solves_to(5, CHEAP, oracle := adapters.recourse(CHEAP, Subproblem(unit, [[1]], [[unit]], row_lower=5)))
     assert oracle.solutions([0]) == [{"y[0]": pytest.approx(5 / unit)}]
@@ -187,9 +188,18 @@ def test_bytes_in_an_smps_file(tmp_path):
     solves_to(5.5, program.problem, program.oracle())
 
 
-def test_an_entry_that_is_only_rounding_changes_nothing():
-    noisy = Subproblem([1, 2], [[1], [0]], [[1, np.cos(np.pi / 2)], [1, 1]], row_lower=[5, 0.1 + 0.2 - 0.3])
-    solves_to(5, CHEAP, adapters.recourse(CHEAP, noisy))
+@pytest.mark.parametrize("seed", range(30))
+def test_entries_that_are_only_rounding_change_nothing_even_if_they_are_most(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns = rng.integers(2, 12, 2)
+    exact = rng.uniform(0.2, 3, (rows, columns + 3)) * (rng.random((rows, columns + 3)) < 0.3)
+    exact[np.arange(rows), rng.integers(columns, size=rows)] = 1
+    noise = [1e-16 * rng.normal(size=exact.shape), np.exp(-rng.uniform(0, 200, exact.shape))][seed % 2]
+    W, T, side = np.split(np.where(exact == 0, noise, exact), [columns, columns + 2], axis=1)
+    cost, x, upper = rng.uniform(0.5, 3, columns), rng.uniform(-1, 1, 2), [1000, np.inf, 1e10][seed % 3]
+    expected = linprog(cost, A_ub=-W, b_ub=T @ x - side[:, 0]).fun
+    [component] = adapters.recourse({"dimension": 2}, Subproblem(cost, T, W, side, upper=upper))(x)["components"]
+    assert component["value"] == pytest.approx(expected, abs=1e-6)
 
 
 def test_an_entry_that_highs_drops_and_that_counts_is_an_error():

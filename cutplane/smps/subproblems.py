@@ -4,6 +4,7 @@ import numpy as np
 
 from cutplane.adapters import Subproblem
 from cutplane.adapters.arrays import Matrix, sparse
+from cutplane.errors import DocumentError
 from cutplane.formats.model import Array
 from cutplane.smps.core import OBJECTIVE, RIGHT_SIDE, Core, Position
 from cutplane.smps.distribution import Changes
@@ -29,6 +30,11 @@ class SecondStage:
             elif row == OBJECTIVE:
                 cost[column] = value
             elif column == RIGHT_SIDE:
+                if np.isinf(sides[:, row]).all():
+                    raise DocumentError(
+                        f"{self._core.path}: the right side of {model.row_names[row]} is random, but infinite here; "
+                        "give it any finite value"
+                    )
                 sides[:, row] = _moved(sides[:, row], self._core.value(Position(row, column)), value)
             elif column < n:
                 in_T[Position(row - m, column)] = value

@@ -13,6 +13,7 @@ from scipy.sparse import csc_array
 from cutplane import adapters, smps
 from cutplane.adapters import ModelError, Subproblem
 from cutplane.adapters.highs import OPTIMAL, LinearProgram, WarmSolver
+from cutplane.errors import DocumentError
 from tests.support.cases import solved
 from tests.support.shell import ROOT
 from tests.support.smps_files import STOCK, save
@@ -186,6 +187,11 @@ def test_bytes_in_an_smps_file(tmp_path):
     core = STOCK["cor"].replace("3.0        DEMAND    1.0", "3e-9       DEMAND    1e-9")
     program = smps.read(save(tmp_path, cor=core))
     solves_to(5.5, program.problem, program.oracle())
+
+
+def test_a_random_side_that_is_infinite_in_the_core_file_is_refused(tmp_path):
+    with pytest.raises(DocumentError, match="DEMAND"):
+        smps.read(save(tmp_path, cor=STOCK["cor"].replace("DEMAND    3.0", "DEMAND    -1e30"))).oracle()
 
 
 @pytest.mark.parametrize("seed", range(30))

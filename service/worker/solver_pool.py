@@ -18,7 +18,10 @@ from service.fork_server import ForkServer, NoProcess
 from service.settings import Settings
 from service.worker.solver_process import Step, StepRequest, serve
 
-LONG_STEP_SECONDS = 0.2  # past this, a step is worth killing to stop its job, and not worth waiting behind
+# Past either of these, a step is worth killing to stop its job, and not worth waiting behind. The first is processor
+# time: on a busy machine every step is slow by the clock, and moving all the runs would only make it busier.
+_LONG_STEP_CPU_SECONDS = 0.15
+_LONG_STEP_SECONDS = 2.0
 _POLL_SECONDS = 0.05
 _LARGE_BYTES = 128 * 2**20
 
@@ -39,7 +42,7 @@ class SolverProcess:
         self._replies.register(self._connection, select.POLLIN)
         self._max_bytes = settings.max_job_memory_bytes
         self._turn = threading.Lock()
-        self._step_started: float | None = None
+        self._is_in_long_step = False
         self._measured_at = 0.0
         self._forgotten: list[int] = []
         self._killed = False
@@ -48,7 +51,7 @@ class SolverProcess:
 
     def acquire(self) -> bool:
         """Wait for a turn. False if the run had better move, because the process is dead or in a long step."""
-        while not self._is_in_long_step():
+        while not self._is_in_long_step:
             if self._turn.acquire(timeout=_POLL_SECONDS):
                 if not self._killed and not self._replies.poll(0):  # between steps, only its death makes it readable
                     return True
@@ -65,14 +68,13 @@ class SolverProcess:
 
         Raises MemoryError if the process passes its cap.
         """
-        self._step_started = time.monotonic()
         try:
             reply = self._exchange(key, request, check)
         except BaseException:
             self.kill()
             raise
         finally:
-            self._step_started = None
+            self._is_in_long_step = False
         if isinstance(reply, Exception):
             raise reply
         return reply
@@ -94,19 +96,26 @@ class SolverProcess:
         forgotten = [self._forgotten.pop() for _ in range(len(self._forgotten))]  # other threads may be adding
         try:
             self._connection.send((key, request, forgotten))
-            while not self._replies.poll(1000 * _POLL_SECONDS):
-                self._check_memory()
-                if self._is_in_long_step():
-                    check()
+            if not self._replies.poll(1000 * _POLL_SECONDS):
+                self._watch_step(check)
             reply: Step | Exception = self._connection.recv()
             self._check_memory()
         except (OSError, EOFError, psutil.NoSuchProcess) as error:
             raise ProcessDied from error
         return reply
 
-    def _is_in_long_step(self) -> bool:
-        started = self._step_started
-        return started is not None and time.monotonic() - started > LONG_STEP_SECONDS
+    def _watch_step(self, check: Callable[[], None]) -> None:
+        """Wait for the end of a step that is not quick."""
+        long_at, long_at_cpu = time.monotonic() + _LONG_STEP_SECONDS, self._cpu_seconds() + _LONG_STEP_CPU_SECONDS
+        while not self._replies.poll(1000 * _POLL_SECONDS):
+            self._check_memory()
+            self._is_in_long_step = time.monotonic() > long_at or self._cpu_seconds() > long_at_cpu
+            if self._is_in_long_step:
+                check()
+
+    def _cpu_seconds(self) -> float:
+        times = self._process.cpu_times()
+        return float(times.user + times.system)
 
     def _check_memory(self) -> None:
         if time.monotonic() - self._measured_at < _POLL_SECONDS / 2:

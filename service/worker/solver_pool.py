@@ -41,7 +41,8 @@ class SolverProcess:
         self._replies = select.poll()
         self._replies.register(self._connection, select.POLLIN)
         self._max_bytes = settings.max_job_memory_bytes
-        self._turn = threading.Lock()
+        self._turn = threading.Condition()
+        self._is_taken = False
         self._is_in_long_step = False
         self._measured_at = 0.0
         self._forgotten: list[int] = []
@@ -51,17 +52,20 @@ class SolverProcess:
 
     def acquire(self) -> bool:
         """Wait for a turn. False if the run had better move, because the process is dead or in a long step."""
-        while not self._is_in_long_step:
-            if self._turn.acquire(timeout=_POLL_SECONDS):
-                if not self._killed and not self._replies.poll(0):  # between steps, only its death makes it readable
-                    return True
-                self._turn.release()
-                break
-        self.takes_new_runs = False
-        return False
+        with self._turn:
+            self._turn.wait_for(lambda: not self._is_taken or self._is_in_long_step)
+            # Between steps, only its death makes it readable.
+            if self._is_taken or self._killed or self._replies.poll(0):
+                self.takes_new_runs = False
+                self._turn.notify_all()
+                return False
+            self._is_taken = True
+            return True
 
     def release(self) -> None:
-        self._turn.release()
+        with self._turn:
+            self._is_taken = False
+            self._turn.notify()
 
     def step(self, key: int, request: StepRequest, check: Callable[[], None]) -> Step:
         """Take a step in an acquired turn. During a long one, `check` may raise to have the process killed.
@@ -111,6 +115,8 @@ class SolverProcess:
             self._check_memory()
             self._is_in_long_step = time.monotonic() > long_at or self._cpu_seconds() > long_at_cpu
             if self._is_in_long_step:
+                with self._turn:
+                    self._turn.notify_all()
                 check()
 
     def _cpu_seconds(self) -> float:

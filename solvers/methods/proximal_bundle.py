@@ -103,7 +103,7 @@ class ProximalBundle(Method):
             self.radius *= 0.5 if rise > MOST_RISE * least else 2.0 if rise < least else 1.0
             return
         else:
-            self.t = control.after_null(self.t, ratio, near_the_end=promised <= self.closing_promise)
+            self.t = control.after_null(self.t, ratio)
         self.promise, self.ratio = promised, max(ratio, -1e9)
 
     def needs_bound(self) -> bool:

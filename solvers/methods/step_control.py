@@ -7,7 +7,6 @@ value found. After a poor null step it shrinks.
 from typing import NamedTuple
 
 SHRINKAGE = 0.7
-VERY_POOR = -3.5  # the ratio that shrinks t once steps promise less than the allowed gap; a small t slows the proof
 LARGEST = 1e100
 VARIABLES_A_COMPONENT = 30  # with more, a call's cuts are few
 
@@ -23,8 +22,8 @@ class StepControl(NamedTuple):
         least = self.growth if min(ratio, earlier_ratio) >= self.good else 1.0
         return min(t * max(fitted, least), LARGEST)
 
-    def after_null(self, t: float, ratio: float, near_the_end: bool) -> float:
-        return SHRINKAGE * t if ratio < (VERY_POOR if near_the_end else self.poor) else t
+    def after_null(self, t: float, ratio: float) -> float:
+        return SHRINKAGE * t if ratio < self.poor else t
 
 
 # With few cuts a call, long runs of null steps are normal, and shrinking t in them would leave it far too small.

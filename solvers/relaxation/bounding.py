@@ -11,7 +11,6 @@ from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
 
 MOST_POLISHES = 3
-PRESSED, NEARLY_ON = 1e-5, 1e-4  # of a slope's terms, and of the box
 ALLOWANCE = 0.01  # the share of the allowed gap that rounding may cost
 
 
@@ -48,9 +47,6 @@ def polished_proof(
     """At a variable that is not on a bound the slope should vanish, so any that is left is the solver's error."""
     problem, margin = lagrangian.problem, 1e-9 * (box.upper - box.lower)
     loose = (x > problem.lower + margin) & (x < problem.upper - margin)
-    # An interior point only comes near a bound. One that the slope clearly presses against counts as reached.
-    distance = np.where(lagrangian.slope > 0, x - problem.lower, problem.upper - x)
-    loose &= ~((abs(lagrangian.slope) > PRESSED * lagrangian.terms) & (distance < NEARLY_ON * (box.upper - box.lower)))
     proof = lagrangian.prove(near, allowance)
     for _ in range(MOST_POLISHES):
         if proof.bound >= wanted or (polished := lagrangian.polished(loose)) is None:

@@ -17,7 +17,6 @@ START_DEPTH = 0.9  # Newton's method starts just inside the slice, where it has 
 PULL = 10  # the stiffness of the pull towards the last query, for a slice as deep as the region's centre
 LARGEST_MULTIPLE = 20  # of its smallest coefficient, in a combinatorial cut
 SPARSE = 0.9  # a cut with a smaller share of the variables leaves part of the optimal face alone
-LONGEST_PLATEAU = 40  # vertices that have not moved the bound by then will not soon
 REAL_RISE = 1e-3  # of the allowed gap; less is the LP's rounding
 PATIENCE = 100  # rejections in a row, beyond one for each variable, before the centre takes every other turn
 
@@ -44,7 +43,7 @@ class SliceStep(Method):
         if self.rejections > PATIENCE + relaxation.problem.dimension and self.rejections % 2:
             return weighted_center(relaxation)  # on which convergence rests
         # While the bound stands still, sparse cuts are shrinking the optimal face, and vertices find its end sooner.
-        on_plateau = self.rises / 2 <= self.plateau < LONGEST_PLATEAU
+        on_plateau = self.rises / 2 <= self.plateau
         if relaxation.vertex is None or on_plateau or self.pace.step_is_slow:
             return relaxation.vertex
         return self._slice_center(relaxation.vertex)

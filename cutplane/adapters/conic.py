@@ -8,58 +8,43 @@ and the rows u = x, whose duals z give the subgradient −z. If it has no soluti
 
     D(x) = min {‖u − x‖₁ : b − A v in the cones}
 
-D is convex, and zero wherever there is a solution, so D(x) + g·(x' − x) ≤ 0 is a cut for its subgradient g. Values are
-those of the dual, which errs on the safe side.
+D is convex, and zero wherever there is a solution, so D(x) + g·(x' − x) ≤ 0 is a cut for its subgradient g.
 """
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cutplane.adapters.arrays import HUGE, Array, Matrix, cost_scale, sparse
-from cutplane.adapters.errors import ModelError, require
+from cutplane.adapters.errors import ModelError
+from cutplane.adapters.interior_point import (
+    ATTEMPTS,
+    INACCURATE,
+    INFEASIBLE,
+    LARGEST_ERROR,
+    SOLVED,
+    TARGET,
+    UNBOUNDED,
+    Answer,
+    Attempt,
+    ConicProgram,
+    clarabel,
+    minimise,
+    refined,
+    size_of,
+)
 from cutplane.adapters.program import Cone
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbounded
 from cutplane.errors import Declined
 
-# Clarabel aims for the first, and settles for the second. Both are within a job's default tolerance, 1e-6.
-_TARGET, _ACCEPTED = 1e-9, 1e-7
 # A query this near the domain, beside its own size, is within the error of the cuts that led to it.
 _ROUNDING = 2e-8
-_TOLERANCES = ("tol_gap_abs", "tol_gap_rel", "tol_feas")
-_SETTINGS = {"verbose": False} | dict.fromkeys(_TOLERANCES, _TARGET)
-_SETTINGS |= {f"reduced_{name}": _ACCEPTED for name in _TOLERANCES}
-_SOLVED, _INFEASIBLE, _UNBOUNDED = ("Solved", "AlmostSolved"), "PrimalInfeasible", "DualInfeasible"
 # Where the objective moves by more than this share as x moves by rounding, its slope is taken to be infinite.
 _INFINITE_SLOPE = 1e-5
-# The share of its size by which an answer's residuals may move its value: a job's default tolerance.
-_LARGEST_ERROR = 1e-6
 # A solution is refined if its terms are this many times its value, or so large that they may cancel in the job's sum.
 _CANCELLATION, _LARGE_TERMS = 100, 1e3
-
-
-class _Attempt(NamedTuple):
-    rescaled: bool
-    settings: dict[str, Any]
-
-
-# Shorter steps stay further from the cones' boundaries. Rescaling is last, so it has the last word on a failure:
-# Clarabel wrongly calls some models infeasible if their numbers are large.
-_ATTEMPTS = (
-    _Attempt(False, {}),
-    _Attempt(False, {"max_step_fraction": 0.8, "equilibrate_enable": False}),
-    _Attempt(False, {"max_step_fraction": 0.9, "tol_feas": 1e-14}),
-    _Attempt(True, {"max_step_fraction": 0.9, "tol_feas": 1e-12}),
-)
-
-
-class _Answer(NamedTuple):
-    status: str
-    value: float
-    v: Array
-    duals: Array  # of the rows that hold x
 
 
 class ConicSolver:
@@ -69,7 +54,6 @@ class ConicSolver:
         self, sub: Subproblem, options: dict[str, Any], cost_unit: float = 1.0, *, huge_bounds_last: bool = True
     ) -> None:
         """`cost_unit` is what a cost of 1 here is in the job."""
-        self._clarabel = require("clarabel", "solving a quadratic or conic subproblem")
         self._sub, self._options, self._cost_unit = sub, options, cost_unit
         dimension, size = sub.T.shape[1], len(sub.q)
         equations, inequalities = _linear_rows(sub)
@@ -83,7 +67,7 @@ class ConicSolver:
         columns = np.r_[self._linked, dimension + np.arange(size)]
         self._matrix = matrix[:, columns]
         self._side = np.concatenate([block.side for block in blocks])
-        self._cones = [getattr(self._clarabel, block.type)(*block.arguments) for block in blocks]
+        self._cones = [getattr(clarabel(), block.type)(*block.arguments) for block in blocks]
         self._scale = cost_scale(np.r_[sub.q, hessian.data])
         self._hessian = hessian[columns][:, columns] / self._scale
         self._cost = np.r_[np.zeros(len(self._linked)), sub.q] / self._scale
@@ -102,10 +86,10 @@ class ConicSolver:
     def _solve(self, x: Array) -> Linearisation | Cut:
         linked = x[self._linked]
         fixed = Cone("ZeroConeT", (len(linked),), self._copy, linked)
-        answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[:1])
-        if answer.status not in _SOLVED:
+        answer = self._run(self._hessian, self._cost, fixed, ATTEMPTS[:1])
+        if answer.status not in SOLVED:
             distance = self._distance(linked)
-            if distance.status == _INFEASIBLE:
+            if distance.status == INFEASIBLE:
                 # Not the cut 0 ≤ −1, since a solution beyond Clarabel's range would make that a wrong proof.
                 raise ModelError(
                     "Clarabel finds no solution, whatever the linking variables are. Either the constraints "
@@ -114,12 +98,12 @@ class ConicSolver:
             rounding = _ROUNDING * max(1.0, np.abs(linked).max(initial=0))
             if _checked(distance).value > rounding:
                 return self._feasibility_cut(x, distance)
-            answer = self._run(self._hessian, self._cost, fixed, _ATTEMPTS[1:])
-            if answer.status not in _SOLVED:
+            answer = self._run(self._hessian, self._cost, fixed, ATTEMPTS[1:])
+            if answer.status not in SOLVED:
                 return self._forgiving(x, max(distance.value, 0.0) + rounding, distance.v[: len(self._cost)])
         return self._linearisation(x, answer.value, -answer.duals, answer.v)
 
-    def _distance(self, linked: Array) -> _Answer:
+    def _distance(self, linked: Array) -> Answer:
         """Phase one, with further variables t and the rows u − t ≤ x and −u − t ≤ −x."""
         count, size = self._copy.shape
         identity = sparse().eye_array(count)
@@ -127,12 +111,12 @@ class ConicSolver:
         rows = _nonnegative(matrix, np.r_[linked, -linked])
         return self._run(sparse().csc_array((size + count,) * 2), np.r_[np.zeros(size), np.ones(count)], rows)
 
-    def _feasibility_cut(self, x: Array, distance: _Answer) -> Cut:
+    def _feasibility_cut(self, x: Array, distance: Answer) -> Cut:
         """An interior-point solver leaves noise where a slope is zero, and errs in proportion to the distance."""
         above, below = distance.duals.reshape(2, -1)
         a = np.zeros(len(x))
-        a[self._linked] = np.where(np.abs(below - above) > _TARGET, below - above, 0.0)
-        return Cut(a, float(a @ x - (1 - _LARGEST_ERROR) * distance.value))
+        a[self._linked] = np.where(np.abs(below - above) > TARGET, below - above, 0.0)
+        return Cut(a, float(a @ x - (1 - LARGEST_ERROR) * distance.value))
 
     def _forgiving(self, x: Array, margin: float, nearest: Array) -> Linearisation:
         """x is on the domain's boundary, to within the solver's accuracy, so let u move a little from it."""
@@ -142,11 +126,11 @@ class ConicSolver:
         # The quadratic cost's own slope would draw u further than it needs to go, so it is taken off and put back.
         slope = (self._hessian @ nearest)[: len(linked)]
         answer = self._run(self._hessian, self._cost - slope @ self._copy, box)
-        if answer.status == _UNBOUNDED:
+        if answer.status == UNBOUNDED:
             raise unbounded()
         above, below = _checked(answer).duals.reshape(2, -1)
         value, gain = answer.value + slope @ linked, margin * answer.duals.sum()
-        if gain > _INFINITE_SLOPE * _size(value, self._cost, answer.v):
+        if gain > _INFINITE_SLOPE * size_of(value, self._cost, answer.v):
             raise Declined("x is on the boundary of its domain, where its value or its slope is infinite")
         return self._linearisation(x, value + gain, slope + below - above, answer.v)
 
@@ -156,50 +140,23 @@ class ConicSolver:
         total = self._scale * value + self._sub.linking_cost @ x + self._sub.constant
         return Linearisation(float(total), slope, v[len(self._linked) :])
 
-    def _run(self, hessian: Matrix, cost: Array, rows: Cone, attempts: Sequence[_Attempt] = _ATTEMPTS) -> _Answer:
-        """Solve with the subproblem's rows, and these that hold x."""
+    def _run(self, hessian: Matrix, cost: Array, rows: Cone, attempts: Sequence[Attempt] = ATTEMPTS) -> Answer:
+        """Solve with the subproblem's rows, and these that hold x. The duals are those of the latter."""
         own = self._matrix.copy()
         own.resize(own.shape[0], len(cost))
         matrix, side = sparse().vstack([own, rows.matrix], format="csc"), np.r_[self._side, rows.side]
-        cones = [*self._cones, getattr(self._clarabel, rows.type)(*rows.arguments)]
-
-        triangle = sparse().triu(hessian, format="csc")
-
-        def solved(slope: Array, room: Array, rescaled: bool, settings: dict[str, Any]) -> _Answer:
-            # v is measured in units of `length`, and the objective in units of length·price.
-            length, price = _units(hessian, slope, room) if rescaled else (1.0, 1.0)
-            objective = triangle * (length / price), slope / price
-            solver = self._clarabel.DefaultSolver(*objective, matrix, room / length, cones, self._settings(settings))
-            found = solver.solve()
-            status, value = str(found.status), length * price * found.obj_val_dual
-            v, slacks, duals = length * np.array(found.x), length * np.array(found.s), price * np.array(found.z)
-            if status in _SOLVED:
-                # Clarabel's own test is relative to the size of v, so with a large v it passes values that are far off.
-                error = np.abs(hessian @ v + slope + duals @ matrix) @ np.abs(v)
-                error += np.abs(matrix @ v + slacks - room) @ np.abs(duals)
-                status = status if error <= _LARGEST_ERROR * _size(value, slope, v) else "Inaccurate"
-            return _Answer(status, value, v, duals[len(self._side) :])
-
-        def first_solved(slope: Array, room: Array, attempts: Sequence[_Attempt]) -> _Answer:
-            for attempt in attempts:
-                if (answer := solved(slope, room, *attempt)).status in _SOLVED:
-                    break
-            return answer
-
-        first = first_solved(cost, side, attempts)
+        cones = [*self._cones, getattr(clarabel(), rows.type)(*rows.arguments)]
+        program = ConicProgram(hessian, cost, matrix, side, cones)
+        answer = minimise(program, self._options, attempts)
         fixed = len(rows.side) if rows.type == "ZeroConeT" else 0
-        if first.status not in _SOLVED or not self._needs_refining(first, hessian, cost, is_fixed=fixed > 0):
-            return first
-        # Solve for the step from that solution. If u is fixed, its slope would only magnify the residuals.
-        origin = np.r_[rows.side[:fixed], first.v[fixed:]]
-        slope = cost + hessian @ origin
-        step = first_solved(np.r_[np.zeros(fixed), slope[fixed:]], side - matrix @ origin, _ATTEMPTS)
-        step.duals[:fixed] -= slope[:fixed]
-        whole = step._replace(value=step.value + (cost + slope) @ origin / 2, v=origin + step.v)
-        # With u fixed, a failure shows that x is just outside the domain, which the first solve was too coarse to see.
-        return whole if step.status in _SOLVED or fixed else first
+        if answer.status in SOLVED and self._needs_refining(answer, hessian, cost, is_fixed=fixed > 0):
+            closer = refined(program, self._options, answer, fixed)
+            # With u fixed, a failure shows that x is just outside the domain, which the first solve could not see.
+            if closer.status in SOLVED or (fixed and closer.status != INACCURATE):
+                answer = closer
+        return answer._replace(duals=answer.duals[len(self._side) :])
 
-    def _needs_refining(self, answer: _Answer, hessian: Matrix, cost: Array, *, is_fixed: bool) -> bool:
+    def _needs_refining(self, answer: Answer, hessian: Matrix, cost: Array, *, is_fixed: bool) -> bool:
         """Clarabel's error is in proportion to the terms, which may cancel: in x² − 2000x + 1e6, or in a distance."""
         if not hessian.nnz:
             return not is_fixed and bool(np.abs(answer.v).max() > _CANCELLATION)
@@ -207,28 +164,9 @@ class ConicSolver:
         value = answer.value + self._sub.constant / self._scale
         return terms > _CANCELLATION * abs(value) or terms * self._scale * self._cost_unit > _LARGE_TERMS
 
-    def _settings(self, attempt: dict[str, Any]) -> Any:
-        settings = self._clarabel.DefaultSettings()
-        for name, value in (_SETTINGS | attempt | self._options).items():
-            try:
-                setattr(settings, name, value)
-            except (AttributeError, TypeError, OverflowError):
-                raise ModelError(f"Clarabel does not accept the option {name}={value!r}") from None
-        return settings
 
-
-def _size(value: float, cost: Array, v: Array) -> float:
-    return max(1.0, abs(value), float(np.abs(cost) @ np.abs(v)))
-
-
-def _units(hessian: Matrix, cost: Array, side: Array) -> tuple[float, float]:
-    """A typical side, which one huge bound does not move, and the objective's slope at that distance."""
-    length = max(1.0, float(np.median(np.abs(side[side != 0])))) if side.any() else 1.0
-    return length, max(1.0, np.abs(cost).max(initial=0), length * np.abs(hessian.data).max(initial=0))
-
-
-def _checked(answer: _Answer) -> _Answer:
-    if answer.status not in _SOLVED:
+def _checked(answer: Answer) -> Answer:
+    if answer.status not in SOLVED:
         raise Declined(f"Clarabel found no accurate solution with any settings; its last result was {answer.status}")
     return answer
 

@@ -30,7 +30,7 @@ class Rescaled(NamedTuple):
 
 
 class Rescaler:
-    """For subproblems that may share their matrices."""
+    """For subproblems that may share their arrays, and that outlive it: those are known by their ids."""
 
     def __init__(self) -> None:
         self._is_balanced: dict[int, bool] = {}
@@ -81,7 +81,7 @@ def _in_units(sub: Subproblem, rows: Array, columns: Array) -> Rescaled:
     rows, cone_units = np.split(rows, [len(sub.row_lower)])
     x_units, y_units = np.split(columns, [sub.T.shape[1]])
     new = copy.copy(sub)
-    rows = np.where(sub.has_y, rows, 1.0)
+    rows = np.where(sub.has_y, rows, 1.0)  # the others are cuts as they stand
     new.T, new.W = scaled(sub.T, Units(rows, x_units)), scaled(sub.W, Units(rows, y_units))
     new.row_lower, new.row_upper = sub.row_lower / rows, sub.row_upper / rows
     new.lower, new.upper = sub.lower / y_units, sub.upper / y_units

@@ -106,7 +106,9 @@ def recourse(
                 subproblems[key] = snapshots.of(second_stage(master, each, linking_cost, copies))
     if linking is not None and not any(subproblem.depends_on_x for subproblem in subproblems.values()):
         raise ModelError("no subproblem's constraints or objective hold a linking variable; are those the right ones?")
-    scenarios = [Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key]) for key in keys]
+    scenarios = [
+        Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key], master.unit_sizes) for key in keys
+    ]
     return Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
 
 
@@ -128,7 +130,8 @@ def decompose(
     problem = problem_of(replace(first_stage(reading), constant=program.constant, named=True))
     master = Master(problem)
     scenarios = [
-        Scenario(_label(block), second_stage(master, block, None), master.sign) for block in blocks_of(program, columns)
+        Scenario(_label(block), second_stage(master, block, None), master.sign, master.unit_sizes)
+        for block in blocks_of(program, columns)
     ]
     if not scenarios:
         raise ModelError("every variable is in the first stage, so there is no subproblem")

@@ -30,6 +30,7 @@ class Scenario(NamedTuple):
     label: str
     subproblem: Subproblem
     factor: float
+    unit_sizes: Array  # of the job's variables
 
 
 class Scenarios:
@@ -75,7 +76,7 @@ class Scenarios:
         return point
 
     def solve(self, scenario: Scenario, x: Array) -> Linearisation | list[Cut]:
-        if cuts := scenario.subproblem.cuts_on_x_alone(x):
+        if cuts := scenario.subproblem.cuts_on_x_alone(x, scenario.unit_sizes):
             return cuts
         try:
             found = self._solver(scenario.subproblem)(x)

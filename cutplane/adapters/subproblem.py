@@ -103,12 +103,12 @@ class Subproblem:
         upper = np.where(self.has_y, self.row_upper - activity, np.inf)
         return lower, upper
 
-    def cuts_on_x_alone(self, x: Array) -> list[Cut]:
+    def cuts_on_x_alone(self, x: Array, unit_sizes: Array) -> list[Cut]:
         """The rows with no y that x violates."""
         if self.has_y.all():
             return []
         activity = self.T @ x
-        allowed = _QUERY_TOLERANCE * (abs(self.T) @ (np.abs(x) + _LEAST_COORDINATE))
+        allowed = _QUERY_TOLERANCE * (abs(self.T) @ (np.abs(x) + _LEAST_COORDINATE * unit_sizes))
         allowed[allowed == 0] = EMPTY_ROW_TOLERANCE
         below = np.flatnonzero(~self.has_y & (activity < self.row_lower - allowed))
         above = np.flatnonzero(~self.has_y & (activity > self.row_upper + allowed))

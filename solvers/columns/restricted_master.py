@@ -28,6 +28,8 @@ DENSE_DIMENSION = 300
 LEAST_WEIGHT = 5e-14  # of its range
 WEIGHT_UNITS = 50  # times a weight's range, so that a projection minds x and not the weights
 RAY_ROOM = 10  # times the multiple that takes a ray across the region, since rays may partly cancel
+LEAST_SPAN = 1e-3  # of a variable's size, so that its rounding is small beside its range
+FAR = 10  # widths of the search box
 FINEST = 1e-5  # share of the box that is the LP's unit; the mixtures' weights need no finer one
 
 
@@ -79,11 +81,11 @@ class RestrictedMaster:
     def _optimise(self) -> Prices | None:
         relaxation, region = self._relaxation, self._region
         slopes, offsets = relaxation.model.slopes, relaxation.model.offsets
-        near = np.append(relaxation.near, np.zeros(self._count))
+        near = np.clip(np.append(relaxation.near, np.zeros(self._count)), region.lower, region.upper)
         variations = or_one(row_sizes(scale_columns(slopes, region.widths[: self._n])))
         variation = float(np.median(variations)) if len(offsets) else 1.0
         zoom = float(np.clip(GAPS_A_UNIT * relaxation.gap / variation, FINEST, COARSEST))
-        theta = (slopes @ relaxation.near + offsets).max() if len(offsets) else 0.0
+        theta = (slopes @ near[: self._n] + offsets).max() if len(offsets) else 0.0
         lp = LinearProgram(
             cost=np.append(np.zeros(len(near)), 1.0),
             lower=np.append(region.lower, -np.inf if len(offsets) else 0.0),
@@ -146,8 +148,9 @@ class RestrictedMaster:
             falls, rises = (block.rays < 0).any(axis=0), (block.rays > 0).any(axis=0)
             least = np.minimum(block.points.min(axis=0), np.where(falls, box.lower[variables], np.inf))
             greatest = np.maximum(block.points.max(axis=0), np.where(rises, box.upper[variables], -np.inf))
-            span = or_one(np.maximum(greatest - least, problem.unit_sizes[variables]))
-            lower[variables], upper[variables] = least - span, greatest + span
+            low, high = _within_reach(block.points, least, greatest, box.lower[variables], box.upper[variables])
+            span = or_one(np.max([high - low, LEAST_SPAN * abs(high), problem.unit_sizes[variables]], axis=0))
+            lower[variables], upper[variables] = low - span, high + span
             above[variables] |= (greatest + rises * span) > problem.upper[variables]
             below[variables] |= (least - falls * span) < problem.lower[variables]
 
@@ -168,14 +171,25 @@ class RestrictedMaster:
         targets = np.concatenate([np.zeros(links.shape[0]), np.ones(len(oracles)), explicit.targets])
         if n <= DENSE_DIMENSION:
             a, equations = to_dense(a), to_dense(equations)
-        most_weights = [_most_weights(block, (upper - lower)[block.oracle.variables]) for block in self._blocks]
+        most_weights = [_most_weights(block, lower, upper) for block in self._blocks]
         lower, upper = np.append(lower, np.zeros(self._count)), np.concatenate([upper, *most_weights])
         return Region(lower, upper, a, b, equations, targets)
 
 
-def _most_weights(block: Columns, widths: Vector) -> Vector:
+def _within_reach(
+    points: Vector, least: Vector, greatest: Vector, lower: Vector, upper: Vector
+) -> tuple[Vector, Vector]:
+    """The range of a hull, cut short far beyond the search box: a member at a bound of 1e10 acts as a ray does."""
+    outside = abs(points - np.clip(points, lower, upper))
+    room = FAR * (upper - lower) + outside[(outside / or_one(upper - lower)).max(axis=1).argmin()]
+    return np.maximum(least, lower - room), np.minimum(greatest, upper + room)
+
+
+def _most_weights(block: Columns, lower: Vector, upper: Vector) -> Vector:
     """Bounds that never bind."""
-    return np.append(np.full(len(block.points), 2.0), RAY_ROOM / row_sizes(block.rays / widths))
+    lower, upper = lower[block.oracle.variables], upper[block.oracle.variables]
+    distances = row_sizes((block.points - lower) / (upper - lower))
+    return np.append(np.minimum(2.0, RAY_ROOM / distances), RAY_ROOM / row_sizes(block.rays / (upper - lower)))
 
 
 def _padded(matrix: Matrix, columns: int) -> Matrix:

@@ -70,7 +70,7 @@ Uppers = Annotated[
 def _all_or_some(value: Any) -> str | None:
     if isinstance(value, bool):
         return SCALAR
-    return DENSE if isinstance(value, list) and not any(isinstance(entry, bool) for entry in value) else None
+    return DENSE if isinstance(value, list) and not any(isinstance(entry, bool | str) for entry in value) else None
 
 
 Integers = Annotated[

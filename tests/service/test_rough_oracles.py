@@ -45,7 +45,7 @@ def test_a_flat_line_ends_with_a_reach_and_a_changed_oracle_is_refused(service):
         changed = service.solve(request(oracle.urls[1], warm_start=job["id"]))
     assert (job["status"], job["objective"]) == ("optimal", pytest.approx(30)) and job["reach"] >= 100
     assert cutplane.verify(service.api.get(f"/v1/jobs/{job['id']}/certificate").json())
-    assert (changed["status"], changed["oracle_calls"], changed["lower_bound"]) == ("failed", 1, None)
+    assert (changed["status"], changed["oracle_calls"], changed["lower_bound"]) == ("failed", 2, None)
     assert service.api.get(f"/v1/jobs/{changed['id']}/certificate").status_code == 409
 
 

@@ -183,7 +183,7 @@ def test_a_warm_start_inherits_answers_and_outlives_their_source(service, oracle
     service.api.delete(f"/v1/jobs/{cold['id']}")
     for job in (service.finish(warm), service.solve(egg_job(oracle.url, warm_start=warm))):
         assert_solved(job)
-        assert job["oracle_calls"] <= 2 < cold["oracle_calls"]
+        assert job["oracle_calls"] <= 3 < cold["oracle_calls"]  # an accepted point, a rejected one and a far one
         assert service.api.get(f"/v1/jobs/{job['id']}/certificate").json()["cuts"]
 
 

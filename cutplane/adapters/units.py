@@ -69,7 +69,8 @@ class Balance:
         floors = _LEAST_SIDE * np.r_[np.minimum(1, self._in_row), np.ones(len(columns))][nodes] + _ROUNDING
         counts = (floors < amounts) & ((amounts < _HUGE) | (np.arange(len(nodes)) < others.nnz))
         nodes = nodes[counts]
-        factors = _units_by_group(amounts[counts] / self._fitted[nodes], self._part_of[nodes], len(self._fitted))
+        sizes = amounts[counts] / self._fitted[nodes]
+        factors = _units_by_group(sizes, self._part_of[nodes], len(self._fitted), are_limits=True)
         units = self._fitted * factors[self._part_of]
         is_settled = np.isin(self._part_of, self._part_of[nodes])
         return Units(*np.split(units * np.where(is_settled, 1.0, self._by_weak_entries(units, is_settled)), [count]))
@@ -107,12 +108,17 @@ def _fit(ends: tuple[Indices, Indices], values: Array, size: int) -> Array:
     return logs
 
 
-def _units_by_group(amounts: Array, groups: Indices, count: int) -> Array:
-    """For each group, the unit in which its median is 1, or a smaller one if its least would then be under 0.1."""
+def _units_by_group(amounts: Array, groups: Indices, count: int, *, are_limits: bool = False) -> Array:
+    """For each group, the unit in which its median is 1, or a smaller one if its least would then be under 0.1.
+
+    A limit that is far beyond the others stands for none, in whatever units, so it may be magnified without end.
+    """
     amounts = amounts[np.lexsort((amounts, groups))]
     present, lengths = np.unique(groups, return_counts=True)
     starts = np.cumsum(lengths) - lengths
     least, median, largest = amounts[[starts, starts + (lengths - 1) // 2, starts + lengths - 1]]
+    if are_limits:
+        largest = np.minimum(largest, _MOST_MAGNIFIED * median)
     units = np.ones(count)
     units[present] = np.maximum(np.minimum(10 * least, median), np.minimum(1, largest / _MOST_MAGNIFIED))
     return _power_of_two(units)

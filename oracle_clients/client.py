@@ -45,7 +45,9 @@ class OracleClient:
         self._name = name
         self._batch = oracle.batch or 1
         self._endpoint = Endpoint(oracle, policy, network, max_reply_bytes, before_retry)
-        self.checker = ReplyChecker(oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.redact)
+        self.checker = ReplyChecker(
+            oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.redact, stated=oracle.components
+        )
         self._native = Native(self._endpoint, oracle, job_id)
         is_umbridge = oracle.protocol == "umbridge"
         self._umbridge = UmBridge(self._endpoint, oracle, job_id, own_dimension) if is_umbridge else None

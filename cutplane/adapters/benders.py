@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cutplane.adapters import readers
-from cutplane.adapters.arrays import Array
-from cutplane.adapters.blocks import blocks_of
+from cutplane.adapters.arrays import Array, Indices
+from cutplane.adapters.blocks import groups_of
 from cutplane.adapters.copies import PROBABILITY_ROUNDING, compare
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.linking import check_same_order, link
 from cutplane.adapters.problems import Master, PartialFirstStage, first_stage, problem_of, selected_columns
 from cutplane.adapters.program import Linked
-from cutplane.adapters.scenarios import Scenario, Scenarios, ScenariosInProcesses
+from cutplane.adapters.scenarios import Scenario, Scenarios
+from cutplane.adapters.shares import side_by_side
 from cutplane.adapters.stages import LinkingCost, second_stage
 from cutplane.adapters.subproblem import Linearisation, Subproblem
 from cutplane.adapters.versions import Snapshots, numbers_of, version_of
@@ -28,14 +29,12 @@ Weights = ArrayLike | Mapping[Any, float]
 
 
 class Recourse(LocalOracle):
-    """A `subgradient` oracle with one component for each subproblem."""
+    """A `subgradient` oracle with one component for each subproblem, or for each group of tiny ones."""
 
-    def __init__(self, scenarios: Scenarios, processes: int = 0) -> None:
-        if processes < 0:
-            raise ValueError("processes must be at least 1, or 0 to solve in this process")
-        function = ScenariosInProcesses(scenarios, processes) if processes else scenarios
+    def __init__(self, scenarios: Scenarios, processes: int = 0, cluster: Any = None) -> None:
+        function = side_by_side(scenarios, processes, cluster)
         version = version_of([(each.factor, numbers_of(each.subproblem)) for each in scenarios.scenarios])
-        super().__init__("subgradient", function, version=version)
+        super().__init__("subgradient", function, version=version, components=len(scenarios.scenarios))
         self._scenarios = scenarios
 
     def solutions(self, x: ArrayLike) -> list[dict[str, float]]:
@@ -46,7 +45,11 @@ class Recourse(LocalOracle):
             if not isinstance(found, Linearisation):
                 raise ModelError(f"{scenario.label} has no solution at this x")
             names = scenario.subproblem.names or [f"y[{column}]" for column in range(len(found.y))]
-            solutions.append({name: value for name, value in zip(names, found.y.tolist(), strict=True) if name})
+            block_of = np.zeros(len(names), int) if scenario.block_of is None else scenario.block_of
+            blocks: list[dict[str, float]] = [{} for _ in range(block_of.max(initial=0) + 1)]
+            for name, value, block in zip(names, found.y.tolist(), block_of.tolist(), strict=True):
+                blocks[block] |= {name: value} if name else {}
+            solutions += blocks
         return solutions
 
     def split(self, count: int, *, processes: int = 0) -> list["Recourse"]:
@@ -65,6 +68,7 @@ def recourse(
     weights: Weights | None = None,
     linking_cost: LinkingCost = None,
     processes: int = 0,
+    cluster: Any = None,
     name: str = "recourse",
     options: Mapping[str, Any] | None = None,
 ) -> Recourse:
@@ -75,8 +79,10 @@ def recourse(
     sense is not the problem's counts negatively, as a cost does in a profit.
 
     Several need `probabilities`, which sum to 1, or `weights`, which need not. `linking_cost` says whether a cost that
-    a linking variable has in both stages is "repeated" or "extra". With `processes`, each call's subproblems are shared
-    among that many processes. `options` are the solver's.
+    a linking variable has in both stages is "repeated" or "extra". `options` are the solver's.
+
+    A call's subproblems are shared among this machine's cores, if they are large enough to repay it; or among so many
+    `processes`; or among the workers of a `cluster`, which is a Dask `distributed.Client`.
     """
     if linking_cost not in (None, "repeated", "extra"):
         raise ModelError(f'linking_cost must be "repeated" or "extra", not {linking_cost!r}')
@@ -106,10 +112,8 @@ def recourse(
                 subproblems[key] = snapshots.of(second_stage(master, each, linking_cost, copies))
     if linking is not None and not any(subproblem.depends_on_x for subproblem in subproblems.values()):
         raise ModelError("no subproblem's constraints or objective hold a linking variable; are those the right ones?")
-    scenarios = [
-        Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key], master.unit_sizes) for key in keys
-    ]
-    return Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
+    scenarios = [Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key]) for key in keys]
+    return Recourse(Scenarios(scenarios, name, dict(options or {}), master.unit_sizes), processes, cluster)
 
 
 def decompose(
@@ -117,6 +121,7 @@ def decompose(
     variables: Any,
     *,
     processes: int = 0,
+    cluster: Any = None,
     name: str = "recourse",
     options: Mapping[str, Any] | None = None,
 ) -> tuple[dict[str, Any], Recourse]:
@@ -130,18 +135,18 @@ def decompose(
     problem = problem_of(replace(first_stage(reading), constant=program.constant, named=True))
     master = Master(problem)
     scenarios = [
-        Scenario(_label(block), second_stage(master, block, None), master.sign, master.unit_sizes)
-        for block in blocks_of(program, columns)
+        Scenario(_label(group, block_of), second_stage(master, group, None), master.sign, block_of)
+        for group, block_of in groups_of(program, columns)
     ]
     if not scenarios:
         raise ModelError("every variable is in the first stage, so there is no subproblem")
-    return problem, Recourse(Scenarios(scenarios, name, dict(options or {})), processes)
+    return problem, Recourse(Scenarios(scenarios, name, dict(options or {}), master.unit_sizes), processes, cluster)
 
 
-def _label(block: Linked) -> str:
-    names = block.program.names
-    own = (names[column] for column in block.program.columns_but(block.columns))
-    return f"the subproblem with {next(filter(None, own), names[0])}"
+def _label(group: Linked, block_of: Indices) -> str:
+    names = group.program.names
+    own = [name for column in group.program.columns_but(group.columns) if (name := names[column])] or names[:1]
+    return f"one of the subproblems with {own[0]} to {own[-1]}" if block_of.any() else f"the subproblem with {own[0]}"
 
 
 def _keyed(models: Any) -> Iterable[tuple[Any, Any]]:

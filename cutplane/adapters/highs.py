@@ -3,7 +3,8 @@
 import atexit
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": _DROPPED}
 # Only a simplex method that is cycling gets near this many iterations for each row and column.
 _ITERATIONS = 1000
 _TOLERANCE = 1e-7
+# Without presolve, which can't always tell an unbounded program from an infeasible one.
+_SECOND_ATTEMPTS = ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"})
 _EXIT_SECONDS = 30
 
 
@@ -42,6 +45,7 @@ class Solution(NamedTuple):
     activity: Array
     row_duals: Array
     column_duals: Array
+    value: float = 0.0
 
 
 def new_highs(options: dict[str, Any]) -> Any:
@@ -142,67 +146,114 @@ def status_of(highs: Any) -> str:
     return str(highs.modelStatusToString(highs.getModelStatus()))
 
 
-def solution_of(highs: Any) -> Solution:
+def solution_of(highs: Any, *, brief: bool = False) -> Solution:
+    """A brief one has only the value and the rows' duals, since each vector takes time to read."""
     found = highs.getSolution()
-    return Solution(
-        status_of(highs), *map(np.array, (found.col_value, found.row_value, found.row_dual, found.col_dual))
-    )
+    lists = ([], [], []) if brief else (found.col_value, found.row_value, found.col_dual)
+    y, activity, column_duals = (np.array(each) for each in lists)
+    return Solution(status_of(highs), y, activity, np.array(found.row_dual), column_duals, highs.getObjectiveValue())
+
+
+def _has_huge(*bounds: Array) -> bool:
+    sizes = np.abs(np.concatenate(bounds))
+    return bool(sizes.max(where=sizes < np.inf, initial=0.0) >= HUGE)
+
+
+class _Columns(NamedTuple):
+    """What is derived from a program's cost and bounds, which thousands of programs may share."""
+
+    given: tuple[Array, Array, Array]
+    scale: float
+    cost: Array
+    has_huge_bound: bool
+
+    @classmethod
+    def of(cls, program: LinearProgram, earlier: "_Columns | None") -> "_Columns":
+        given = program.cost, program.lower, program.upper
+        if earlier and all(map(is_, given, earlier.given)):
+            return earlier
+        scale = cost_scale(program.cost)
+        return cls(given, scale, program.cost / scale, _has_huge(program.lower, program.upper))
 
 
 class WarmSolver:
     """Solves a series of linear programs with one HiGHS, each from the basis at which it last ended.
 
-    A basis takes far less memory than a HiGHS, so thousands of programs can each keep one.
+    A basis takes far less memory than a HiGHS, so thousands of programs can each keep one. A new program starts from
+    the basis of the one before. HiGHS is sent only what differs from that one, so no array may change once given.
     """
 
     def __init__(self, options: dict[str, Any]) -> None:
         self._options = options
         self._highs = new_highs(options)
-        self._matrix: Matrix = None
+        self._loaded: LinearProgram | None = None
+        self._columns: _Columns | None = None
         self._is_whole = True  # HiGHS has dropped none of the matrix's entries
         self._bases: dict[Hashable, Any] = {}
         self._latest: Hashable = None
 
-    def solve(self, key: Hashable, program: LinearProgram, expected: tuple[str, ...]) -> Solution:
+    def solve(
+        self, key: Hashable, program: LinearProgram, expected: tuple[str, ...], *, brief: bool = False
+    ) -> Solution:
         """Any status but those expected is tried again from nothing. Programs with one key must have one matrix."""
-        rows, columns = program.matrix.shape
-        if not columns:
+        rows, count = program.matrix.shape
+        if not count:
             return Solution(OPTIMAL, np.zeros(0), np.zeros(rows), np.zeros(rows), np.zeros(0))
-        scale = cost_scale(program.cost)
-        program = program._replace(cost=program.cost / scale)
-        found = with_huge_bounds_last(program, lambda bounded: self._solve(key, bounded, expected))
+        self._columns = columns = _Columns.of(program, self._columns)
+        program = program._replace(cost=columns.cost)
+        if columns.has_huge_bound or _has_huge(program.row_lower, program.row_upper):
+            found = with_huge_bounds_last(program, lambda bounded: self._solve(key, bounded, expected, brief=False))
+        else:
+            found = self._solve(key, program, expected, brief=brief)
         if found.status == OPTIMAL and not self._is_whole:
             check_dropped_entries(program.matrix, found.y)
-        return found._replace(row_duals=scale * found.row_duals, column_duals=scale * found.column_duals)
+        if (scale := columns.scale) == 1:
+            return found
+        row_duals, column_duals = scale * found.row_duals, scale * found.column_duals
+        return found._replace(row_duals=row_duals, column_duals=column_duals, value=scale * found.value)
 
-    def _solve(self, key: Hashable, program: LinearProgram, expected: tuple[str, ...]) -> Solution:
+    def _solve(self, key: Hashable, program: LinearProgram, expected: tuple[str, ...], *, brief: bool) -> Solution:
+        earlier = self._loaded
         self._load(program)
-        if key != self._latest and key in self._bases:
+        is_new_matrix = earlier is None or earlier.matrix is not program.matrix
+        if key in self._bases and (key != self._latest or is_new_matrix):
             self._highs.setBasis(self._bases[key])
+        elif earlier and is_new_matrix and earlier.matrix.shape == program.matrix.shape and self._latest in self._bases:
+            self._highs.setBasis(self._bases[self._latest])
         self._latest = key
         run(self._highs)
-        if status_of(self._highs) not in expected:
-            # Without presolve, which can't always tell an unbounded program from an infeasible one.
-            self._highs, self._matrix = new_highs(self._options | {"presolve": "off"}), None
+        for options in _SECOND_ATTEMPTS:
+            if status_of(self._highs) in expected:
+                break
+            self._highs, self._loaded = new_highs(self._options | options), None
             self._load(program)
             run(self._highs)
+            self._highs.setOptionValue("solver", self._options.get("solver", "choose"))
         if (basis := self._highs.getBasis()).valid:
             self._bases[key] = basis
-        return solution_of(self._highs)
+        return solution_of(self._highs, brief=brief and self._is_whole)
 
     def _load(self, program: LinearProgram) -> None:
-        if program.matrix is not self._matrix:
-            self._matrix = None  # in case HiGHS refuses the new one
+        loaded, self._loaded = self._loaded, None  # in case HiGHS refuses the new one
+        if loaded is None or program.matrix is not loaded.matrix:
             for name in {"simplex_iteration_limit", "ipm_iteration_limit"} - self._options.keys():
                 self._highs.setOptionValue(name, min(_ITERATIONS * sum(program.matrix.shape), 2**31 - 1))
             self._is_whole = pass_program(self._highs, program)
-            self._matrix = program.matrix
-            return
-        rows, columns = (np.arange(count, dtype=np.int32) for count in program.matrix.shape)
-        statuses = (
-            self._highs.changeColsCost(len(columns), columns, program.cost),
-            self._highs.changeColsBounds(len(columns), columns, program.lower, program.upper),
-            self._highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper),
-        )
-        if any(status.name == "kError" for status in statuses):
+        elif any(status.name == "kError" for status in self._changes(loaded, program)):
             raise ModelError("HiGHS refuses a right-hand side of 1e20 or more; give the problem's variables bounds")
+        self._loaded = program
+
+    def _changes(self, old: LinearProgram, new: LinearProgram) -> Iterator[Any]:
+        """Makes each, and yields its status."""
+        rows = _places((new.row_lower != old.row_lower) | (new.row_upper != old.row_upper))
+        yield self._highs.changeRowsBounds(len(rows), rows, new.row_lower[rows], new.row_upper[rows])
+        if new.cost is not old.cost:
+            columns = _places(new.cost != old.cost)
+            yield self._highs.changeColsCost(len(columns), columns, new.cost[columns])
+        if new.lower is not old.lower or new.upper is not old.upper:
+            columns = _places((new.lower != old.lower) | (new.upper != old.upper))
+            yield self._highs.changeColsBounds(len(columns), columns, new.lower[columns], new.upper[columns])
+
+
+def _places(differs: Any) -> Any:
+    return differs.nonzero()[0].astype(np.int32)

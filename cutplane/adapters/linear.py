@@ -16,7 +16,7 @@ import numpy as np
 
 from cutplane.adapters.arrays import Array, Matrix, sparse
 from cutplane.adapters.highs import INFEASIBLE, OPTIMAL, UNBOUNDED, LinearProgram, Solution, WarmSolver
-from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbounded
+from cutplane.adapters.subproblem import Cut, Linearisation, Point, Subproblem, unbounded
 from cutplane.errors import Declined
 
 # A shortfall below this share of its terms is rounding: the query lies on a feasibility cut, not beyond it.
@@ -33,14 +33,17 @@ class LinearSolver:
     def __init__(self, options: dict[str, Any]) -> None:
         self._phase_two, self._phase_one = WarmSolver(options), WarmSolver(options)
         self._elastic_matrices: dict[int, Matrix] = {}
+        self._transposes: dict[int, Matrix] = {}
+        self._options = options
 
-    def solve(self, sub: Subproblem, x: Array) -> Linearisation | Cut:
-        program = LinearProgram(sub.q, sub.W, *sub.sides(x), sub.lower, sub.upper)
-        solution = self._phase_two.solve(sub, program, expected=(OPTIMAL, INFEASIBLE))
+    def solve(self, sub: Subproblem, x: Array | Point) -> Linearisation | Cut:
+        point = Point.of(x)
+        x, program = point.x, LinearProgram(sub.q, sub.W, *sub.sides(point), sub.lower, sub.upper)
+        solution = self._phase_two.solve(sub, program, expected=(OPTIMAL, INFEASIBLE), brief=not point.wants_y)
         if solution.status == OPTIMAL:
-            return _linearisation(sub, x, solution)
+            return self._linearisation(sub, x, solution)
         if solution.status == UNBOUNDED:
-            raise unbounded()
+            self._check_bounded(program)
         least = _optimal(self._phase_one.solve(sub, self._elastic(program), expected=(OPTIMAL,)))
         cut = _feasibility_cut(sub, least)
         added, removed = least.y[len(sub.q) :].reshape(2, -1)
@@ -66,22 +69,36 @@ class LinearSolver:
         """No cut would remove x, so widen the rows. Duals for any sides give a valid linearisation."""
         margin = shortfall + _HIGHS_TOLERANCE + _PRODUCT_ROUNDING * (abs(sub.T) @ np.abs(x))
         widened = program._replace(row_lower=program.row_lower - margin, row_upper=program.row_upper + margin)
-        solution = _optimal(self._phase_two.solve(sub, widened, expected=(OPTIMAL,)))
-        found = _linearisation(sub, x, solution)
+        solution = self._phase_two.solve(sub, widened, expected=(OPTIMAL,))
+        if solution.status == UNBOUNDED:
+            self._check_bounded(program)
+        found = self._linearisation(sub, x, _optimal(solution))
         return found._replace(value=found.value + np.abs(solution.row_duals) @ margin)
+
+    def _check_bounded(self, program: LinearProgram) -> None:
+        """HiGHS may call a badly scaled program unbounded. It is so only if its cost falls along some ray."""
+        row_lower, row_upper, lower, upper = (
+            np.where(np.isfinite(bound), 0.0, bound)
+            for bound in (program.row_lower, program.row_upper, program.lower, program.upper)
+        )
+        rays = LinearProgram(program.cost, program.matrix, row_lower, row_upper, lower.clip(-1), upper.clip(max=1))
+        ray = _optimal(WarmSolver(self._options).solve(None, rays, expected=(OPTIMAL,))).y
+        if program.cost @ ray < -_ROUNDING * (np.abs(program.cost) @ np.abs(ray)):
+            raise unbounded()
+
+    def _linearisation(self, sub: Subproblem, x: Array, solution: Solution) -> Linearisation:
+        if id(sub.T) not in self._transposes:
+            self._transposes[id(sub.T)] = sub.T.T
+        value = solution.value + sub.linking_cost @ x + sub.constant
+        return Linearisation(
+            float(value), sub.linking_cost - self._transposes[id(sub.T)] @ solution.row_duals, solution.y
+        )
 
 
 def _optimal(solution: Solution) -> Solution:
-    if solution.status == UNBOUNDED:
-        raise unbounded()
     if solution.status != OPTIMAL:
         raise Declined(f"HiGHS ended with the status {solution.status!r}, also from a cold start")
     return solution
-
-
-def _linearisation(sub: Subproblem, x: Array, solution: Solution) -> Linearisation:
-    value = sub.q @ solution.y + sub.linking_cost @ x + sub.constant
-    return Linearisation(float(value), sub.linking_cost - solution.row_duals @ sub.T, solution.y)
 
 
 def _feasibility_cut(sub: Subproblem, least: Solution) -> Cut:

@@ -1,7 +1,6 @@
 """A subproblem in the units of `units.py`, and its answers in those that were given."""
 
 import copy
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +19,12 @@ class Rescaled(NamedTuple):
     y_units: Array | float = 1.0
     cost_unit: float = 1.0
 
-    def solved_by(self, solve: Callable[[Array], Linearisation | Cut], x: Array) -> Linearisation | Cut:
-        """x and the result are in the units that were given."""
-        found = solve(x / self.x_units)
+    def as_given(self, found: Linearisation | Cut) -> Linearisation | Cut:
+        """In the units that were given."""
         if isinstance(found, Cut):
             return Cut(found.a / self.x_units, found.b)
         slope = found.slope * (self.cost_unit / self.x_units)
-        return Linearisation(self.cost_unit * found.value, slope, self.y_units * found.y)
+        return Linearisation(self.cost_unit * found.value, slope, self.y_units * found.y if len(found.y) else found.y)
 
 
 class Rescaler:
@@ -35,7 +33,7 @@ class Rescaler:
     def __init__(self) -> None:
         self._is_balanced: dict[int, bool] = {}
         self._balances: dict[tuple[int, ...], Balance] = {}
-        self._matrices: dict[str, Matrix] = {}
+        self._arrays: dict[tuple[str, str], Matrix | Array] = {}
 
     def linear(self, sub: Subproblem) -> Rescaled:
         """To HiGHS, x is only a part of the sides."""
@@ -48,7 +46,9 @@ class Rescaler:
             self._balances[key] = Balance(*data)
         units = self._balances[key].units([sub.row_lower, sub.row_upper])
         rescaled = _in_units(sub, units.rows, np.r_[np.ones(sub.T.shape[1]), units.columns])
-        rescaled.subproblem.W = self._matrices.setdefault(version_of(rescaled.subproblem.W), rescaled.subproblem.W)
+        for name in ("W", "T", "q", "lower", "upper"):  # subproblems that share these are quicker to solve
+            array = getattr(rescaled.subproblem, name)
+            setattr(rescaled.subproblem, name, self._arrays.setdefault((name, version_of(array)), array))
         return rescaled
 
     def conic(self, sub: Subproblem) -> Rescaled:

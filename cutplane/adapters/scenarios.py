@@ -1,27 +1,23 @@
 """The function behind a recourse oracle: a weighted sum of subproblems, each one a component."""
 
-import json
-import threading
-import weakref
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cutplane.adapters.arrays import Array, compact
+from cutplane.adapters.arrays import Array, Indices, compact
 from cutplane.adapters.conic import ConicSolver
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.linear import LinearSolver
 from cutplane.adapters.rescaling import Rescaler
-from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
-from cutplane.errors import CutplaneError, Declined
-from cutplane.kit import LocalOracle
-from cutplane.kit.processes import OracleProcess
-from cutplane.kit.results import Answered, Failed, Result
+from cutplane.adapters.subproblem import Cut, Linearisation, Point, Subproblem
+from cutplane.errors import Declined
 
 Reply = dict[str, Any]
+Solver = Callable[[Point], Linearisation | Cut]
 
 
 class Scenario(NamedTuple):
@@ -30,27 +26,29 @@ class Scenario(NamedTuple):
     label: str
     subproblem: Subproblem
     factor: float
-    unit_sizes: Array  # of the job's variables
+    block_of: Indices | None = None  # each y, if this is a group of independent blocks
 
 
 class Scenarios:
-    """Solves them one after another."""
+    """Solves them one after another. `unit_sizes` are those of the job's variables."""
 
-    def __init__(self, scenarios: Sequence[Scenario], name: str, options: dict[str, Any]) -> None:
-        self.scenarios, self.__name__, self.options = scenarios, name, options
+    def __init__(
+        self, scenarios: Sequence[Scenario], name: str, options: dict[str, Any], unit_sizes: Array | float = 1.0
+    ) -> None:
+        self.scenarios, self.__name__, self.options, self._unit_sizes = scenarios, name, options, unit_sizes
         self._rescaler = Rescaler()
-        self._solvers: dict[Subproblem, Callable[[Array], Linearisation | Cut]] = {}
+        self._solvers: dict[Subproblem, Solver] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""
-        return Scenarios, (self.scenarios, self.__name__, self.options)
+        return Scenarios, (self.scenarios, self.__name__, self.options, self._unit_sizes)
 
-    def __call__(self, x: ArrayLike) -> Reply:
-        point = self.point(x)
-        components: list[Reply] = []
+    def __call__(self, x: ArrayLike, components: Sequence[int] | None = None) -> Reply:
+        point = Point(self.point(x), self._unit_sizes, wants_y=False)
+        terms: list[Reply] = []
         cuts: dict[bytes, Reply] = {}
         failures: list[Declined] = []
-        for scenario in self.scenarios:
+        for scenario in self.scenarios if components is None else map(self.scenarios.__getitem__, components):
             try:
                 found = self.solve(scenario, point)
             except Declined as failure:
@@ -58,14 +56,14 @@ class Scenarios:
                 continue
             if isinstance(found, Linearisation):
                 slope = scenario.factor * found.slope
-                components.append({"value": scenario.factor * found.value, "subgradient": compact(slope)})
+                terms.append({"value": scenario.factor * found.value, "subgradient": compact(slope)})
             else:
                 _keep_deepest(cuts, found, scenario.label)
         if cuts:
             return {"feasible": False, "cuts": list(cuts.values())}
         if failures:
             raise failures[0]
-        return {"components": components}
+        return {"components": terms}
 
     def point(self, x: ArrayLike | None) -> Array:
         if x is None:
@@ -75,39 +73,46 @@ class Scenarios:
             raise ModelError(f"the oracle was made for a problem with {dimension} variables, but got {point.size}")
         return point
 
-    def solve(self, scenario: Scenario, x: Array) -> Linearisation | list[Cut]:
-        if cuts := scenario.subproblem.cuts_on_x_alone(x, scenario.unit_sizes):
+    def solve(self, scenario: Scenario, x: Array | Point) -> Linearisation | list[Cut]:
+        point = x if isinstance(x, Point) else Point(x, self._unit_sizes)
+        if cuts := scenario.subproblem.cuts_on_x_alone(point):
             return cuts
         try:
-            found = self._solver(scenario.subproblem)(x)
+            found = self._solver(scenario.subproblem)(point)
         except (Declined, ModelError) as failure:
             raise type(failure)(f"{scenario.label}: {failure}") from None
         return [found] if isinstance(found, Cut) else found
 
     def split(self, count: int) -> list["Scenarios"]:
-        """Runs of neighbours, of nearly equal length."""
-        total = len(self.scenarios)
-        count = min(count, total)
-        ends = [total * share // count for share in range(count + 1)]
         return [
-            Scenarios(self.scenarios[ends[share] : ends[share + 1]], f"{self.__name__}_{share}", self.options)
-            for share in range(count)
+            Scenarios(self.scenarios[run.start : run.stop], f"{self.__name__}_{share}", self.options, self._unit_sizes)
+            for share, run in enumerate(runs(len(self.scenarios), count))
         ]
 
-    def _solver(self, subproblem: Subproblem) -> Callable[[Array], Linearisation | Cut]:
+    def _solver(self, subproblem: Subproblem) -> Solver:
         if subproblem not in self._solvers:
-            if subproblem.hessian is None:
-                rescaled = self._rescaler.linear(subproblem)
-                solve = partial(self._linear_solver.solve, rescaled.subproblem)
-            else:
-                rescaled = self._rescaler.conic(subproblem)
-                solve = partial(ConicSolver(rescaled.subproblem, self.options, rescaled.cost_unit).solve)
-            self._solvers[subproblem] = partial(rescaled.solved_by, solve)
+            self._solvers[subproblem] = (self._linear if subproblem.hessian is None else self._conic)(subproblem)
         return self._solvers[subproblem]
+
+    def _linear(self, subproblem: Subproblem) -> Solver:
+        rescaled = self._rescaler.linear(subproblem)
+        solve = partial(self._linear_solver.solve, rescaled.subproblem)
+        return solve if rescaled.subproblem is subproblem else lambda point: rescaled.as_given(solve(point))
+
+    def _conic(self, subproblem: Subproblem) -> Solver:
+        rescaled = self._rescaler.conic(subproblem)
+        solver = ConicSolver(rescaled.subproblem, self.options, rescaled.cost_unit)
+        return lambda point: rescaled.as_given(solver.solve(point.x / rescaled.x_units))
 
     @cached_property
     def _linear_solver(self) -> LinearSolver:
         return LinearSolver(self.options)
+
+
+def runs(total: int, count: int) -> list[range]:
+    """At most `count` runs of neighbours, of nearly equal length."""
+    count = min(count, total)
+    return [range(total * share // count, total * (share + 1) // count) for share in range(count)]
 
 
 def _keep_deepest(kept: dict[bytes, Reply], cuts: list[Cut], label: str) -> None:
@@ -118,42 +123,7 @@ def _keep_deepest(kept: dict[bytes, Reply], cuts: list[Cut], label: str) -> None
             kept[direction] = {"a": compact(a), "b": b, "tag": label}
 
 
-class ScenariosInProcesses:
-    """Gives each process the same share of the scenarios at every call, so that it keeps their warm starts."""
-
-    def __init__(self, whole: Scenarios, count: int) -> None:
-        self._whole, self.__name__ = whole, whole.__name__
-        self._shares = [LocalOracle("subgradient", share) for share in whole.split(count)]
-        self._processes = [OracleProcess() for _ in self._shares]
-        for process in self._processes:
-            weakref.finalize(self, process.close).atexit = False  # at exit, each ends with its parent
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ScenariosInProcesses, (self._whole, len(self._shares))
-
-    def __call__(self, x: ArrayLike) -> Reply:
-        replies = []
-        for result in self._results([{"x": self._whole.point(x)}]):
-            if not isinstance(result, Answered):
-                raise CutplaneError(result.message)
-            replies.append(json.loads(result.json))
-        if cuts := [cut for reply in replies for cut in reply.get("cuts", [])]:
-            return {"feasible": False, "cuts": cuts}
-        for reply in replies:
-            if "declined" in reply:
-                raise Declined(reply["declined"])
-        return {"components": [component for reply in replies for component in reply["components"]]}
-
-    def _results(self, queries: list[dict[str, Any]]) -> list[Result]:
-        """The threads only wait. Unlike a pool's they are daemons, so that Ctrl-C need not wait for the solvers."""
-        results: list[Result] = [Failed("a process could not be asked")] * len(self._shares)
-
-        def ask(index: int) -> None:
-            results[index] = self._processes[index].compute(self._shares[index], queries)
-
-        threads = [threading.Thread(target=ask, args=[index], daemon=True) for index in range(len(results))]
-        for thread in threads:
-            thread.start()
-        for thread in threads:
-            thread.join()
-        return results
+def __getattr__(name: str) -> Any:
+    if name == "ScenariosInProcesses":  # released from here
+        return import_module("cutplane.adapters.shares").ScenariosInProcesses
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -16,7 +16,10 @@ _LEAST_COORDINATE = 1e-3
 
 
 class Linearisation(NamedTuple):
-    """Q(x') ≥ value + slope·(x' − x) for every x', where Q is the subproblem's least cost. `y` attains it at x."""
+    """Q(x') ≥ value + slope·(x' − x) for every x', where Q is the subproblem's least cost.
+
+    `y` attains it at x. It may be empty, if it was not wanted.
+    """
 
     value: float
     slope: Array
@@ -28,6 +31,33 @@ class Cut(NamedTuple):
 
     a: Array
     b: float
+
+
+class Point:
+    """An x, with its product with each matrix that has been met: thousands of subproblems may share one."""
+
+    def __init__(self, x: Array, unit_sizes: Array | float = 1.0, *, wants_y: bool = True) -> None:
+        """A variable that is near zero is judged against its entry in `unit_sizes`."""
+        self.x, self.wants_y = x, wants_y
+        self._sizes = np.abs(x) + _LEAST_COORDINATE * unit_sizes
+        self._activities: dict[int, Array] = {}
+        self._tolerances: dict[int, Array] = {}
+
+    @staticmethod
+    def of(x: "Array | Point") -> "Point":
+        return x if isinstance(x, Point) else Point(x)
+
+    def activity(self, T: Matrix) -> Array:
+        if id(T) not in self._activities:
+            self._activities[id(T)] = T @ self.x
+        return self._activities[id(T)]
+
+    def tolerance(self, T: Matrix) -> Array:
+        """For each row, if it holds only x."""
+        if id(T) not in self._tolerances:
+            allowed = _QUERY_TOLERANCE * (abs(T) @ self._sizes)
+            self._tolerances[id(T)] = np.where(allowed == 0, EMPTY_ROW_TOLERANCE, allowed)
+        return self._tolerances[id(T)]
 
 
 def unbounded() -> ModelError:
@@ -96,20 +126,19 @@ class Subproblem:
         nonlinear = [] if self.hessian is None else [self.hessian, *(cone.matrix for cone in self.cones)]
         return bool(in_rows or self.linking_cost.any() or any(matrix[:, :dimension].nnz for matrix in nonlinear))
 
-    def sides(self, x: Array) -> tuple[Array, Array]:
+    def sides(self, x: Array | Point) -> tuple[Array, Array]:
         """The bounds on W y. A row with no y is left open, since `cuts_on_x_alone` judges it."""
-        activity = self.T @ x
+        activity = Point.of(x).activity(self.T)
         lower = np.where(self.has_y, self.row_lower - activity, -np.inf)
         upper = np.where(self.has_y, self.row_upper - activity, np.inf)
         return lower, upper
 
-    def cuts_on_x_alone(self, x: Array, unit_sizes: Array) -> list[Cut]:
+    def cuts_on_x_alone(self, x: Array | Point) -> list[Cut]:
         """The rows with no y that x violates."""
         if self.has_y.all():
             return []
-        activity = self.T @ x
-        allowed = _QUERY_TOLERANCE * (abs(self.T) @ (np.abs(x) + _LEAST_COORDINATE * unit_sizes))
-        allowed[allowed == 0] = EMPTY_ROW_TOLERANCE
+        point = Point.of(x)
+        activity, allowed = point.activity(self.T), point.tolerance(self.T)
         below = np.flatnonzero(~self.has_y & (activity < self.row_lower - allowed))
         above = np.flatnonzero(~self.has_y & (activity > self.row_upper + allowed))
         return [

@@ -90,7 +90,7 @@ def pause(job_id: JobId, as_json: AsJson = False, url: Url = None, api_key: ApiK
 def resume(
     job_id: JobId,
     changes: Annotated[
-        Path | None, typer.Argument(help="A JSON or YAML file with a new stop, method, oracles or audit.")
+        Path | None, typer.Argument(help="A JSON or YAML file with a new stop, method, oracles, audit or quorum.")
     ] = None,
     method: Method = None,
     wait: Wait = False,
@@ -104,8 +104,8 @@ def resume(
 
     with connected(url, api_key) as client:
         fields: dict[str, Any] = (read_object(changes) if changes else {}) | ({"method": method} if method else {})
-        if unknown := sorted(map(str, fields.keys() - {"stop", "method", "oracles", "audit"})):
-            raise ValueError(f"{changes}: only stop, method, oracles and audit can change, not {', '.join(unknown)}")
+        if others := ", ".join(sorted(map(str, fields.keys() - {"stop", "method", "oracles", "audit", "quorum"}))):
+            raise ValueError(f"{changes}: only stop, method, oracles, audit and quorum can change, not {others}")
         job = client.resume(_find(client, job_id).id, **fields)
         if wait or watch:
             follow(client, job.id, watch, as_json)

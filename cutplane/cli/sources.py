@@ -31,7 +31,7 @@ def with_linear_part(job: Fields, path: Path, keep_integers: bool) -> Fields:
 
 
 def with_smps(
-    job: Fields, path: Path, queue: str | None, shares: int | None, processes: int, **reading: Any
+    job: Fields, path: Path, queue: str | None, shares: int | None, processes: int, cluster: Any = None, **reading: Any
 ) -> tuple[Fields, "tuple[LocalOracle, str] | None"]:
     """With no queue given, also the oracle that this process must host, and the queue to host it on."""
     from cutplane import smps
@@ -49,7 +49,7 @@ def with_smps(
     else:
         # Named after the scenarios, so that the command gives the same job each time.
         own_queue = f"smps-{program.fingerprint[:16]}"
-        made, hosted = program.job(own_queue), (program.oracle(processes=processes), own_queue)
+        made, hosted = program.job(own_queue), (program.oracle(processes=processes, cluster=cluster), own_queue)
     problem = LinearPart(program.problem, []).under(own)
     return job | {"problem": problem, "oracles": made["oracles"] + others}, hosted
 

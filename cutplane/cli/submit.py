@@ -2,9 +2,9 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
+CLUSTER_SECONDS = 10
 MODEL, SMPS = "With a model's file", "With SMPS files"
 
 
@@ -48,6 +49,10 @@ def submit(
     processes: Annotated[
         int | None, typer.Option(min=1, help="Solve the scenarios in this many processes.", rich_help_panel=SMPS)
     ] = None,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Solve them on this Dask scheduler's workers.", rich_help_panel=SMPS),
+    ] = None,
     queue: Annotated[
         str | None, typer.Option(help="Leave the scenarios to this queue's takers.", rich_help_panel=SMPS)
     ] = None,
@@ -73,10 +78,11 @@ def submit(
     if not (linear or smps):
         linear = file if suffixes.suffix_of(file) in suffixes.LINEAR else None
         smps = file if suffixes.suffix_of(file) in suffixes.SMPS else None
-    with connected(url, api_key) as client:
+    with connected(url, api_key) as client, ExitStack() as on_exit:
         _only(not smps, "without SMPS files", linear=linear)
         _only(linear or smps, "with an MPS, LP or SMPS file", keep_integers=keep_integers)
-        _only(smps, "with SMPS files", sample=sample, processes=processes, queue=queue)
+        _only(smps, "with SMPS files", sample=sample, processes=processes, cluster=cluster, queue=queue)
+        _only(not (queue or processes), "without --queue and --processes", cluster=cluster)
         _only(sample, "with --sample", seed=seed)
         _only(queue, "with --queue", shares=shares)
         _only(not queue, "without --queue; give it to each `cutplane oracle work`", processes=processes)
@@ -86,7 +92,8 @@ def submit(
             request = sources.with_linear_part(request, linear, bool(keep_integers))
         if smps:
             reading = {"sample": sample, "seed": seed or 0, "keep_integers": keep_integers is not False}
-            request, hosted = sources.with_smps(request, smps, queue, shares, processes or 0, **reading)
+            dask = on_exit.enter_context(_dask_client(cluster)) if cluster and not dry_run else None
+            request, hosted = sources.with_smps(request, smps, queue, shares, processes or 0, dask, **reading)
         request = sources.with_oracles(request, oracle or []) | ({"method": method} if method else {})
         if dry_run:
             client.validate(request)
@@ -108,6 +115,17 @@ def _only(condition: object, when: str, **options: object) -> None:
     given = [name for name, value in options.items() if value is not None]
     if given and not condition:
         raise ValueError(f"--{given[0].replace('_', '-')} applies only {when}")
+
+
+def _dask_client(address: str) -> Any:
+    from cutplane.adapters.errors import require
+
+    try:
+        return require("distributed", "--cluster").Client(address, timeout=CLUSTER_SECONDS)
+    except ModuleNotFoundError as error:
+        raise ValueError(str(error)) from None
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address} (expected tcp://host:port): {error}") from None
 
 
 @contextmanager

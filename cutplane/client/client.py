@@ -95,9 +95,10 @@ class Client:
         method: str | Fields | None = None,
         oracles: Sequence[GivenOracle] | None = None,
         audit: bool | None = None,
+        quorum: float | None = None,
         on_event: OnEvent | None = None,
     ) -> Job:
-        """Go on from any stopped state, perhaps with other stopping rules, method, oracle addresses or audit.
+        """Go on from any stopped state, perhaps with other stopping rules, method, oracle addresses, audit or quorum.
 
         Given local functions, as for `solve`, it answers the job's calls and returns the job once it is done. It also
         waits if there is an `on_event`. Otherwise it returns at once.
@@ -105,7 +106,7 @@ class Client:
         if functions and oracles is not None:
             raise ValueError("give the job's oracles after its id or as `oracles`, not both")
         given = functions or oracles or ()
-        changes = {"stop": stop, "method": method, "audit": audit}
+        changes = {"stop": stop, "method": method, "audit": audit, "quorum": quorum}
         if not functions and all(isinstance(oracle, Mapping) and "function" not in oracle for oracle in given):
             job = self._act(job_id, "resume", changes | {"oracles": oracles})
             return self._follow(job_id, on_event) if on_event else job

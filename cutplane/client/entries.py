@@ -29,6 +29,8 @@ def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:
     for entry in entries:
         if "function" in entry:
             _select_variables(entry, names)
+            if entry["function"].components:
+                entry.setdefault("components", entry["function"].components)
             if entry["kind"] in _BATCHED_KINDS:
                 entry.setdefault("batch", _BATCH)
     return entries
@@ -47,6 +49,8 @@ def for_resuming(request: Mapping[str, Any], oracles: Sequence[GivenOracle]) -> 
             _check_same_variables(entry["function"], request["oracles"][index].get("variables"), names)
         if request["oracles"][index].get("version") is None:  # there is none to compare it with
             entry.pop("version", None)
+        if "function" in entry and entry["function"].components and request["oracles"][index].get("components"):
+            entry.setdefault("components", entry["function"].components)
         entries[index] = entry | {"name": job_names[index]}
     return entries
 

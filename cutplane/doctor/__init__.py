@@ -5,13 +5,15 @@ probes     which questions to ask
 callers    how they reach a URL or a local function
 interview  asking them within a budget, and keeping the transcript
 sets, functions, conduct   what the transcript shows
+terms      a call for only some of a sum's terms
 """
 
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cutplane.doctor import conduct, functions, probes, sets
+from cutplane.doctor import conduct, functions, probes, sets, terms
 from cutplane.doctor.callers import NoAnswer, calling_function, calling_url
 from cutplane.doctor.findings import Finding
 from cutplane.doctor.interview import BudgetSpent, Interview
@@ -69,11 +71,11 @@ def examine(
     findings: list[Finding] = []
     try:
         with caller as ask:
-            interview = Interview(ask, calls, seconds)
+            interview = Interview(ask, calls - bool(oracle.components), seconds)
             region = Region(job.problem, oracle.variables, job.seed)
-            probes.probe(interview, oracle.kind, region)
-    except BudgetSpent:
-        pass
+            with suppress(BudgetSpent):
+                probes.probe(interview, oracle.kind, region)
+            findings += terms.mismatched(interview, oracle)
     except EmptyRegion as error:
         return Report(name, oracle.kind, 0, None, [Finding("nothing to ask", str(error))])
     except NoAnswer as error:

@@ -54,7 +54,12 @@ def calling_url(oracle: Oracle, name: str, dimension: int, job_id: str, ca_file:
 def calling_function(oracle: Oracle, name: str, dimension: int, job_id: str, function: LocalOracle) -> Iterator[Ask]:
     """In the threads or processes that would run it in a job, with the same checks on its replies."""
     executor = executor_for(function)
-    checker = ReplyChecker(oracle.kind, len(oracle.variables) if oracle.variables else dimension, oracle.tolerance)
+    checker = ReplyChecker(
+        oracle.kind,
+        len(oracle.variables) if oracle.variables else dimension,
+        oracle.tolerance,
+        stated=oracle.components,
+    )
 
     def reply_to(query: NumberedQuery) -> Any:
         body = call_body(job_id, oracle.context, [query], batched=False)

@@ -77,6 +77,7 @@ class Interview:
         self._ask, self._calls, self._end = ask, calls, time.monotonic() + seconds
         self.transcript: list[Exchange] = []
         self.declines: list[Exchange] = []
+        self._asides: list[Exchange] = []
         self.seconds: list[float] = []
         # (a, between, b): three queries in a line. Convexity is a statement about these.
         self.triples: list[tuple[Exchange, Exchange, Exchange]] = []
@@ -95,10 +96,15 @@ class Interview:
 
     @property
     def calls(self) -> int:
-        return len(self.transcript) + len(self.declines)
+        return len(self.transcript) + len(self.declines) + len(self._asides)
 
     def ask(self, **query: Any) -> Exchange:
         return self.ask_together([query])[0]
+
+    def ask_aside(self, **query: Any) -> Exchange:
+        """Outside the budget and the transcript."""
+        self._ask([(self.calls + 1, query)], lambda call, reply: self._asides.append(Exchange(call, query, reply)))
+        return self._asides[-1]
 
     def ask_together(self, queries: list[Fields]) -> list[Exchange]:
         asked = self.calls

@@ -16,7 +16,7 @@ from cutplane.protocol.names import NamedValues, Names
 
 Version = str | Callable[[], str] | None
 
-_CALL_FIELDS = ("context", "call", "job_id")
+_CALL_FIELDS = ("context", "call", "job_id", "components")
 
 
 def oracle(
@@ -26,6 +26,7 @@ def oracle(
     threads: int = 1,
     processes: int = 0,
     version: Version = None,
+    components: int | None = None,
 ) -> Callable[[Callable[..., Any]], "LocalOracle"]:
     """Make a function an oracle. It returns the protocol's reply as a dict, or the short form for its kind:
 
@@ -48,6 +49,9 @@ def oracle(
 
     `version` is any text that changes when its answers would, or a function that returns that text at each `solve` and
     `resume`. A job never reuses the answers of another version.
+
+    `components` is how many terms a subgradient oracle's sum has, and lets a job ask for only some. The function then
+    needs a parameter named `components`, which receives their indices, and it returns one term for each.
     """
     if kind not in KINDS:
         raise ValueError(f'@oracle needs a kind, as in @oracle("separation"): one of {", ".join(KINDS)}')
@@ -61,7 +65,11 @@ def oracle(
         raise ValueError("processes is not available on Windows; run several `cutplane oracle work` on one queue")
     if not (version is None or isinstance(version, str) or callable(version)):
         raise TypeError(f"version must be text, as in version={str(version)!r}, or a function that returns text")
-    return lambda function: LocalOracle(kind, function, threads, processes, names=names, version=version)
+    if components is not None and not (kind == "subgradient" and isinstance(components, int) and components >= 1):
+        raise ValueError("components is for a subgradient oracle: the number of terms in its sum, 1 or more")
+    return lambda function: LocalOracle(
+        kind, function, threads, processes, names=names, version=version, components=components
+    )
 
 
 class LocalOracle:
@@ -76,6 +84,7 @@ class LocalOracle:
         *,
         names: Iterable[str] | None = None,
         version: Version = None,
+        components: int | None = None,
     ) -> None:
         if inspect.iscoroutinefunction(function):
             raise TypeError("an oracle runs in a thread of its own: define it with def, not async def")
@@ -87,6 +96,12 @@ class LocalOracle:
         self.version = version
         self.name: str = getattr(function, "__name__", kind)
         self._call_fields = _call_fields_wanted_by(function)
+        self.components = components
+        if components and "components" not in self._call_fields:
+            raise TypeError(
+                f"{self.name} needs a parameter named `components`, as in f(x, components), for the indices of the "
+                "terms that a call wants"
+            )
         self._names = None if names is None else Names(names, "the oracle's names")
 
     @property
@@ -109,11 +124,20 @@ class LocalOracle:
             for name, has_default in self._call_fields.items()
             if query.get(name) is not None or not has_default
         }
+        if self.components:
+            call_fields["components"] = self._terms_wanted(query)
         try:
             result = self.function(*self._arguments(query), **call_fields)
         except Declined as reason:
             return {"declined": str(reason).encode(errors="replace").decode()}
         return ReplyWriter(self.kind, self._names).write(result)
+
+    def _terms_wanted(self, query: Mapping[str, Any]) -> list[int]:
+        assert self.components is not None
+        indices: list[int] = query.get("components") or list(range(self.components))
+        if not 0 <= min(indices) <= max(indices) < self.components:
+            raise ValueError(f"the oracle has {self.components} components; give that number in its entry in the job")
+        return indices
 
     def _arguments(self, query: Mapping[str, Any]) -> list[Any]:
         field = "direction" if self.kind in ("optimization", "violation", "validity") else "x"

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from cutplane.models.values import WHOLE, Fault, Indices, Json, Name, NonNegative, Positive, StrictModel, refuse
 
-MAX_BATCH = 1_000_000
+MAX_BATCH = MAX_COMPONENTS = 1_000_000
 MAX_HEADERS = 50
 MAX_HEADER_LENGTH = 16_384
 
@@ -90,6 +90,8 @@ class Oracle(StrictModel):
     """Any text that changes when its answers would. `warm_start` inherits no answers from another version."""
     variables: Indices | None = None
     """The variables that it sees, in the order that it wants them; all when absent."""
+    components: Annotated[int, Field(strict=True, ge=1, le=MAX_COMPONENTS), WHOLE] | None = None
+    """How many terms a subgradient oracle's sum has. It says that a call may ask for only some of them."""
     weight: Positive = 1.0
     """The factor on a function in the objective."""
     tolerance: NonNegative = 1e-6
@@ -129,6 +131,8 @@ class Oracle(StrictModel):
             yield ("variables",), "must list at least one variable; leave it out for all of them"
         if self.weight != 1 and self.kind not in FUNCTION_KINDS:
             yield ("weight",), f"only a function has a weight, and the kind {self.kind} describes a set"
+        if self.components is not None and (self.kind, self.protocol) != ("subgradient", "cutplane"):
+            yield ("components",), "is for a subgradient oracle that can answer for some of its terms; leave it out"
         if self.protocol != "umbridge":
             if self.model is not None:
                 yield ("model",), 'names a UM-Bridge model, so it needs "protocol": "umbridge"'

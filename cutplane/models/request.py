@@ -45,6 +45,7 @@ def _check_method(method: Any) -> Any:
 
 
 Flag = Annotated[bool, Field(strict=True)]
+Quorum = Annotated[Positive, Field(le=1)]
 Method = Annotated[Json, BeforeValidator(_check_method), WithJsonSchema({"anyOf": [{"type": "string"}, _NAMED]})]
 
 
@@ -82,6 +83,8 @@ class JobRequest(_Request):
     stop: Stop = Stop()
     audit: Flag = True
     """Before `optimal`, spend up to three calls on each subgradient oracle to test its slopes against its values."""
+    quorum: Quorum | None = None
+    """The share of a round's calls that must be answered before the next point is chosen; 1 when absent."""
 
     @property
     def method_name(self) -> str:
@@ -127,6 +130,7 @@ class ResumeRequest(_Request):
     """Replaces all the stopping rules."""
     method: Method | None = None
     audit: Flag | None = None
+    quorum: Quorum | None = None
     oracles: Annotated[list[dict[str, Any]], Field(max_length=MAX_ORACLES)] | None = Field(default=None, repr=False)
     """One object for each of the job's oracles, holding the fields that change, such as `url` or `headers`."""
 
@@ -141,7 +145,7 @@ class ResumeRequest(_Request):
         refuse(
             (("oracles", index, name), "can't change, since the answers so far depend on it; submit a new job")
             for index, (old, new) in enumerate(zip(request.oracles, resumed.oracles, strict=True))
-            for name in ("kind", "variables", "weight")
+            for name in ("kind", "variables", "weight", "components")
             if getattr(old, name) != getattr(new, name)
         )
         return resumed

@@ -30,19 +30,33 @@ class ReplyChecker:
     """Reads parsed JSON, and returns it with only the protocol's fields in their own shapes, or raises ReplyError."""
 
     def __init__(
-        self, kind: Kind, dimension: int, tolerance: float = 1e-6, components: int | None = None, redact: Redact = str
+        self,
+        kind: Kind,
+        dimension: int,
+        tolerance: float = 1e-6,
+        components: int | None = None,
+        redact: Redact = str,
+        *,
+        stated: int | None = None,
     ) -> None:
+        """`components` is how many a function has returned before, and `stated` how many its entry says it has."""
         self._kind, self._dimension, self._tolerance = kind, dimension, tolerance
-        self.components = components
+        self.components, self._is_stated = stated or components, stated is not None
         self._redact = redact
         self._read = FieldReader(dimension, redact)
 
     @classmethod
     def for_query(
-        cls, kind: Kind, query: Mapping[str, Any], tolerance: float = 1e-6, components: int | None = None
+        cls,
+        kind: Kind,
+        query: Mapping[str, Any],
+        tolerance: float = 1e-6,
+        components: int | None = None,
+        *,
+        stated: int | None = None,
     ) -> Self:
         """A checker for an oracle that is known only by a query to it."""
-        return cls(kind, len(query["x"] if "x" in query else query["direction"]), tolerance, components)
+        return cls(kind, len(query["x"] if "x" in query else query["direction"]), tolerance, components, stated=stated)
 
     def check(self, query: Mapping[str, Any], reply: Any) -> Fields:
         """Only a reply that is refused as it stands is cleaned, and only one that is refused then may be infinite."""
@@ -82,7 +96,7 @@ class ReplyChecker:
             case "validity":
                 return {"valid": self._read.boolean(reply, "valid")}
             case "subgradient":
-                return self._subgradient(query["x"], reply)
+                return self._subgradient(query["x"], query.get("components"), reply)
             case "evaluation":
                 return {"value": self._read.number(reply, "value")}
 
@@ -158,7 +172,7 @@ class ReplyChecker:
             )
         return member
 
-    def _subgradient(self, x: Any, reply: Fields) -> Fields:
+    def _subgradient(self, x: Any, asked: list[int] | None, reply: Fields) -> Fields:
         if reply.get("feasible") is not None and not self._read.boolean(reply, "feasible"):
             return {"feasible": False, "cuts": self._separating_cuts(x, reply)}
         if reply.get("components") not in (None, []):
@@ -168,8 +182,16 @@ class ReplyChecker:
             raise ReplyError("`components`: expected at least one, got none")
         else:
             checked, count = self._linearisation(reply), 1
+        if asked is not None:
+            if count != len(asked):
+                raise ReplyError(
+                    f"`components`: expected {len(asked)}, one for each index in the call's `components`, got {count}. "
+                    "If the oracle can only answer for every term, leave `components` out of its entry in the job"
+                )
+            return checked
         if self.components and count != self.components:
-            raise ReplyError(f"`components`: expected {self.components}, as in earlier replies, got {count}")
+            source = "its entry in the job says" if self._is_stated else "in earlier replies"
+            raise ReplyError(f"`components`: expected {self.components}, as {source}, got {count}")
         self.components = count
         return checked
 

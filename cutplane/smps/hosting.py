@@ -25,7 +25,7 @@ class _Shares:
         self._core, self._distribution = core, distribution
         self._by_job: dict[tuple[Any, ...], list[Recourse]] = {}  # the latest to call comes last
 
-    def __call__(self, x: Any, context: Any) -> Any:
+    def __call__(self, x: Any, context: Any, components: list[int] | None = None) -> Any:
         if not (isinstance(context, dict) and context.keys() >= {*_JOB_FIELDS, "share"}):
             raise ModelError(f"this taker answers only jobs that were submitted from the SMPS files of {self.__name__}")
         job = tuple(context[field] for field in _JOB_FIELDS)
@@ -33,7 +33,7 @@ class _Shares:
         self._by_job[job] = shares
         if len(self._by_job) > KEPT_JOBS:
             del self._by_job[next(iter(self._by_job))]
-        return shares[context["share"]](x)
+        return shares[context["share"]](x, components)
 
     def _build(self, fingerprint: str, sample: int | None, seed: int, shares: int) -> list[Recourse]:
         program = Program(self._core, self._distribution, sample, seed, keep_integers=False)

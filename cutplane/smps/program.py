@@ -12,6 +12,7 @@ import numpy as np
 
 from cutplane.adapters import Recourse, recourse
 from cutplane.adapters.arrays import sparse
+from cutplane.adapters.scenarios import runs
 from cutplane.adapters.versions import numbers_of, version_of
 from cutplane.errors import DocumentError
 from cutplane.smps.core import Core
@@ -60,11 +61,13 @@ class Program:
         if core.model.integer.any() and not keep_integers:
             self.notes.append("integer variables are relaxed to continuous ones")
 
-    def oracle(self, *, processes: int = 0) -> Recourse:
-        """The expected cost of the second stage, for `Client.solve`. `processes` share each call's scenarios."""
+    def oracle(self, *, processes: int = 0, cluster: Any = None) -> Recourse:
+        """The expected cost of the second stage, for `Client.solve`. The rest is as for `adapters.recourse`."""
         stage = SecondStage(self._core)
         subproblems = (stage.subproblem(self._distribution.changes(choice)) for choice in self._scenarios)
-        oracle = recourse(self.problem, subproblems, probabilities=self.probabilities, processes=processes)
+        oracle = recourse(
+            self.problem, subproblems, probabilities=self.probabilities, processes=processes, cluster=cluster
+        )
         oracle.version = self._version
         return oracle
 
@@ -79,10 +82,11 @@ class Program:
                 "kind": "subgradient",
                 "name": f"recourse_{share}" if shares > 1 else "recourse",
                 "version": f"{self._version}, share {share} of {shares}" if shares > 1 else self._version,
+                "components": len(part),
                 "queue": queue,
                 "context": context | {"share": share},
             }
-            for share in range(shares)
+            for share, part in enumerate(runs(len(self._scenarios), shares))
         ]
         return {"name": self._core.path.name, "problem": self.problem, "oracles": oracles}
 

@@ -143,7 +143,9 @@ def _checked(asked: Asked, body: bytes) -> tuple[list[bytes], int | None]:
     """The journal's entries for a reply, and how many components its function has."""
     call = OpenCall.read(orjson.loads(asked.asked))
     batched = call.oracle.batch is not None
-    checker = ReplyChecker.for_query(call.oracle.kind, call.queries[0].fields, call.oracle.tolerance, asked.components)
+    checker = ReplyChecker.for_query(
+        call.oracle.kind, call.queries[0].fields, call.oracle.tolerance, asked.components, stated=call.oracle.components
+    )
     entries: list[bytes] = []
     within = ""
     try:

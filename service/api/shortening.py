@@ -21,7 +21,12 @@ def _shorten_call(entry: bytes, most: int) -> Fields:
     reply = call["reply"]
     if "components" in reply:
         reply["value"] = sum(component["value"] for component in reply["components"])
-    return call | {"query": _shorten_fields(call["query"], most), "reply": _shorten_fields(reply, most)}
+    query = dict(call["query"])
+    if (asked := query.pop("components", None)) is None:
+        return call | {"query": _shorten_fields(query, most), "reply": _shorten_fields(reply, most)}
+    omitted = {"omitted": {"components": len(asked) - most}} if len(asked) > most else {}
+    query = _shorten_fields(query, most) | {"components": asked[:most]} | omitted
+    return call | {"query": query, "reply": _shorten_fields(reply, most)}
 
 
 def _shorten_fields(fields: Fields, most: int) -> Fields:

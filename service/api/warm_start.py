@@ -10,6 +10,7 @@ from service.store.jobs import Inheritance
 from service.store.requests import Plain, StoredRequest
 
 _MOST_NAMED = 5
+_IDENTITY = ("version", "components")
 
 
 def warm_started(
@@ -22,22 +23,25 @@ def warm_started(
     job, earlier = orjson.loads(request.body), orjson.loads(earlier_body)
     _check_same_oracles(job, earlier)
     pairs = enumerate(zip(job["oracles"], earlier["oracles"], strict=True))
-    changed = [index for index, (new, old) in pairs if new.get("version") != old.get("version")]
+    changed = [index for index, (new, old) in pairs if any(new.get(name) != old.get(name) for name in _IDENTITY)]
     if not changed:
         return request, Inheritance()
     names = [repr(job["oracles"][index].get("name") or str(index)) for index in changed]
+    field = next(
+        name for name in _IDENTITY if job["oracles"][changed[0]].get(name) != earlier["oracles"][changed[0]].get(name)
+    )
     if start := solution or earlier["problem"].get("start"):  # inherited answers would have led there by themselves
         request = request._replace(body=orjson.dumps(job | {"problem": {"start": start} | job["problem"]}))
-    return request, Inheritance(changed, [_warning(names)])
+    return request, Inheritance(changed, [_warning(names, field)])
 
 
-def _warning(names: list[str]) -> str:
+def _warning(names: list[str], field: str) -> str:
     listed = ", ".join(names[:_MOST_NAMED])
     if len(names) > _MOST_NAMED:
         listed += f" and {len(names) - _MOST_NAMED} more"
     subject, whose = (f"Oracle {listed} has", "its") if len(names) == 1 else (f"Oracles {listed} have", "their")
     return (
-        f"{subject} another `version` than in the job named by `warm_start`, so none of {whose} answers was inherited."
+        f"{subject} another `{field}` than in the job named by `warm_start`, so none of {whose} answers was inherited."
     )
 
 

@@ -78,4 +78,4 @@ def milliseconds(seconds: float) -> int:
 
 
 def _with_arrays(fields: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.array(value, dtype=float) if isinstance(value, list) else value for name, value in fields.items()}
+    return fields | {name: np.array(fields[name], dtype=float) for name in ("x", "direction") if name in fields}

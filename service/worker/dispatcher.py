@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Set
 from concurrent import futures
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from cutplane.models import JobRequest, Oracle
 from oracle_clients import Interrupted, OracleClient
 from service.fork_server import ForkServer
 from service.settings import Settings
+from service.store import journal
 from service.store.calls import OpenCall
 from service.store.errors import Stopped
 from service.store.leases import Lease
@@ -24,6 +26,7 @@ from service.worker.waiting import Idle, Wait
 from solvers import Query
 
 _MOST_AT_ONCE = 32
+_TICK_SECONDS = 0.2
 
 
 class Failure(NamedTuple):
@@ -47,10 +50,17 @@ class Dispatcher:
         stored = [OpenCall.read(orjson.loads(asked), orjson.loads(state)) for state, asked in lease.open_calls]
         self._left_open = {query.number: call for call in stored for query in call.queries}
         self._park_seconds = settings.park_seconds
-        self._wait = Wait(0, 0)
+        self._wait = Wait()
+        self._asking: dict[int, futures.Future[None]] = {}  # the latest thread of each oracle with a URL
+        self._is_starting_threads = False
         self._crowded = False
         self._closed_to_calls = False
         self.failure: Failure | None = None  # the first in a round that has several oracles
+
+    @property
+    def busy_oracles(self) -> int:
+        """How many are being called in threads."""
+        return sum(not thread.done() for thread in list(self._asking.values()))
 
     def drop_moved_calls(self) -> None:
         """Give up the open calls that an oracle can't finish at its new address."""
@@ -60,17 +70,20 @@ class Dispatcher:
         if moved:  # a taker may have answered one since the claim, so begin again from the journal as it now is
             raise Stopped
 
-    def ask(self, queries: list[Query], receive: Receiver, solver_seconds: float) -> None:
-        """Make one round of calls. With several oracles, `receive` is called from several threads.
+    def ask(self, queries: list[Query], needed: int, receive: Receiver, solver_seconds: float) -> None:
+        """Make those of the calls that have not been made, and wait until `needed` of them all are answered.
+
+        With several oracles, `receive` is called from several threads, and for a late answer at any time.
 
         Raises Idle when only takers and tickets are awaited, and for long. Waking a parked job replays its journal, so
         that must also be longer than the solver has worked.
         """
         patience = max(self._park_seconds, solver_seconds)
-        resumed, fresh = self._take_up(queries)
+        resumed, fresh = self._take_up([query for query in queries if not self._wait.is_made(query.number)])
         asked = {query.number: query for query in queries} if resumed else {}
         if all(_is_same(query, asked.get(query.number)) for call in resumed for query in call.queries):
-            return self._ask(resumed + self._requests(fresh), receive, patience)
+            late = {query.number for query in queries if self._wait.is_made(query.number)}
+            return self._ask(resumed + self._requests(fresh), receive, patience, late, len(queries) - needed)
         # After a change of method, an open call may hold a number that now stands for another query. Its answer will
         # be paid for, so wait for it; the next run then finds it in the journal, and numbers its own query anew.
         self._ask(resumed, lambda delivery: receive(delivery._replace(wanted=False)), patience)
@@ -90,7 +103,9 @@ class Dispatcher:
         """End the round if every oracle with a URL is between two polls, and will be for long."""
         wait = self._wait
         polls = [pending.next_poll for _, pending in self.callers.in_flight() if pending.next_poll]
-        if self.failure or wait.left_off or not polls or len(polls) < min(len(wait.asking), _MOST_AT_ONCE):
+        if self.failure or wait.left_off or self._is_starting_threads:
+            return
+        if not polls or len(polls) < min(self.busy_oracles, _MOST_AT_ONCE):
             return
         if wait.is_too_long(min(polls), crowded=self._crowded):
             wait.left_off = Idle(wait.unanswered, min(polls))
@@ -112,6 +127,7 @@ class Dispatcher:
         self._crowded = True
 
     def close(self) -> None:
+        self.stop_asking()  # a late call is seen through, but not retried
         self._threads.shutdown()
         self.callers.close()
         self._takers.close()
@@ -140,46 +156,64 @@ class Dispatcher:
             for first in range(0, len(own), size)
         ]
 
-    def _ask(self, calls: list[OpenCall], receive: Receiver, patience: float) -> None:
+    def _ask(
+        self, calls: list[OpenCall], receive: Receiver, patience: float, late: Set[int] = frozenset(), spare: int = 0
+    ) -> None:
+        """`late` are the numbers of earlier calls that are still wanted. Of all these, `spare` may stay unanswered."""
         queued = [call for call in calls if call.oracle.queue]
         by_oracle: dict[int, list[OpenCall]] = defaultdict(list)
         for call in calls:
             if not call.oracle.queue:
                 by_oracle[call.index].append(call)
-        self._wait = wait = Wait(sum(len(call.queries) for call in calls), patience, set(by_oracle))
+        wait, numbers = self._wait, {query.number for call in calls for query in call.queries} | late
+        wait.begin(numbers, len(numbers) - spare, patience)
 
-        def count_and_receive(delivery: Delivery) -> None:
-            wait.answered(len(delivery.entries))
+        def receive_and_count(delivery: Delivery) -> None:
             receive(delivery)
+            wait.answered(map(journal.call_number, delivery.entries))
 
         try:
-            if len(by_oracle) == 1 and not queued:
-                return self._ask_in_turn(calls, count_and_receive, alone=True)
-            self._ask_at_once(list(by_oracle.values()), queued, count_and_receive)
+            if len(by_oracle) == 1 and not (queued or late or spare):
+                return self._ask_in_turn(calls, receive_and_count, alone=True)
+            self._start_threads(by_oracle, receive_and_count)
+            self._await_answers(queued, late, receive_and_count)
         except Interrupted:
             if not (idle := wait.left_off):
                 raise
             raise Idle(wait.unanswered, idle.next_poll, has_more_to_ask=wait.unanswered < idle.calls) from None
 
-    def _ask_at_once(self, by_oracle: list[list[OpenCall]], queued: list[OpenCall], receive: Receiver) -> None:
-        asking = [self._threads.submit(self._ask_beside_others, own, receive) for own in by_oracle]
+    def _start_threads(self, by_oracle: dict[int, list[OpenCall]], receive: Receiver) -> None:
+        self._is_starting_threads = True
+        for index, own in by_oracle.items():
+            self._asking[index] = self._threads.submit(self._ask_beside_others, own, receive, self._asking.get(index))
+        self._is_starting_threads = False
+
+    def _await_answers(self, queued: list[OpenCall], late: Set[int], receive: Receiver) -> None:
         try:
-            if queued:
-                self._takers.ask(queued, receive, self._check_takers)
+            self._takers.offer(queued, late)
+            while (seconds := self._wait.seconds_left()) > 0 and not self.failure:
+                if self._takers.awaited:
+                    self._takers.collect(receive, self._check_takers, min(seconds, _TICK_SECONDS))
+                else:
+                    self._wait.until_news(_TICK_SECONDS, lambda: self.failure)
         except Idle:
             raise
         except Exception as error:
             self._fail(error)
-        futures.wait(asking)
         if self.failure:
+            futures.wait(self._asking.values())
             raise self.failure.error
 
-    def _ask_beside_others(self, calls: list[OpenCall], receive: Receiver) -> None:
+    def _ask_beside_others(
+        self, calls: list[OpenCall], receive: Receiver, earlier: futures.Future[None] | None
+    ) -> None:
+        """`earlier` is the same oracle's last thread."""
         try:
+            if earlier:
+                earlier.result()
             self._ask_in_turn(calls, receive, alone=False)
         except Exception as error:
             self._fail(error)
-        self._wait.asking.remove(calls[0].index)
 
     def _ask_in_turn(self, calls: list[OpenCall], receive: Receiver, *, alone: bool) -> None:
         """One oracle's requests, one at a time, so that each one's answers are safe before the next is sent."""
@@ -189,7 +223,7 @@ class Dispatcher:
             self.callers.ask(call, receive, self.leave_off_polling_if_idle, last=alone and call is calls[-1])
 
     def _check_takers(self) -> None:
-        is_idle = not self._wait.asking and self._wait.is_too_long(time.time(), crowded=self._crowded)
+        is_idle = not self.busy_oracles and self._wait.is_too_long(time.time(), crowded=self._crowded)
         if self._closed_to_calls:
             raise Interrupted("the run was stopped")
         if is_idle:
@@ -199,6 +233,7 @@ class Dispatcher:
         """The first error is the cause. Those after it come from stopping the other calls."""
         self.failure = self.failure or Failure(error, time.monotonic())
         self.stop_asking()
+        self._wait.wake()
 
 
 def _can_finish(call: OpenCall, oracle: Oracle) -> bool:

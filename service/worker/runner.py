@@ -97,7 +97,8 @@ class Runner:
 
     @property
     def is_owed_answers(self) -> bool:
-        return self._asking or self._writer.holds_answers
+        has_late_calls = self._dispatcher is not None and self._dispatcher.busy_oracles > 0
+        return self._asking or has_late_calls or self._writer.holds_answers
 
     def run(self) -> None:
         log.log(self._log_level, "job started after %d calls", self._lease.journal_length, extra=self._about)
@@ -135,11 +136,16 @@ class Runner:
                 step = self._step()
                 dispatcher.components.update(step.components)
                 outcome = self._limit() if step.queries else step.outcome
-                self._reporter.stepped(step, outcome)
+                with self._writing:
+                    self._ended |= outcome is not None
+                    self._reporter.stepped(step, outcome)
                 if outcome:
                     return outcome
                 with self._awaiting_answers(dispatcher):
-                    dispatcher.ask(step.queries, self._receive, self._reporter.progress["solver_seconds"])
+                    solver_seconds = self._reporter.progress["solver_seconds"]
+                    dispatcher.ask(step.queries, step.answers_needed, self._receive, solver_seconds)
+            if not self._orders & _STOPPING:
+                dispatcher.stop_polling()  # the tickets of late calls are left to the next run
         raise Stopped
 
     @contextmanager
@@ -198,7 +204,8 @@ class Runner:
             if delivery.wanted:
                 self._solver.tell(delivery.entries)
             if not delivery.last:
-                self._reporter.heartbeat()
+                if self._asking:
+                    self._reporter.heartbeat()
                 self._writer.settle()
 
     def _write(self, *write: Argument) -> None:

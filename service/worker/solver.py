@@ -6,6 +6,7 @@ would slow the others, or when it is suspected of a crash or of passing the memo
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 
 from service.worker.solver_pool import ProcessDied, SolverPool, SolverProcess
@@ -31,7 +32,7 @@ class Solver:
         self._place: tuple[SolverProcess, int] | None = None
         self._alone = False
         self._slow_steps = 0
-        self._answers: list[bytes] = []
+        self._answers = deque[bytes]()  # a late one may be added during a step
         self._clock: tuple[float, float | None] = (0.0, None)  # seconds in finished steps, and when this one began
 
     @property
@@ -42,7 +43,7 @@ class Solver:
 
     def tell(self, entries: list[bytes]) -> None:
         """Keep these entries of the journal for the next step."""
-        self._answers += entries
+        self._answers.extend(entries)
 
     def step(self, oracle_seconds: float, solver_seconds: float) -> Step:
         if self._slow_steps >= _MOST_SLOW_STEPS and self._place and len(self._place[0].runs) > 1:
@@ -83,7 +84,7 @@ class Solver:
 
     def _try_step(self, oracle_seconds: float, solver_seconds: float) -> Step | None:
         """None if the run must move first."""
-        answers, self._answers = self._answers, []
+        answers = [self._answers.popleft() for _ in range(len(self._answers))]
         stored = None
         if self._place is None:
             stored, answers = self._stored(), []  # the journal has them

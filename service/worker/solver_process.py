@@ -40,6 +40,7 @@ class StepRequest(NamedTuple):
 
 class Step(NamedTuple):
     queries: list[Query]
+    answers_needed: int  # to those, before the next step
     outcome: Outcome | None
     progress: Progress
     snapshot: bytes  # this and the result are empty if the iteration and the bounds are as they were
@@ -106,7 +107,10 @@ class HostedRun:
         cpu_seconds = time.thread_time() - cpu_started
         components = self._components
         self._components, self._building_seconds = {}, 0.0
-        return Step(queries, run.outcome, run.progress, *self._changed_state(), components, seconds, cpu_seconds)
+        needed = min(run.answers_needed, len(queries))
+        return Step(
+            queries, needed, run.outcome, run.progress, *self._changed_state(), components, seconds, cpu_seconds
+        )
 
     def _changed_state(self) -> tuple[bytes, bytes]:
         """The snapshot and the result. They may be large, and an iteration may have thousands of steps."""
@@ -121,7 +125,9 @@ class HostedRun:
 
     def _replay(self, stored: StoredRun, name: str, length: int) -> Iterator[Call]:
         for call in journal.replay(self._redis, stored.owner, stored.job_id, name, length):
-            if "components" in call.reply:
+            if "components" in call.query:
+                pass  # its oracle's entry states the number
+            elif "components" in call.reply:
                 self._components[call.oracle] = len(call.reply["components"])
             elif "value" in call.reply:
                 self._components[call.oracle] = 1

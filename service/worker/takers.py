@@ -1,7 +1,7 @@
 """A run's calls to the oracles that fetch them. The API journals their answers, and the run reads them from there."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 from redis import Redis
 
@@ -13,7 +13,6 @@ from service.store.script import ANSWERS_CHANNEL
 from service.worker.delivery import Delivery, Receiver, Write
 
 _OFFERS_AT_ONCE = 250  # Lua takes only so many arguments
-_TICK_SECONDS = 0.2
 _RECHECK_SECONDS = 5.0  # an announcement can be lost
 
 
@@ -29,40 +28,38 @@ class Takers:
         self._last_read: bytes | None = None
         self._read_at = time.monotonic()
         self._arrived: dict[int, bytes] = {}
+        self.awaited: set[int] = set()
 
-    def ask(self, calls: list[OpenCall], receive: Receiver, check: Callable[[], None]) -> None:
-        """Offer the calls, and wait for all their answers. `check` may raise to end the wait."""
-        if not self._announcements.subscribed:  # its confirmation makes us read what has come before
+    def offer(self, calls: list[OpenCall], still_wanted: Set[int]) -> None:
+        """`still_wanted` holds the numbers of the earlier calls that the solver has no answer to."""
+        if calls and not self._announcements.subscribed:  # its confirmation makes us read what has come before
             self._announcements.subscribe(ANSWERS_CHANNEL + self._lease.job_id)
-        self._offer(calls)
-        awaited = {query.number for call in calls for query in call.queries}
-        while True:
-            if numbers := [number for number in self._arrived if number in awaited]:
-                awaited.difference_update(numbers)
-                receive(Delivery([self._arrived.pop(number) for number in numbers], extent=self._extent))
-            if not awaited:
-                return
-            check()
-            if self._is_announced():
-                self._read_journal()
-            elif time.monotonic() - self._read_at > _RECHECK_SECONDS:
-                self._write()  # which stops the run if a failover has lost its offers
-                self._read_journal()
-
-    def close(self) -> None:
-        self._announcements.close()
-
-    def _offer(self, calls: list[OpenCall]) -> None:
         for first in range(0, len(calls), _OFFERS_AT_ONCE):
             share = calls[first : first + _OFFERS_AT_ONCE]
             self._write("offer", *(part for call in share for part in (self._state(call), call.asked())))
+        self.awaited = self.awaited & still_wanted | {query.number for call in calls for query in call.queries}
+
+    def collect(self, receive: Receiver, check: Callable[[], None], seconds: float) -> None:
+        """Deliver the answers that have come, or else wait so long for more. `check` may raise to end the wait."""
+        if numbers := [number for number in self._arrived if number in self.awaited]:
+            self.awaited.difference_update(numbers)
+            return receive(Delivery([self._arrived.pop(number) for number in numbers], extent=self._extent))
+        check()
+        if self._is_announced(seconds):
+            self._read_journal()
+        elif time.monotonic() - self._read_at > _RECHECK_SECONDS:
+            self._write()  # which stops the run if a failover has lost its offers
+            self._read_journal()
+
+    def close(self) -> None:
+        self._announcements.close()
 
     def _state(self, call: OpenCall) -> bytes:
         known = {"components": self._components[call.index]} if call.index in self._components else {}
         return call.state(queue=call.oracle.queue, lease=milliseconds(call.oracle.timeout_seconds), attempts=0, **known)
 
-    def _is_announced(self) -> bool:
-        announced = self._announcements.get_message(timeout=_TICK_SECONDS) is not None
+    def _is_announced(self, seconds: float) -> bool:
+        announced = self._announcements.get_message(timeout=seconds) is not None
         while announced and self._announcements.get_message():
             pass  # one read serves them all
         return announced

@@ -8,6 +8,8 @@ Over a short step the two sides nearly agree, so a slope that is too steep, too 
 A concave function breaks them over a long step. So there is one long probe from the incumbent, and short ones from the
 points on whose cuts the bound rests most. A pair of the run's own answers that already agrees so saves a probe.
 
+An oracle that can answer for some of its terms is asked for a share of them, another in each probe.
+
 The audit only asks. What it finds is a clash like any other.
 """
 
@@ -21,6 +23,7 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Question
 from solvers.problem.cuts import Verdict
 from solvers.problem.problem import Oracle
+from solvers.reductions.subgradient import Subgradient
 from solvers.relaxation.pool import AGREEMENT
 
 SHORT_PROBES = 2
@@ -28,6 +31,7 @@ SHORT = 0.01  # of the way to a random point
 CORNER = 0.1  # of the box, within which the long probe lies
 VISIBLE = 300  # a step should change the value by this many times the oracle's error and the allowed gap
 MOVED = 1e-2  # of a step's largest entry, for a variable's slope to have been tested by it
+SHARE_OF_TERMS, FEWEST_TERMS = 1 / 8, 32
 FARTHEST = 10  # times the size of the answered points, since a solver may fail in the corner of a huge box
 
 
@@ -55,7 +59,7 @@ class Audit:
                 if self._rounds < len(probes):
                     shorts_so_far = probes[: self._rounds + 1].count("S")
                     x = self._probe(oracle, targets.get(probes[self._rounds]), shorts_so_far, cited, rng)
-                    questions += [] if self._examiner.answers.has_answered(oracle, x) else [(oracle.index, {"x": x})]
+                    questions += [] if self._examiner.answers.has_answered(oracle, x) else [self._question(oracle, x)]
             self._rounds += 1
             if questions:
                 return questions
@@ -72,12 +76,18 @@ class Audit:
         if state and self._oracles:
             self._rounds, self._probes = state["rounds"], list(state["probes"])
 
+    def _question(self, oracle: Oracle, x: Vector) -> Question:
+        reduction, count = self._examiner.reductions[oracle.index], oracle.components or 1
+        assert isinstance(reduction, Subgradient)
+        size = min(max(int(SHARE_OF_TERMS * count), FEWEST_TERMS), count)
+        return oracle.index, reduction.query(x, (count - 1 - self._rounds * size - np.arange(size)) % count)
+
     def _probe(
         self, oracle: Oracle, target: Vector | None, rank: int, cited: dict[int, float], rng: np.random.Generator
     ) -> Vector:
         """The target itself for rank 0; else a short step towards it, from the point of that rank in the proof."""
         problem, own = self._relaxation.problem, oracle.variables
-        witnesses = self._examiner.answers.witnesses(oracle)
+        witnesses = self._examiner.answers.whole_witnesses(oracle)
         end = np.asarray(rng.dirichlet(np.ones(len(witnesses))) @ [each.point for each in witnesses])
         end = end if target is None else target[own]
         if rank:
@@ -91,7 +101,7 @@ class Audit:
 
     def _probes_needed(self, oracle: Oracle, changes: Vector) -> str:
         """Each confirmed slope saves a short probe, while every variable is tested. Rising slopes save the long one."""
-        witnesses = self._examiner.answers.witnesses(oracle)
+        witnesses = self._examiner.answers.whole_witnesses(oracle)
         if not witnesses:  # a sampling method came between, and its predecessor's answers were set aside
             return ""
         points, slopes = np.array([each.point for each in witnesses]), np.array([each.slope for each in witnesses])

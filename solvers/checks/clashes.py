@@ -36,6 +36,9 @@ def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector, 
     theta = np.concatenate([values, np.zeros((1, len(verdicts)))])[cuts.component]
     points = np.array([verdict.point for verdict in verdicts]).T
     passed = cuts.a @ points - cuts.b[:, None] - theta
+    was_asked = np.isfinite(values)
+    if not was_asked.all():
+        values, passed, theta = (np.where(np.isinf(each), 0.0, each) for each in (values, passed, theta))
     rows = np.flatnonzero((passed > ROUNDING * abs(theta)).any(axis=1))
     if not len(rows):
         return []
@@ -45,7 +48,7 @@ def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector, 
     set_terms = np.maximum(terms, np.maximum(abs(cuts.b), variation)[:, None])
     # A value is no more exact than its oracle's other components, or than the slope that came with it.
     sloped = [0.0 if verdict.slope is None else abs(verdict.slope) @ abs(verdict.point) for verdict in verdicts]
-    typical = (abs(values).sum(axis=0) + sloped) / max(len(values), 1)
+    typical = (abs(values).sum(axis=0) + sloped) / np.maximum(was_asked.sum(axis=0), 1)
     function_terms = terms + abs(theta) + typical + (cuts.magnitude + np.minimum(variation, 1.0))[:, None]
     of_set = (cuts.component == SET)[:, None]
     relative = passed / or_one(np.where(of_set, set_terms, function_terms))

@@ -1,6 +1,7 @@
 """Putting questions to the oracles, checking their answers against each other, and keeping what they teach.
 
-A run with integer variables has several relaxations, and an examiner for each. Whichever of them asks, all learn.
+A run with integer variables, or one that starts on a sample, has several relaxations, and an examiner for each.
+Whichever of them asks, all learn.
 """
 
 from collections.abc import Iterable, Iterator
@@ -40,7 +41,8 @@ class Examiner:
         """An examiner of the same oracles, whose relaxation gets every later cut and accepted point until `retire`."""
         other = copy(self)
         other.problem, other.relaxation = relaxation.problem, relaxation
-        other.consistency = Consistency(relaxation, self.answers, self._clashes)
+        other.answers = self.answers.for_problem(relaxation.problem)
+        other.consistency = Consistency(relaxation, other.answers, self._clashes)
         self._examiners.append(other)
         return other
 
@@ -100,8 +102,7 @@ class Examiner:
 
     def offer(self, point: Vector) -> bool:
         """Make the point the incumbent, if every oracle has accepted it and it is the best so far."""
-        value = self.answers.value(point)
-        taken = {examiner: examiner._take(point, value) for examiner in self._examiners}
+        taken = {examiner: examiner._take(point) for examiner in self._examiners}
         return taken[self]
 
     def within_bounds(self, point: Vector) -> Vector | None:
@@ -147,7 +148,8 @@ class Examiner:
             self._clashes.printings[call.oracle].see(finding)
         return finding
 
-    def _take(self, point: Vector, value: float) -> bool:
+    def _take(self, point: Vector) -> bool:
+        value = self.answers.value(point)
         if value >= self.relaxation.upper_bound or (x := self.within_bounds(point)) is None:
             return False
         return self.consistency.credible_value(x, value) <= value and self.relaxation.offer(x, value)

@@ -7,9 +7,11 @@ has grown.
 A change to a variable that is unused at the old optimum can't show there. So an oracle without a `version` is also
 asked an old query from far off; and, if that left some variables untested, up to two more. Where it gives an old
 value with a new slope, both slopes may be right, and a *step* to where the old one is the higher tells.
+
+A query that was for some of an oracle's terms is repeated for them all, since any of them may have changed.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -20,7 +22,9 @@ from solvers.checks.slips import has_changed
 from solvers.methods.steps import feasible_near
 from solvers.problem.arrays import Json, Vector, column_sizes, or_one
 from solvers.problem.calls import Call, Question, read_query
+from solvers.problem.cuts import Verdict
 from solvers.problem.outcomes import Stopped
+from solvers.reductions.subgradient import Subgradient
 
 MOST_CANDIDATES = 10  # for each oracle and sort of answer; the next is asked if one is declined
 EARLY_CALLS, MOST_FAR = 20, 3  # of each oracle: among its first calls, which are the most spread, so many are asked
@@ -47,6 +51,8 @@ class Recheck:
     def noting(self, inherited: Iterable[Call]) -> Iterator[Call]:
         """Pass the earlier job's calls through, keeping those that are worth asking again."""
         problem, x = self._problem, self._examiner.relaxation.box.anchor.copy()
+        terms_at: Counter[tuple[int, bytes]] = Counter()  # that have been answered for, by oracle and point
+        has_whole_point: set[int] = set()
         for call in inherited:
             yield call
             if call.declined or self._waived:
@@ -56,7 +62,13 @@ class Recheck:
                 # Oracles on subsets each saw a part of the point; laid over each other, the parts make it whole.
                 x[oracle.variables] = read_query(call.query, len(oracle.variables))["x"]
             if "x" not in call.query or self._examiner.within_bounds(x) is not None:
-                self._candidates[call.oracle, call.reply.get("feasible") is False].append(call)
+                is_rejected, is_candidate = call.reply.get("feasible") is False, True
+                if "components" in call.query and not is_rejected:  # the old optimum is a point that has every term
+                    terms_at[key := (call.oracle, x[oracle.variables].tobytes())] += len(call.query["components"])
+                    is_candidate = terms_at[key] == oracle.components or call.oracle not in has_whole_point
+                    has_whole_point |= {call.oracle} if terms_at[key] == oracle.components else set()
+                if is_candidate:
+                    self._candidates[call.oracle, is_rejected].append(call)
                 if len(self._early[call.oracle]) < EARLY_CALLS and not oracle.has_version:
                     self._early[call.oracle].append(call)
 
@@ -67,9 +79,10 @@ class Recheck:
         due, self._steps = self._due(), []
         for (sort, old), new in zip(due.items(), calls, strict=False):
             if not new.declined:
-                self._compare(old, new)
+                earlier = self._earlier_verdict(old)
+                self._compare(old, earlier, new)
                 self._settled.add(sort)
-                self._steps += self._step(old, new) if sort[1] == 0 else []
+                self._steps += self._step(old, earlier, new) if sort[1] == 0 else []
         self._examiner.learn(calls[len(due) :])
         self.rounds += 1
 
@@ -116,12 +129,12 @@ class Recheck:
             if not (tests := tests & ~tests[best]).any():
                 return
 
-    def _step(self, old: Call, new: Call) -> list[Question]:
+    def _step(self, old: Call, earlier: Verdict | None, new: Call) -> list[Question]:
         relaxation, oracle = self._examiner.relaxation, self._problem.oracles[old.oracle]
         if oracle.kind != "subgradient" or oracle.has_version or not self._is_at_incumbent(old):
             return []
-        before, after = (self._examiner.reductions[old.oracle].read(call).verdicts[0].slope for call in (old, new))
-        if before is None or after is None:
+        after = self._examiner.reductions[old.oracle].read(new).verdicts[0].slope
+        if earlier is None or (before := earlier.slope) is None or after is None:
             return []
         x, own, tilt = relaxation.near.copy(), oracle.variables, before - after
         if not (is_tilted := abs(tilt) > oracle.tolerance * abs(before).max()).any():
@@ -132,7 +145,8 @@ class Recheck:
         return [] if self._examiner.answers.has_answered(oracle, x) else [(oracle.index, {"x": x})]
 
     def _question(self, oracle: int, query: Json) -> Question:
-        return oracle, read_query(query, len(self._problem.oracles[oracle].variables))
+        fields = read_query(query, len(self._problem.oracles[oracle].variables))
+        return oracle, {name: value for name, value in fields.items() if name != "components"}
 
     def _vector(self, call: Call) -> Vector:
         _, fields = self._question(call.oracle, call.query)
@@ -142,8 +156,29 @@ class Recheck:
         incumbent, own = self._examiner.relaxation.incumbent, self._problem.oracles[call.oracle].variables
         return incumbent is not None and np.array_equal(read_query(call.query, len(own)).get("x", ()), incumbent[own])
 
-    def _compare(self, old: Call, new: Call) -> None:
-        if not self._examiner.reductions[old.oracle].agree(old, new):
+    def _earlier_verdict(self, old: Call) -> Verdict | None:
+        """All that a subgradient oracle has said of the old query's point."""
+        oracle = self._problem.oracles[old.oracle]
+        if oracle.kind != "subgradient":
+            return None
+        parts = self._examiner.answers.parts(oracle, self._vector(old))
+        return parts or next(iter(self._examiner.reductions[old.oracle].read(old).verdicts), None)
+
+    def _other_terms_agree(self, old: Call, earlier: Verdict | None, new: Call) -> bool:
+        reduction = self._examiner.reductions[old.oracle]
+        if "components" not in old.query or not isinstance(reduction, Subgradient):
+            return True
+        finding = reduction.read(new)
+        later = finding.verdicts[0]
+        if earlier is None or earlier.values is None:
+            return True
+        if later.values is None or not (earlier.exact and later.exact):
+            return later.values is not None or earlier.is_partial
+        change = abs(later.values - earlier.values)[np.isfinite(earlier.values)].sum()
+        return reduction.is_noise(change, 2 * finding.cuts.magnitude.sum())
+
+    def _compare(self, old: Call, earlier: Verdict | None, new: Call) -> None:
+        if not (self._examiner.reductions[old.oracle].agree(old, new) and self._other_terms_agree(old, earlier, new)):
             evidence = f"call {new.number} repeats inherited call {-old.number}, and got another answer"
             raise Stopped("failed", has_changed(self._problem.oracles[old.oracle], evidence))
         self._examiner.learn([new])

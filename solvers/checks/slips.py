@@ -70,7 +70,9 @@ def call_name(number: int) -> str:
 def _likely_slip(first: Verdict, second: Verdict) -> str | None:
     if first.values is None or first.slope is None or second.values is None or second.slope is None:
         return None
-    move, change = second.point - first.point, float(second.values.sum() - first.values.sum())
+    if not np.array_equal(asked := np.isfinite(first.values), np.isfinite(second.values)):
+        return None
+    move, change = second.point - first.point, float(second.values[asked].sum() - first.values[asked].sum())
     at_least, at_most = float(first.slope @ move), float(second.slope @ move)
     if at_least <= change or not move.any():  # one component is wrong, and the others hide it in the sum
         return None

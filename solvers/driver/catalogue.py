@@ -8,6 +8,7 @@ from typing import Any
 from solvers.methods import METHODS
 from solvers.methods.base import Method
 from solvers.methods.descent import SampledDescent
+from solvers.partial.sample_first import obstacle_to_estimates
 from solvers.problem.arrays import Json
 from solvers.problem.problem import Problem, given
 from solvers.reductions import REDUCTIONS
@@ -67,6 +68,8 @@ def check_job(job: Json) -> None:
         raise Refusal("method", f"{limit}. Use one of: {able}.")
     if len(problem.integer):
         _check_integer(problem, method)
+    if problem.quorum < 1 and (obstacle := obstacle_to_estimates(problem, method)):
+        raise Refusal("quorum", f"A quorum below 1 needs {obstacle}. Leave it out, to wait for every answer.")
     for oracle in problem.oracles:
         if oracle.kind not in (kinds := method.oracle_kinds or tuple(REDUCTIONS)):
             limit = f"{method.name} takes only {', '.join(kinds)} oracles, and oracle {oracle.name!r} is {oracle.kind}"

@@ -36,7 +36,8 @@ def certificate(
         else:
             wanted[number].append((position, multiplier))
 
-    cuts, components = [], [0] * len(problem.oracles)
+    cuts = []
+    components = [(oracle.components or 0) * (proof.bound < np.inf) for oracle in problem.oracles]
     for call in chain(renumbered(inherited), journal):
         source = {"oracle": problem.oracles[call.oracle].name, "call": abs(call.number)}
         for position, multiplier in wanted.get(call.number, ()):

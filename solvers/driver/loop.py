@@ -15,6 +15,7 @@ from solvers.columns.column_generation import ColumnGeneration
 from solvers.driver.catalogue import chosen_method
 from solvers.integer.outer_approximation import OuterApproximation
 from solvers.methods.pace import Pace
+from solvers.partial.sample_first import SampleFirst
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue, Question, read_query
 from solvers.problem.outcomes import Outcome
@@ -25,7 +26,7 @@ from solvers.rounds.cutting_planes import CuttingPlanes
 from solvers.rounds.sampling import Sampling
 
 # A job gets the first that suits it.
-KINDS: tuple[type[Rounds], ...] = (Sampling, OuterApproximation, ColumnGeneration, CuttingPlanes)
+KINDS: tuple[type[Rounds], ...] = (Sampling, OuterApproximation, ColumnGeneration, SampleFirst, CuttingPlanes)
 
 
 class Loop:
@@ -56,6 +57,10 @@ class Loop:
     @property
     def is_auditing(self) -> bool:
         return bool(self._questions) and self.recheck.is_done
+
+    @property
+    def quorum(self) -> float:
+        return 1.0 if self._questions else self.rounds.quorum
 
     def begin_round(self) -> Outcome | None:
         """Choose what to ask next, or say why there is nothing."""

@@ -2,8 +2,12 @@
 
 A run is its journal plus the snapshot taken as the current round began. Resuming reads the earlier calls back, then
 holds the round's dialogue again, with the journal answering in the oracles' place for as long as it can.
+
+With a quorum, a round may end before all its calls are answered. The others are *late*: the snapshot lists them, `ask`
+goes on returning them, and their answers are learned with those of a later round.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +15,8 @@ import numpy as np
 
 from solvers.driver.loop import Loop
 from solvers.methods.pace import Clock, Pace
-from solvers.problem.arrays import Json, read_vector
-from solvers.problem.calls import Call, Dialogue, Query, Question
+from solvers.problem.arrays import Json
+from solvers.problem.calls import Call, Dialogue, Query, Question, read_query
 from solvers.problem.outcomes import Contradicted, Outcome, Stopped
 
 NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
@@ -45,6 +49,7 @@ class Run:
         self._numbered = self._answered = 0
         self._replies: dict[int, Call] = {}  # of the round under way
         self._asked: dict[int, Query] = {}
+        self._late: dict[int, Query] = {}
         self._dialogue: Dialogue[None] | None = None
         self._samples = 0  # the last call that a sampling method made before this one took over
         self._low, self._high = -np.inf, np.inf  # as reported, in the minimising sense
@@ -53,6 +58,10 @@ class Run:
             self._numbered = snapshot["calls"]
             self._low, self._high = map(float, snapshot["reported"])
             self._samples = snapshot.get("samples", 0)
+            self._set_late(
+                Query(number, oracle, read_query(fields, len(loop.problem.oracles[oracle].variables)))
+                for number, oracle, fields in snapshot.get("late", ())
+            )
             if snapshot.get("sampling") and loop.rounds.takes_cuts:
                 journal = list(journal)
                 self._samples = self._numbered = max((call.number for call in journal), default=0)
@@ -70,8 +79,8 @@ class Run:
             # Subproblems may overflow or divide by zero; their answers are checked instead.
             with np.errstate(all="ignore"):
                 while not self.outcome:
-                    if waiting := [query for query in self._asked.values() if query.number not in self._replies]:
-                        return self._within_budget(waiting)
+                    if self.answers_needed:
+                        return self._within_budget(self._unanswered(self._late | self._asked))
                     self._advance()
         except Stopped as stop:
             self.outcome = stop.outcome
@@ -80,10 +89,23 @@ class Run:
                 self._result = self._result | {"certified": False}
         return []
 
+    @property
+    def answers_needed(self) -> int:
+        """How many more of those calls must be answered, at least, before `ask` has new ones."""
+        if self._dialogue is None:
+            return 0
+        # The late calls have a quorum with the new ones, so that no few quick oracles run ahead of all the others.
+        return max(
+            len(self._unanswered(queries)) - math.floor((1 - self._loop.quorum) * len(queries) + 1e-9)
+            for queries in ({}, self._asked, self._late | self._asked)
+        )
+
     def tell(self, number: int, reply: Json) -> None:
-        query = self._asked[number]
-        self._replies[number] = Call(number, query.oracle, query.fields, reply)
-        self._answered += 1
+        """A late answer may be told after a resumed run has read it in the journal."""
+        query = self._asked.get(number) or self._late.get(number)
+        if query and number not in self._replies:
+            self._replies[number] = Call(number, query.oracle, query.fields, reply)
+            self._answered += 1
 
     def pace(self, oracle_seconds: float, solver_seconds: float) -> None:
         """Tell the run how long its oracles and its own steps have taken so far."""
@@ -107,7 +129,7 @@ class Run:
         if self._dialogue is None:
             out_of_calls = self._answered >= loop.problem.stop.max_oracle_calls
             if self._just_resumed or (out_of_calls and loop.relaxation.lp_is_stale):
-                loop.method.prove_bound()
+                loop.rounds.prove_bound()
                 self._just_resumed = False
             if loop.between_rounds:
                 self.outcome = loop.begin_round()
@@ -116,12 +138,34 @@ class Run:
                     self.outcome = loop.rounds.rounding.review(self.outcome, self._high - self._low)
                     return
             self._dialogue = loop.round()
-        calls: Any = [self._replies.pop(number) for number in self._asked] or None
-        loop.learn(calls or [])
+            calls: Any = None
+        else:
+            calls = self._learn_replies()
         try:
             self._asked = {query.number: query for query in map(self._number, self._dialogue.send(calls))}
         except StopIteration:
             self._asked, self._dialogue = {}, None
+
+    def _learn_replies(self) -> list[Call]:
+        """Returns those that the dialogue waits for."""
+        unanswered = self._unanswered(self._late | self._asked)
+        late, calls = (
+            [self._replies.pop(number) for number in queries if number in self._replies]
+            for queries in (self._late, self._asked)
+        )
+        self._set_late(unanswered)
+        if late:
+            self._loop.rounds.learn(late)
+        self._loop.learn(calls)
+        return calls
+
+    def _unanswered(self, queries: dict[int, Query]) -> list[Query]:
+        return [query for query in queries.values() if query.number not in self._replies]
+
+    def _set_late(self, queries: Iterable[Query]) -> None:
+        self._late = {query.number: query for query in queries}
+        self._loop.rounds.busy.clear()
+        self._loop.rounds.busy.update(query.oracle for query in self._late.values())
 
     def _number(self, question: Question) -> Query:
         """The next call. Another machine's rounding may make it differ from the journal's, which then stands as is."""
@@ -146,7 +190,7 @@ class Run:
         """The calls of finished rounds. The others are set aside, to answer the dialogue."""
         for call in journal:
             self._answered += 1
-            if call.number > self._numbered:
+            if call.number > self._numbered or call.number in self._late:
                 self._replies[call.number] = call
             elif call.number > self._samples:  # a sample is no valid cut
                 yield call
@@ -161,6 +205,8 @@ class Run:
             "samples": self._samples,
             "reported": reported,
         }
+        if self._late:
+            self._snapshot["late"] = list(map(list, self._late.values()))
         self._result = loop.rounds.result() if loop.recheck.is_done else NO_RESULT
         if loop.problem.names:
             self._result = self._result | {"names": loop.problem.names}
@@ -183,9 +229,10 @@ def renumbered(inherited: Iterable[Call]) -> Iterator[Call]:
 
 def _answers(call: Call, question: Question) -> bool:
     oracle, fields = question
-    return call.oracle == oracle and all(
-        np.array_equal(read_vector(call.query[name], np.size(value)), value) for name, value in fields.items()
-    )
+    if call.oracle != oracle:
+        return False
+    asked = read_query(call.query, len(fields["x"] if "x" in fields else fields["direction"]))
+    return asked.keys() == fields.keys() and all(np.array_equal(asked[name], value) for name, value in fields.items())
 
 
 def solve(job: Json, answers: Sequence[Callable[[dict[str, Any]], Json]]) -> Run:

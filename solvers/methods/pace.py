@@ -1,14 +1,16 @@
 """How a run's time divides between the oracles and the solver, by the clock that its driver lends it.
 
-A bound is proved in every round whose calls took longer than the last proof did. Beside a quicker oracle, the rounds'
-times add up until they pay for one.
+A bound is proved in every round whose calls took longer than the last proof did. Beside a quicker oracle, a share of
+the rounds' times adds up until it pays for one.
 """
 
+import math
 from collections.abc import Callable
+from typing import Self
 
 SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
 STEP_IS_COSTLY = 10  # times the oracles' time
-SHARE_FOR_BOUNDS = 0.1  # of the solver's own time, so that bounds stream even if the calls take none
+SHARE_FOR_BOUNDS = 0.15  # of the oracles' and the solver's time together
 
 Clock = Callable[[], float]
 
@@ -21,19 +23,31 @@ class Pace:
         self._first: tuple[float, float] | None = None  # the totals of earlier runs of the same job
         self._oracle_seconds = self._solver_seconds = 0.0
         self._due = 0.0  # the allowance at which the next proof is paid for
+        self._proof_seconds = self._call_seconds = 0.0  # of the last proof, and of the last calls
+
+    @classmethod
+    def without_bounds(cls) -> Self:
+        """For a search whose bounds nobody sees, so that none is ever due."""
+        pace = cls()
+        pace._due = pace._proof_seconds = math.inf
+        return pace
 
     def update(self, oracle_seconds: float, solver_seconds: float) -> None:
         self._first = self._first or (oracle_seconds, solver_seconds)
+        earlier = self._oracle_seconds
         self._oracle_seconds, self._solver_seconds = oracle_seconds - self._first[0], solver_seconds - self._first[1]
+        self._call_seconds = self._oracle_seconds - earlier
 
     @property
     def bound_is_due(self) -> bool:
-        return self._allowance >= self._due
+        return self._call_seconds >= self._proof_seconds or self._allowance >= self._due
 
     def time_proof(self, prove: Callable[[], None]) -> None:
         started = self._clock()
         prove()
-        self._due = self._allowance + self._clock() - started
+        if self._due < math.inf:
+            self._proof_seconds = self._clock() - started
+            self._due = self._allowance + self._proof_seconds
 
     @property
     def step_is_slow(self) -> bool:
@@ -42,4 +56,4 @@ class Pace:
 
     @property
     def _allowance(self) -> float:
-        return self._oracle_seconds + SHARE_FOR_BOUNDS * self._solver_seconds
+        return SHARE_FOR_BOUNDS * (self._oracle_seconds + self._solver_seconds)

@@ -117,10 +117,13 @@ class ProximalBundle(Method):
         return EXACT
 
     @property
+    def best_value(self) -> float:
+        return self.relaxation.upper_bound
+
+    @property
     def closing_promise(self) -> float:
         """The promise of a step to where the model is nearly the allowed gap below the incumbent."""
-        relaxation = self.relaxation
-        return self.value - relaxation.upper_bound + AIM * relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+        return self.value - self.best_value + AIM * self.relaxation.problem.stop.gap_allowed(self.best_value)
 
     def _move_center(self, trial: Trial) -> None:
         self.center, self.value = trial.x, trial.value
@@ -184,7 +187,7 @@ class ProximalBundle(Method):
             self.relaxation.solve_lp()
         else:
             long_steps = (stretch * self.t for stretch in stretches)
-            prove_by_long_steps(self.relaxation, self.center, self._units(), long_steps, self.promise)
+            prove_by_long_steps(self.relaxation, self.center, self._units(), long_steps, self.promise, self.best_value)
 
     def _note_use(self, step: Step, accuracy: float) -> None:
         relaxation, group = self.relaxation, self.relaxation.cuts.component + 1

@@ -36,7 +36,7 @@ Dialogue: TypeAlias = Generator[list[Question], list[Call], T]
 def read_query(written: Json, size: int) -> dict[str, Any]:
     """A stored query, as it was first sent."""
     vectors = {name: read_vector(written[name], size) for name in ("x", "direction") if name in written}
-    return vectors | ({"threshold": written["threshold"]} if "threshold" in written else {})
+    return vectors | {name: written[name] for name in ("threshold", "components") if name in written}
 
 
 def together(dialogues: Iterable[Dialogue[T]]) -> Dialogue[list[T]]:

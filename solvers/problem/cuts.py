@@ -54,9 +54,14 @@ class Verdict(NamedTuple):
 
     call: int
     point: Vector
-    values: Vector | None  # an upper bound for each component: empty for a member of a set, None outside
+    # An upper bound for each component, infinite if it was not asked for. Empty for a member of a set; None outside.
+    values: Vector | None
     exact: bool = True
-    slope: Vector | None = None  # of a function, summed over its components
+    slope: Vector | None = None  # of a function, summed over the components that were asked for
+
+    @property
+    def is_partial(self) -> bool:
+        return self.values is not None and bool(np.isinf(self.values).any())
 
 
 MEMBER: Vector = np.zeros(0)

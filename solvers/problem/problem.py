@@ -69,6 +69,7 @@ class Oracle:
     tolerance: float
     batch: int
     has_version: bool
+    components: int | None  # the terms of its sum, if it can answer for only some of them
 
     @classmethod
     def read(cls, index: int, oracle: Json, every_variable: Vector) -> Self:
@@ -84,6 +85,7 @@ class Oracle:
             tolerance=spec.get("tolerance", 1e-6),
             batch=spec.get("batch", 1),
             has_version="version" in spec,
+            components=spec.get("components"),
         )
 
     @property
@@ -120,6 +122,8 @@ class Problem:
     audit: bool = True
     integer: Vector = field(default_factory=lambda: np.zeros(0, int))  # indices
     names: list[str] | None = None
+    quorum: float = 1.0
+    most_groups: dict[int, int] = field(default_factory=dict)  # into which each oracle's terms are summed
 
     @classmethod
     def read(cls, job: Json) -> Self:
@@ -147,6 +151,7 @@ class Problem:
             inner_radius=spec.get("inner_radius"),
             integer=every_variable if spec.get("integer") is True else np.array(sorted(spec.get("integer") or []), int),
             names=spec.get("names"),
+            quorum=job.get("quorum") or 1.0,
         )
 
     @property

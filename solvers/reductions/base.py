@@ -76,11 +76,15 @@ class Reduction(ABC):
     def _set_cuts(self, call: int, cuts: Sequence[Json]) -> Cuts:
         return self._cuts(call, self._matrix([cut["a"] for cut in cuts]), np.array([cut["b"] for cut in cuts], float))
 
-    def _linearisations(self, call: int, x: Vector, values: Vector, slopes: Matrix) -> Cuts:
+    def _linearisations(
+        self, call: int, x: Vector, values: Vector, slopes: Matrix, component: Vector | None = None
+    ) -> Cuts:
         """θ ≥ value + slope·(y − x) for each component, with b rounded outwards so that it stays true."""
         b = (slopes @ x.astype(np.longdouble) - values).astype(float)
         magnitude = abs(slopes) @ abs(x) + abs(values)
-        cuts = self._cuts(call, slopes, b + EPSILON * magnitude, np.arange(len(values)))
+        cuts = self._cuts(
+            call, slopes, b + EPSILON * magnitude, np.arange(len(values)) if component is None else component
+        )
         return cuts._replace(value=values, magnitude=magnitude)
 
     def _widen(self, a: Matrix) -> Matrix:

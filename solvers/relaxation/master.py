@@ -105,8 +105,10 @@ class Master:
         variation = max(abs(problem.cost * units).max(), typical) or 1.0
         zoom = float(np.clip(GAPS_A_UNIT * self._gap / variation, FINEST, COARSEST))
 
-        theta, endless = np.full(len(weights), -np.inf), np.full(len(weights), np.inf)
+        theta = np.full(len(weights), -np.inf)
         np.maximum.at(theta, lines.component, lines.a @ self._near - lines.b)
+        has_cut = theta > -np.inf  # the others are held at 0, and nothing is proved until they have one
+        theta, endless = np.where(has_cut, theta, 0.0), np.where(has_cut, np.inf, 0.0)
         return LinearProgram(
             cost=np.append(problem.cost, weights),
             lower=np.append(box.lower, -endless),

@@ -17,7 +17,8 @@ class Model:
         self._problem = problem
         self.weights: Vector = np.zeros(0)  # of each component met so far
         self.first_component = np.full(len(problem.oracles), -1)  # of each oracle, once it has given a value
-        self.is_complete = not problem.functions  # whether every function has, without which it bounds nothing
+        self.is_complete = not problem.functions  # whether every component has a cut, without which it bounds nothing
+        self._counts = np.zeros(len(problem.oracles), int)  # of each oracle's components
         self._cuts = Cuts.none(problem.dimension)
         self._cost = compact(problem.cost[None])
         count = 0 if problem.functions else 1
@@ -32,10 +33,12 @@ class Model:
         return self._listed_pieces()[1]
 
     def numbered(self, cuts: Cuts) -> Cuts:
-        """The same cuts, with their components numbered across all oracles."""
-        lines = cuts.component != SET
+        """The same cuts, with their components numbered across all oracles. A sample has no use for the others'."""
         if not self.is_complete:
-            self._meet_components(cuts.oracle[lines], cuts.component[lines])
+            self._meet_components(cuts.oracle[cuts.component != SET], cuts.component[cuts.component != SET])
+        if (is_beyond := cuts.component >= self._counts[cuts.oracle]).any():
+            cuts = cuts.take(np.flatnonzero(~is_beyond))
+        lines = cuts.component != SET
         return cuts._replace(component=np.where(lines, cuts.component + self.first_component[cuts.oracle], SET))
 
     def unnumbered(self, cuts: Cuts) -> Cuts:
@@ -49,6 +52,8 @@ class Model:
 
     def rebuild(self, cuts: Cuts) -> None:
         self._cuts = cuts
+        if not self.is_complete and np.count_nonzero(self._counts) == len(self._problem.functions):
+            self.is_complete = bool(self._cut_counts()[1:].all())
         if len(self.weights) == 1 and self.is_complete:
             self._pieces = None
 
@@ -57,6 +62,12 @@ class Model:
         theta = np.full(len(self.weights) + 1, -np.inf)  # the sets' cuts go to the last
         np.maximum.at(theta, self._cuts.component, self._cuts.a @ x - self._cuts.b)
         return theta[:-1]
+
+    def by_oracle(self, of_components: Vector) -> Vector:
+        """Each oracle's weighted sum of these."""
+        order = np.argsort(self.first_component)
+        oracle = np.repeat(order, self._counts[order])
+        return np.bincount(oracle, self.weights * of_components, len(self._counts))
 
     def value(self, x: Vector) -> float:
         if not self.is_complete:
@@ -75,7 +86,7 @@ class Model:
         if not len(self.weights):
             return np.zeros(0, int)
         order = np.lexsort((self._cuts.a @ x - self._cuts.b, self._cuts.component))
-        return order[np.cumsum(np.bincount(self._cuts.component + 1))[1:] - 1]
+        return np.asarray(order[np.cumsum(self._cut_counts())[1:] - 1])
 
     def refine(self, x: Vector, slack: float = 0.0) -> bool:
         """List the piece at x, if the listed ones lie more than `slack` below it."""
@@ -96,11 +107,18 @@ class Model:
             self._pieces = slopes, self._problem.constant - weight * lines.b
         return self._pieces
 
+    def _cut_counts(self) -> Vector:
+        """Of the sets' cuts, and then of each component's."""
+        return np.bincount(self._cuts.component + 1, minlength=len(self.weights) + 1)
+
     def _meet_components(self, oracle: Vector, component: Vector) -> None:
         counts = np.zeros(len(self.first_component), int)
         np.maximum.at(counts, oracle, component + 1)
         new = np.flatnonzero((counts > 0) & (self.first_component < 0))
+        for index in new.tolist():  # an oracle that states how many it has may have answered for only some
+            if stated := self._problem.oracles[index].components:
+                counts[index] = min(stated, self._problem.most_groups[index])
+        self._counts[new] = counts[new]
         self.first_component[new] = len(self.weights) + np.cumsum(counts[new]) - counts[new]
         weights = [self._problem.oracles[index].weight for index in new]
         self.weights = np.append(self.weights, np.repeat(weights, counts[new]))
-        self.is_complete = int((self.first_component >= 0).sum()) == len(self._problem.functions)

@@ -33,16 +33,16 @@ def proximal_step(
 
 
 def prove_by_long_steps(
-    relaxation: Relaxation, center: Vector, units: Vector, ts: Iterable[float], gain: float
+    relaxation: Relaxation, center: Vector, units: Vector, ts: Iterable[float], gain: float, best: float
 ) -> None:
-    """Prove a bound without the LP, from steps whose quadratic barely counts, until the gap is seen open or closed."""
+    """Prove a bound without the LP, from steps whose quadratic barely counts, until it is seen near `best` or not."""
     for t in ts:
         if (step := proximal_step(relaxation, center, units, t, gain)) is None:
             return
         value = relaxation.model.value(step.x)
-        gap, allowed = relaxation.upper_bound - value, relaxation.problem.stop.gap_allowed(relaxation.upper_bound)
+        gap, allowed = best - value, relaxation.problem.stop.gap_allowed(best)
         relaxation.prove(_without_slack_cuts(relaxation, step, max(gap, allowed)), step.x, value)
-        if gap > allowed or relaxation.gap_is_closed:
+        if gap > allowed or relaxation.is_near_bound(best):
             return
 
 

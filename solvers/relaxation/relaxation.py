@@ -54,7 +54,10 @@ class Relaxation:
 
     @property
     def gap_is_closed(self) -> bool:
-        return self.upper_bound - self.proof.bound <= self.problem.stop.gap_allowed(self.upper_bound)
+        return self.is_near_bound(self.upper_bound)
+
+    def is_near_bound(self, value: float) -> bool:
+        return value - self.proof.bound <= self.problem.stop.gap_allowed(value)
 
     @property
     def reportable_bound(self) -> float:
@@ -103,7 +106,8 @@ class Relaxation:
     def add(self, cuts: Cuts) -> None:
         if not cuts.size:
             return
-        components = len(self.model.weights)
+        if not self.model.is_complete:
+            self._master = None
         cuts = self.model.numbered(cuts)
         self.pool.add(cuts)
         self.lp_is_stale = True
@@ -113,8 +117,6 @@ class Relaxation:
         self.model.rebuild(self.cuts)
         if (cuts.component == SET).any():
             self._region = None
-        if len(self.model.weights) > components:
-            self._master = None
         self._limit_pool()
 
     def note_noise(self) -> None:
@@ -187,6 +189,10 @@ class Relaxation:
         if widened := self._box_hides_bound and self._widen():
             self.solve_lp()
         return widened
+
+    def reach_out_to(self, x: Vector) -> None:
+        while not self.box.contains(x) and self._widen():
+            pass
 
     def _widen(self) -> bool:
         if not self.box.grow():

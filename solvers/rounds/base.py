@@ -20,7 +20,8 @@ class Rounds(ABC):
     asks_anywhere: ClassVar[bool] = True  # whether any point within the constraints and the cuts may be a query
 
     def __init__(self, examiner: Examiner, method: Method) -> None:
-        self._examiner, self._problem = examiner, examiner.problem
+        self._examiner, self._problem, self._method = examiner, examiner.problem, method
+        self.busy: set[int] = set()  # the oracles that still owe an answer to an earlier round
 
     @staticmethod
     @abstractmethod
@@ -53,6 +54,15 @@ class Rounds(ABC):
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         """Take the answers of finished rounds."""
         self._examiner.recall(calls, seek_incumbent)
+
+    def prove_bound(self) -> None:
+        """Outside any round."""
+        self._method.prove_bound()
+
+    @property
+    def quorum(self) -> float:
+        """The share of the calls under way that must be answered. The others' answers come to `learn` later."""
+        return 1.0
 
     @property
     def reported(self) -> Relaxation:

@@ -26,7 +26,7 @@ Choice = tuple[Vector, bool]  # a point, and whether the method proposed it
 class CuttingPlanes(Rounds):
     def __init__(self, examiner: Examiner, method: Method) -> None:
         super().__init__(examiner, method)
-        self._method, self._pace = method, method.pace
+        self._pace = method.pace
         self._relaxation, self._answers = examiner.relaxation, examiner.answers
         self._stall_detector = StallDetector(examiner.relaxation)
         self._proposed = False  # whether the method chose this round's point
@@ -78,12 +78,11 @@ class CuttingPlanes(Rounds):
         if self._projections:
             x = yield from projected(x, self._projections, relaxation.explicit_region())
         predicted, previous, depth = relaxation.model.value(x), relaxation.upper_bound, relaxation.region.depth(x)
-        estimated = yield from examiner.examine(self._answers.unsettled(x), x)
+        estimated = yield from self._examine(x)
         findings, self._findings = self._findings + estimated, []
         self._offered = [point for finding in findings if others_count for point in examiner.offered_points(finding, x)]
         examiner.consistency.loosen_distant_cuts()
-        value = examiner.consistency.credible_value(x, self._answers.value(x))
-        trial = Trial(x, value, predicted, previous, self._proposed)
+        trial = Trial(x, self._value(x), predicted, previous, self._proposed)
         for point in (x, *self._offered):
             examiner.offer(point)
         if relaxation.upper_bound < previous:
@@ -93,7 +92,8 @@ class CuttingPlanes(Rounds):
             self._pace.time_proof(self._method.prove_bound)
         self._method.observe(trial)
         self.backtracking.observe(trial)
-        self._stall_detector.observe(trial, depth)
+        if self._may_stall:
+            self._stall_detector.observe(trial, depth)
         return trial
 
     def give_up(self, x: Vector) -> None:
@@ -115,6 +115,16 @@ class CuttingPlanes(Rounds):
         if "backtracking" in state:
             self.backtracking.restore(state["backtracking"])
             self._stall_detector.restore(state["stalling"])
+
+    @property
+    def _may_stall(self) -> bool:
+        return True
+
+    def _examine(self, x: Vector) -> Dialogue[list[Finding]]:
+        return self._examiner.examine(self._answers.unsettled(x), x)
+
+    def _value(self, x: Vector) -> float:
+        return self._examiner.consistency.credible_value(x, self._answers.value(x))
 
     def _choose(self, iteration: int, rng: np.random.Generator) -> Choice | None:
         if (choice := self._first_choice(iteration, rng)) is None:

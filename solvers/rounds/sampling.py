@@ -27,11 +27,11 @@ RETREAT = 0.01  # of the way from a declined point to a random one
 
 class Sampling(Rounds):
     takes_cuts = asks_anywhere = False
+    _method: SampledDescent
 
     def __init__(self, examiner: Examiner, method: Method) -> None:
         super().__init__(examiner, method)
-        assert isinstance(method, SampledDescent)
-        self._method, problem = method, examiner.problem
+        problem = examiner.problem
         self._region = replace(examiner.relaxation.explicit_region(), lower=problem.lower, upper=problem.upper)
         self._declined: Vector | None = None  # the last round's point, if it was
         self._projections = [reduction for reduction in examiner.reductions if isinstance(reduction, Projection)]

@@ -34,6 +34,7 @@ export class CallText {
       return [verdict(reply.feasible ? "accepted" : "rejected"), cuts];
     }
     if (reply.valid != null) return reply.valid ? "no member exceeds the threshold" : "a member exceeds the threshold";
+    if (this.#query.components && reply.components) return `${amount("components", "component")} only, whose sum is ${this.#number(reply.value)}`;
     if (reply.components) return `value ${this.#number(reply.value)}, the sum of ${amount("components", "component")}`;
     if (reply.value != null) return this.#linearisation(reply);
     if (!reply.point && !reply.ray) return "no member reaches the threshold";
@@ -48,10 +49,10 @@ export class CallText {
 
   /** Every field, as pairs of a label and a value. */
   fields() {
-    const { x, direction, threshold } = this.#query;
+    const { x, direction, threshold, components } = this.#query;
     const reply = this.#reply;
-    const numbered = (list, noun, first, describe) => [
-      ...(reply[list] ?? []).map((item, index) => [`${noun} ${first + index}`, [describe(item), tagged(item)]]),
+    const numbered = (list, noun, first, describe, places) => [
+      ...(reply[list] ?? []).map((item, index) => [`${noun} ${first + (places?.[index] ?? index)}`, [describe(item), tagged(item)]]),
       ["…", reply.omitted?.[list] && counted(reply.omitted[list], `more ${noun}`)],
     ];
     const fields = [
@@ -70,7 +71,7 @@ export class CallText {
       ["tag", reply.tag != null && tagText(reply.tag)],
       ...numbered("points", "point", 2, ({ point }) => this.#vector(point)),
       ...numbered("cuts", "cut", 1, (cut) => this.#cut(cut)),
-      ...numbered("components", "component", 1, (component) => this.#linearisation(component)),
+      ...numbered("components", "component", 1, (component) => this.#linearisation(component), components),
     ];
     return fields.filter(([, value]) => value);
   }

@@ -55,7 +55,7 @@ export function readCall({ call: number, oracle, query, reply }, request) {
   } else if (direction && (reply.valid ?? !members.length)) {
     cuts.push({ a: direction, b: query.threshold });
   } else if (kind === "subgradient" && verdict === "accepted" && variables.length === 2) {
-    if (boundsTheOptimum(request) && !reply.omitted) cuts.push(noWorseThan(x, reply, request));
+    if (boundsTheOptimum(request) && !reply.omitted && !query.components) cuts.push(noWorseThan(x, reply, request));
   }
   const points = variables.length < 2 ? [] : x ? [x] : members;
   return { number, oracle, x, verdict, members, points, cuts };

@@ -1,0 +1,162 @@
+"""Solve a call's scenarios side by side: in threads, in processes or on a Dask cluster.
+
+Each solver has the same share of the scenarios at every call, so that it keeps their models and their bases.
+"""
+
+import json
+import os
+import pickle
+import threading
+import weakref
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from itertools import cycle
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from cutplane.adapters.arrays import Array
+from cutplane.adapters.scenarios import Reply, Scenarios, runs
+from cutplane.errors import CutplaneError, Declined
+from cutplane.kit import LocalOracle
+from cutplane.kit.processes import OracleProcess
+from cutplane.kit.results import Answered
+
+Wanted = dict[int, list[int]]  # for each share that is needed, the places within it
+
+# HiGHS lets go of the interpreter while it solves, so threads gain only where that is most of the time.
+_WORTH_THREADS = 300  # entries of a subproblem's matrix
+_MOST_THREADS = 8
+
+
+def side_by_side(whole: Scenarios, processes: int, cluster: Any) -> Callable[..., Reply]:
+    if processes < 0:
+        raise ValueError("processes must be at least 1, or 0 to solve in this process")
+    if cluster is not None:
+        if processes:
+            raise ValueError("give processes or a cluster, not both")
+        return ScenariosOnCluster(whole, cluster)
+    if processes:
+        return ScenariosInProcesses(whole, processes)
+    subproblems = [scenario.subproblem for scenario in whole.scenarios]
+    entries = sum(each.W.nnz for each in subproblems if each.hessian is None)
+    threads = min(_cores(), _MOST_THREADS, len(subproblems))
+    return ScenariosInThreads(whole, threads) if threads > 1 and entries >= _WORTH_THREADS * len(subproblems) else whole
+
+
+class Shares(ABC):
+    def __init__(self, whole: Scenarios, count: int) -> None:
+        self._whole, self._count, self.__name__ = whole, count, whole.__name__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._whole, self._count)
+
+    def __call__(self, x: ArrayLike, components: Sequence[int] | None = None) -> Reply:
+        """`components` must ascend."""
+        total = len(self._whole.scenarios)
+        asked = range(total) if components is None else components
+        wanted = {
+            share: [index - run.start for index in own]
+            for share, run in enumerate(runs(total, len(self._shares)))
+            if len(own := asked[bisect_left(asked, run.start) : bisect_left(asked, run.stop)])
+        }
+        replies = self._replies(self._whole.point(x), wanted)
+        if cuts := [cut for reply in replies for cut in reply.get("cuts", [])]:
+            return {"feasible": False, "cuts": cuts}
+        for reply in replies:
+            if "declined" in reply:
+                raise Declined(reply["declined"])
+        return {"components": [component for reply in replies for component in reply["components"]]}
+
+    @cached_property
+    def _shares(self) -> list[Any]:
+        return self._whole.split(self._count)
+
+    @abstractmethod
+    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]: ...
+
+
+class ScenariosInThreads(Shares):
+    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
+        return _at_once([partial(_reply, self._shares[share], x, places) for share, places in wanted.items()])
+
+
+class ScenariosInProcesses(Shares):
+    @cached_property
+    def _processes(self) -> list[OracleProcess]:
+        processes = [OracleProcess() for _ in self._shares]
+        for process in processes:
+            weakref.finalize(self, process.close).atexit = False  # at exit, each ends with its parent
+        return processes
+
+    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
+        def ask(process: OracleProcess, share: Scenarios, places: list[int]) -> Reply:
+            result = process.compute(LocalOracle("subgradient", share), [{"x": x, "components": places}])
+            if not isinstance(result, Answered):
+                raise CutplaneError(result.message)
+            return dict(json.loads(result.json))
+
+        return _at_once([partial(ask, self._processes[k], self._shares[k], places) for k, places in wanted.items()])
+
+
+class ScenariosOnCluster(Shares):
+    """A share is the result of a task, so Dask builds it again if its worker is lost."""
+
+    def __init__(self, whole: Scenarios, client: Any) -> None:
+        if not all(hasattr(client, name) for name in ("submit", "gather", "nthreads")):
+            raise TypeError('cluster must be a distributed.Client, as in cluster=distributed.Client("tcp://host:8786")')
+        super().__init__(whole, 0)
+        self._client = client
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("an oracle with a cluster stays in the process that has the cluster's client")
+
+    @cached_property
+    def _shares(self) -> list[Any]:
+        """One for each thread that the cluster has at the first call."""
+        self._client.wait_for_workers(1)
+        workers = [worker for worker, threads in self._client.nthreads().items() for _ in range(threads)]
+        return [
+            self._client.submit(
+                pickle.loads, pickle.dumps(share), pure=False, workers=[worker], allow_other_workers=True
+            )
+            for share, worker in zip(self._whole.split(len(workers)), cycle(workers))
+        ]
+
+    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
+        tasks = [self._client.submit(_reply, self._shares[k], x, places, pure=False) for k, places in wanted.items()]
+        return list(self._client.gather(tasks))
+
+
+def _reply(share: Scenarios, x: Array, places: list[int]) -> Reply:
+    try:
+        return share(x, places)
+    except Declined as reason:  # another share's cut is of more use
+        return {"declined": str(reason)}
+
+
+def _at_once(tasks: Sequence[Callable[[], Reply]]) -> list[Reply]:
+    """Unlike a pool's, the threads are daemons, so that Ctrl-C need not wait for the solvers."""
+    replies: list[Reply] = [{}] * len(tasks)
+    errors: dict[int, BaseException] = {}
+
+    def run(index: int) -> None:
+        try:
+            replies[index] = tasks[index]()
+        except BaseException as error:
+            errors[index] = error
+
+    threads = [threading.Thread(target=run, args=[index], daemon=True) for index in range(len(tasks))]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    if errors:
+        raise errors[min(errors)]
+    return replies
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

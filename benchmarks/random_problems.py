@@ -1,6 +1,6 @@
 """Run the property tests' problems by the thousand, and count how they end.
 
-python -m benchmarks.random_problems [--count 3000] [--first 0] [--method auto] [--oracles exact real integer pricing]
+python -m benchmarks.random_problems [--count 3000] [--first 0] [--method auto] [--oracles exact real …]
 """
 
 import argparse
@@ -12,11 +12,19 @@ from threadpoolctl import threadpool_limits
 from tests.support.block_cases import block_case
 from tests.support.cases import judged
 from tests.support.integer_cases import integer_case
+from tests.support.partial_cases import partial_case
 from tests.support.posed_cases import posed_case
 from tests.support.random_cases import random_case
 from tests.support.rough_cases import rough_case
 
-DRAWS = {"exact": random_case, "real": rough_case, "integer": integer_case, "pricing": block_case, "posed": posed_case}
+DRAWS = {
+    "exact": random_case,
+    "real": rough_case,
+    "integer": integer_case,
+    "pricing": block_case,
+    "posed": posed_case,
+    "partial": partial_case,
+}
 
 
 def count_endings(draw, seeds, method) -> Counter[str]:
@@ -25,7 +33,7 @@ def count_endings(draw, seeds, method) -> Counter[str]:
     for seed in seeds:
         case = draw(seed)
         try:
-            run = judged(case, method, max_oracle_calls=2000)
+            run = judged(case, method, max_oracle_calls=case.stop.get("max_oracle_calls", 2000))
         except AssertionError as fault:
             print(f"seed {seed}: WRONG: expected {case.optimum}: {fault}")
             endings["wrong"] += 1

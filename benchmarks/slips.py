@@ -1,8 +1,9 @@
 """How many slips in an oracle are caught, of those that would change the answer by more than 1e-3.
 
-python -m benchmarks.slips [--count 500] [--first 0]
+python -m benchmarks.slips [--count 500] [--first 0] [--terms whole|partial]
 
 A slip counts if the job, with its audit off and whatever its checks find ignored, would end at another value or status.
+`--terms` takes sums of many terms, from oracles that answer for them all at each call, or for only some.
 """
 
 import argparse
@@ -15,9 +16,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.attempts import table
 from solvers.checks.consistency import Consistency
 from tests.support.cases import Record, drive
+from tests.support.partial_cases import slipped_terms, whole
 from tests.support.rough_cases import slipped_case
 
-MOST_CALLS = 300
+MOST_CALLS = 500
 
 
 def run(case, audit):
@@ -35,11 +37,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--count", type=int, default=500)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--terms", choices=["whole", "partial"])
     options = parser.parse_args()
     tallies, seeds = defaultdict(Counter), count(options.first)
     while tallies["all"]["slips"] < options.count:
-        name, case = slipped_case(seed := next(seeds))
-        if changes_the_answer(case):
+        name, case = (slipped_terms if options.terms else slipped_case)(seed := next(seeds))
+        if changes_the_answer(whole(case)):
+            case = case if options.terms == "partial" else whole(case)
             audited, unaudited = (run(case, audit).outcome.status for audit in (True, False))
             for row in (name, "all"):
                 tallies[row].update(slips=1, audited=audited == "failed", unaudited=unaudited == "failed")

@@ -42,6 +42,7 @@ class Answers:
                     verdict = self._parts[key] = _together(self._parts.get(key), verdict)
                     if verdict.is_partial:
                         continue
+                    self._witnesses[finding.oracle].append(verdict)  # only now is it known to be in the domain
                 self._whole_witnesses[finding.oracle].append(verdict)
             value = np.inf if verdict.values is None else float(verdict.values.sum())
             earlier = self._entries.get(key, Entry(np.inf, False))

@@ -33,10 +33,11 @@ def clashes(oracle: Oracle, cuts: Cuts, verdicts: list[Verdict], units: Vector, 
     if not cuts.size or not verdicts:
         return []
     values = np.array([verdict.values for verdict in verdicts]).T
-    theta = np.concatenate([values, np.zeros((1, len(verdicts)))])[cuts.component]
+    was_asked = np.isfinite(values)
+    # A point is in a function's domain only if every term accepts it.
+    theta = np.vstack([values, np.where(was_asked.all(axis=0), 0.0, np.inf)])[cuts.component]
     points = np.array([verdict.point for verdict in verdicts]).T
     passed = cuts.a @ points - cuts.b[:, None] - theta
-    was_asked = np.isfinite(values)
     if not was_asked.all():
         values, passed, theta = (np.where(np.isinf(each), 0.0, each) for each in (values, passed, theta))
     rows = np.flatnonzero((passed > ROUNDING * abs(theta)).any(axis=1))

@@ -71,7 +71,6 @@ class EstimatingBundle(SmoothedBundle):
         self.value = np.inf if is_cut_off else max(self.value, relaxation.model.value(self.center))
         if self.value >= relaxation.upper_bound:
             self.center, self.value = relaxation.incumbent, relaxation.upper_bound
-        relaxation.reach_out_to(self.center)
 
     def _begin(self, center: Vector) -> None:
         t, promise = self.t, self.promise

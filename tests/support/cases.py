@@ -34,11 +34,13 @@ class Case:
     stop: dict = field(default_factory=dict)
     slack: float = 1e-9  # how far the reference value, or the oracle's leniency, may be off; relative
     unit: float = 1.0  # the magnitude that `slack` refers to when the optimum is near zero
+    quorum: float = 1
 
     def job(self, method="auto", **stop):
         oracles = [settings for settings, _ in self.oracles]
         stop = {"max_oracle_calls": 5000} | self.stop | stop
-        return plain({"problem": self.problem, "oracles": oracles, "method": method, "stop": stop})
+        quorum = {"quorum": self.quorum} if self.quorum < 1 else {}
+        return plain({"problem": self.problem, "oracles": oracles, "method": method, "stop": stop} | quorum)
 
     def posed(self, **problem):
         return replace(self, problem=self.problem | problem)
@@ -107,7 +109,7 @@ def drive(case, job, record, calls=np.inf):
         queries = run.ask()
         record.snapshot = run.snapshot()
         record.progress.append(run.progress)
-        for query in queries:
+        for query in queries if "quorum" not in job else sorted(queries, key=_arrival)[: run.answers_needed]:
             if calls <= 0:
                 return run
             calls -= 1
@@ -115,6 +117,11 @@ def drive(case, job, record, calls=np.inf):
             run.tell(query.number, record.journal[-1].reply)
         if not queries:
             return run
+
+
+def _arrival(query):
+    """Some calls are answered many rounds late."""
+    return query.number + np.random.default_rng(query.number).choice([0, 3, 40], p=[0.5, 0.3, 0.2])
 
 
 def solved(case, method="auto", record=None, **stop):

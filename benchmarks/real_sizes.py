@@ -41,7 +41,9 @@ def timed(solve):
 
 def by_service(service, family):
     def with_arrays(answer):
-        return lambda query: answer({name: np.array(query[name]) for name in ("x", "direction") if name in query})
+        return lambda query: answer(
+            query | {name: np.array(query[name]) for name in ("x", "direction") if name in query}
+        )
 
     job = family.case(optimum=0).job(max_seconds=MOST_SECONDS)
     with serving(*(with_arrays(answer) for _, answer in family.oracles)) as host:

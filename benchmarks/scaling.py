@@ -98,6 +98,7 @@ PARTS = {
     "long": [(long_job, "kelley")],
     "growth": [
         *growing("Dense cuts: {} scenarios, 100 variables", partial(dense_scenarios, variables=100)),
+        *growing("The same, asked for in parts: {} scenarios", partial(dense_scenarios, variables=100, in_parts=True)),
         *growing("Dense cuts: 20 scenarios, {} variables", few_scenarios),
         *growing("Sparse cuts: {} districts, and as many variables", one_district_a_variable),
         *growing("Sparse cuts: {} oracles, 1,000 variables", one_oracle_a_district, (250, 1000)),

@@ -31,8 +31,10 @@ class CapacityPlan:
         )
         self.rows = sparse.vstack([shipped, -arriving], format="csr")
         self.rows.eliminate_zeros()
+        self.problem = {"dimension": plants, "objective": self.prices.tolist(), "lower": 0}
 
-    def family(self):
+    def recourse(self, scenarios):
+        """The oracle for the scenarios with these indices."""
         plants, count, size = len(self.prices), len(self.demands), self.rows.shape[0]
         lp = highspy.Highs()
         lp.setOptionValue("output_flag", False)
@@ -41,23 +43,34 @@ class CapacityPlan:
         rows, no_bound = self.rows, np.full(size, -np.inf)
         lp.addRows(size, no_bound, np.zeros(size), rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
-        def recourse(query):
+        def answer(query):
             components = []
-            for demand in self.demands:
+            for demand in self.demands[scenarios[query.get("components", slice(None))]]:
                 lp.changeRowsBounds(size, np.arange(size, dtype=np.int32), no_bound, np.r_[query["x"], -demand])
                 lp.run()
                 slope = np.array(lp.getSolution().row_dual[:plants]) / count
-                components.append({"value": lp.getObjectiveValue() / count, "subgradient": slope})
+                components.append({"value": lp.getObjectiveValue() / count, "subgradient": slope.tolist()})
             return {"components": components}
 
+        return answer
+
+    def family(self):
+        plants, count, rows = len(self.prices), len(self.demands), self.rows
+        size = rows.shape[0]
         links = sparse.vstack([-sparse.eye_array(size, plants)] * count)
         whole = {
             "c": np.r_[self.prices, np.tile(self.cost / count, count)],
             "A_ub": sparse.hstack([links, sparse.block_diag([rows] * count)]),
             "b_ub": np.c_[np.zeros((count, plants)), -self.demands].ravel(),
         }
-        problem = {"dimension": plants, "objective": self.prices, "lower": 0}
-        return Family(problem, [({"kind": "subgradient"}, recourse)], whole)
+        oracle = {"kind": "subgradient", "components": count}, self.recourse(np.arange(count))
+        return Family(self.problem, [oracle], whole)
+
+    def write_smps(self, folder):
+        """Returns the core file."""
+        for suffix, lines in {"cor": self._core(), "tim": self._time(), "sto": self._scenarios()}.items():
+            Path(folder, f"plan.{suffix}").write_text("\n".join([*lines, "ENDATA", ""]))
+        return Path(folder, "plan.cor")
 
     def by_scip(self):
         """The optimum by SCIP's Benders decomposition."""
@@ -68,8 +81,7 @@ class CapacityPlan:
         model.setParam("reading/storeader/usebenders", True)
         model.setParam("limits/gap", 1e-5)
         with tempfile.TemporaryDirectory() as folder:
-            for suffix, lines in {"cor": self._core(), "tim": self._time(), "sto": self._scenarios()}.items():
-                Path(folder, f"plan.{suffix}").write_text("\n".join([*lines, "ENDATA", ""]))
+            self.write_smps(folder)
             Path(folder, "plan.smps").write_text("plan.cor\nplan.tim\nplan.sto\n")
             model.readProblem(str(Path(folder, "plan.smps")))
         model.optimize()

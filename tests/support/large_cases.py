@@ -23,7 +23,7 @@ class Family(NamedTuple):
         return linprog(**self.whole).fun
 
 
-def worst_shortfalls(demand, supply, cost, penalty, oracles=1, upper=None):
+def worst_shortfalls(demand, supply, cost, penalty, oracles=1, upper=None, in_parts=False):
     """Buy x ≥ 0 at `cost`. Component k pays `penalty` times its worst shortfall, max(0, demand[k] − supply[k]·x).
 
     `demand` has a row for each component. `supply` has a row for each of demand's entries, and may be sparse.
@@ -36,13 +36,16 @@ def worst_shortfalls(demand, supply, cost, penalty, oracles=1, upper=None):
         rows = rows[:, seen]
 
         def answer(query):
-            short = demand[components] - (rows @ query["x"]).reshape(-1, pieces)
+            asked = np.array(query.get("components", range(len(components))))
+            own = rows[(pieces * asked[:, None] + np.arange(pieces)).ravel()] if "components" in query else rows
+            short = demand[components[asked]] - (own @ query["x"]).reshape(-1, pieces)
             worst, values = pieces * np.arange(len(short)) + short.argmax(axis=1), np.maximum(short.max(axis=1), 0)
-            slopes = sparse.diags_array(-penalty * (values > 0)) @ rows[worst]
+            slopes = sparse.diags_array(-penalty * (values > 0)) @ own[worst]
             parts = zip((penalty * values).tolist(), _vectors(slopes), strict=True)
             return {"components": [{"value": value, "subgradient": slope} for value, slope in parts]}
 
-        return {"kind": "subgradient"} | ({"variables": seen} if len(seen) < n else {}), answer
+        settings = {"kind": "subgradient"} | ({"components": len(components)} if in_parts else {})
+        return settings | ({"variables": seen} if len(seen) < n else {}), answer
 
     own = sparse.kron(sparse.eye_array(count), np.ones((pieces, 1)))
     whole = {
@@ -62,12 +65,14 @@ def _vectors(matrix):
     return [{"indices": matrix.indices[a:b].tolist(), "values": matrix.data[a:b].tolist()} for a, b in ends]
 
 
-def dense_scenarios(scenarios, variables, seed=0, oracles=1):
+def dense_scenarios(scenarios, variables, seed=0, oracles=1, in_parts=False):
     """Every scenario's cut has every variable."""
     rng = np.random.default_rng(seed)
     supply = rng.uniform(0, 1, (5 * scenarios, variables)) ** 3
     cost = rng.uniform(0.95, 1.05, variables)
-    return worst_shortfalls(rng.uniform(50, 150, (scenarios, 5)), supply, cost, 20.0 / scenarios, oracles)
+    return worst_shortfalls(
+        rng.uniform(50, 150, (scenarios, 5)), supply, cost, 20.0 / scenarios, oracles, in_parts=in_parts
+    )
 
 
 def sparse_districts(districts, variables, seed=0, oracles=1, entries=3):

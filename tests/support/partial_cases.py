@@ -51,7 +51,9 @@ class Terms:
         """Of cost·x plus the terms, with a·x ≤ b for each of `rows`; or the status."""
         count, _, n = self.slopes.shape
         cuts = [*rows, *self.domains.values()]
-        planes = sparse.hstack([self.slopes.reshape(-1, n), -sparse.kron(sparse.eye_array(count), np.ones((PLANES, 1)))])
+        planes = sparse.hstack(
+            [self.slopes.reshape(-1, n), -sparse.kron(sparse.eye_array(count), np.ones((PLANES, 1)))]
+        )
         a = sparse.vstack([planes, np.c_[np.reshape([a for a, _ in cuts], (-1, n)), np.zeros((len(cuts), count))]])
         b = np.r_[-self.offsets.ravel(), [b for _, b in cuts]]
         bounds = [(lower, upper)] * n + [(None, None)] * count

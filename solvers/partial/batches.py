@@ -25,7 +25,7 @@ from solvers.problem.problem import Oracle
 from solvers.reductions.subgradient import Subgradient
 from solvers.rounds.cutting_planes import Choice, CuttingPlanes
 
-FIRST_SHARE, FEWEST_TERMS = 0.1, 10  # in a batch
+FIRST_SHARE, FEWEST_TERMS = 0.1, 20  # in a batch
 PASSES_TO_DOUBLE = 4  # a batch
 FIRST_CANDIDATE = 6.0  # passes; each later one comes when they have doubled
 PASSES_WITH_QUORUM = 200

@@ -8,9 +8,11 @@ import pytest
 from playwright.sync_api import expect
 
 import cutplane
+from tests.support.cases import plain
 from tests.support.dashboard import MARKUP, PHONE, disc_job, fits_the_screen, press
 from tests.support.journals import append_calls
 from tests.support.oracles import Http, bowl, disc, failing, serving, slowly
+from tests.support.partial_cases import Terms
 from tests.support.takers import working
 
 SQUARE = {"dimension": 2, "lower": -2, "upper": 3, "names": ["width", "depth"]}
@@ -57,6 +59,16 @@ def test_a_contradiction_links_to_the_calls_that_show_it(page, service):
     assert json.loads(download.value.path().read_text())["reply"] == {"value": 2.5, "subgradient": [-3, -1]}
     expect(page.locator("main img")).to_have_count(0)
     assert fits_the_screen(page)
+
+
+def test_a_partial_answer_names_its_terms(page, service):
+    settings, answer = Terms(np.random.default_rng(0), 40, 2).oracle(np.arange(40))
+    with serving(lambda query: plain(answer(query))) as server:
+        job = service.solve({"problem": SQUARE, "oracles": [settings | {"url": server.url}]})
+    asked = server.queries[0]["components"]
+    show(page, service, job, "/calls/1")
+    expect(page.locator(".opened")).to_contain_text(f"{len(asked)} components only")
+    expect(page.locator(".details dt")).to_contain_text([f"component {index + 1}" for index in asked])
 
 
 def test_lists_of_calls_are_linked_and_a_failed_call_is_explained(page, service):

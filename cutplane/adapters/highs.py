@@ -21,8 +21,6 @@ _OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": _DROPPED}
 # Only a simplex method that is cycling gets near this many iterations for each row and column.
 _ITERATIONS = 1000
 _TOLERANCE = 1e-7
-# Without presolve, which can't always tell an unbounded program from an infeasible one.
-_SECOND_ATTEMPTS = ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"})
 _EXIT_SECONDS = 30
 
 
@@ -222,13 +220,11 @@ class WarmSolver:
             self._highs.setBasis(self._bases[self._latest])
         self._latest = key
         run(self._highs)
-        for options in _SECOND_ATTEMPTS:
-            if status_of(self._highs) in expected:
-                break
-            self._highs, self._loaded = new_highs(self._options | options), None
+        if status_of(self._highs) not in expected:
+            # Without presolve, which can't always tell an unbounded program from an infeasible one.
+            self._highs, self._loaded = new_highs(self._options | {"presolve": "off"}), None
             self._load(program)
             run(self._highs)
-            self._highs.setOptionValue("solver", self._options.get("solver", "choose"))
         if (basis := self._highs.getBasis()).valid:
             self._bases[key] = basis
         return solution_of(self._highs, brief=brief and self._is_whole)

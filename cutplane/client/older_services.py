@@ -9,20 +9,22 @@ from typing import Any
 from cutplane.arrays import to_json
 from cutplane.errors import ServiceError
 
-_VERSION_FIELD = re.compile(r"oracles\[\d+]\.version")
+_ADDED_BY_US = ("version", "components")  # to a local oracle's entry
+_ADDED_FIELD = re.compile(rf"oracles\[\d+]\.({'|'.join(_ADDED_BY_US)})")
 
 
 def post_oracles(post: Callable[..., Any], body: Any) -> Any:
-    """Post a body that may have `oracles`. If the service doesn't know `version`, post it again without that."""
+    """Post a body that may have `oracles`. If the service doesn't know their newer fields, post it again without."""
     content = to_json(body)
     try:
         return post(content=content)
     except ServiceError as error:
-        if not any(map(_is_unknown_version, error.errors)):
+        if not any(map(_is_unknown_field, error.errors)):
             raise
     fields = json.loads(content)
     for oracle in fields["oracles"]:
-        oracle.pop("version", None)
+        for name in _ADDED_BY_US:
+            oracle.pop(name, None)
     if fields.get("warm_start"):
         warnings.warn(
             "this service is too old to compare the oracles' versions, so `warm_start` may reuse answers that no "
@@ -32,5 +34,5 @@ def post_oracles(post: Callable[..., Any], body: Any) -> Any:
     return post(content=to_json(fields))
 
 
-def _is_unknown_version(fault: dict[str, str]) -> bool:
-    return bool(_VERSION_FIELD.fullmatch(fault["field"])) and fault["message"].startswith("unknown field")
+def _is_unknown_field(fault: dict[str, str]) -> bool:
+    return bool(_ADDED_FIELD.fullmatch(fault["field"])) and fault["message"].startswith("unknown field")

@@ -190,8 +190,9 @@ class ReplyChecker:
                 )
             return checked
         if self.components and count != self.components:
-            source = "its entry in the job says" if self._is_stated else "in earlier replies"
-            raise ReplyError(f"`components`: expected {self.components}, as {source}, got {count}")
+            if self._is_stated:
+                raise ReplyError(f"`components`: expected {self.components}, as its entry in the job says, got {count}")
+            raise ReplyError(f"`components`: expected {self.components}, as in earlier replies, got {count}")
         self.components = count
         return checked
 

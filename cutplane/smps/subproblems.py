@@ -21,7 +21,7 @@ class SecondStage:
     def subproblem(self, changes: Changes) -> Subproblem:
         model, m, n = self._core.model, self._core.first_rows, self._core.first_columns
         cost, constant = model.cost.copy(), model.constant
-        sides = np.array([model.row_lower, model.row_upper])
+        right_sides: dict[int, float] = {}
         in_T: Changes = {}
         in_W: Changes = {}
         for (row, column), value in changes.items():
@@ -30,16 +30,12 @@ class SecondStage:
             elif row == OBJECTIVE:
                 cost[column] = value
             elif column == RIGHT_SIDE:
-                if np.isinf(sides[:, row]).all():
-                    raise DocumentError(
-                        f"{self._core.path}: the right side of {model.row_names[row]} is random, but infinite here; "
-                        "give it any finite value"
-                    )
-                sides[:, row] = _moved(sides[:, row], self._core.value(Position(row, column)), value)
+                right_sides[row] = value
             elif column < n:
                 in_T[Position(row - m, column)] = value
             else:
                 in_W[Position(row - m, column - n)] = value
+        sides = self._sides(right_sides)
         return Subproblem(
             cost[n:],
             _replaced(self._T, in_T),
@@ -55,10 +51,18 @@ class SecondStage:
             names=model.column_names[n:],
         )
 
-
-def _moved(sides: Array, old: float, new: float) -> Array:
-    """A row's lower and upper side once its right side changes. A range keeps its width, and an open side stays so."""
-    return new + (sides - old)
+    def _sides(self, right_sides: dict[int, float]) -> Array:
+        """The rows' lower and upper sides with these changes. A range keeps its width, and an open side stays so."""
+        core, model, rows = self._core, self._core.model, list(right_sides)
+        sides = np.array([model.row_lower, model.row_upper])
+        for place in np.flatnonzero(np.isinf(sides[:, rows]).all(axis=0))[:1]:
+            raise DocumentError(
+                f"{core.path}: the right side of {model.row_names[rows[place]]} is random, but infinite here; "
+                "give it any finite value"
+            )
+        earlier = [core.value(Position(row, RIGHT_SIDE)) for row in rows]
+        sides[:, rows] = list(right_sides.values()) + (sides[:, rows] - earlier)
+        return sides
 
 
 def _replaced(matrix: Matrix, entries: Changes) -> Matrix:

@@ -46,6 +46,7 @@ class Batches(CuttingPlanes):
         self._candidate: Vector | None = None
         self._next_candidate = FIRST_CANDIDATE
         self._quorum = 1.0
+        self._asks_nothing = False
         self._unseen_error: float | None = None  # of the model at the round's point; None if nothing shows it
 
     @property
@@ -59,6 +60,13 @@ class Batches(CuttingPlanes):
     def ask(self, x: Vector) -> Dialogue[None]:
         yield from self.try_point(x, others_count=False)
         self.rounds += 1
+
+    def give_up(self, x: Vector) -> None:
+        """A point that an oracle declines may never get all its terms, so the search must not rest on it."""
+        super().give_up(x)
+        self._candidate = None
+        if self._method.center is not None and np.array_equal(x, self._method.center):
+            self._method.return_to_incumbent()
 
     def learn(self, calls: list[Call]) -> None:
         self._whole.learn(calls)
@@ -86,7 +94,7 @@ class Batches(CuttingPlanes):
     @property
     def _may_stall(self) -> bool:
         """While estimates move the centre, the bounds may stand still."""
-        return self._relaxation.incumbent is None or (self._share == 1 and self._quorum == 1)
+        return self._relaxation.incumbent is None or self._asks_nothing or (self._share == 1 and self._quorum == 1)
 
     def _first_choice(self, iteration: int, rng: np.random.Generator) -> Choice | None:
         self._renew_candidate()
@@ -112,6 +120,7 @@ class Batches(CuttingPlanes):
         before, missing = model.components(x), self._missing(x)
         questions = self._questions(x)
         self._quorum = self._problem.quorum if self._may_leave_calls(x, questions) else 1.0
+        self._asks_nothing = not questions
         yield questions
         self._count(questions)
         for point in (self._candidate, self._method.center):

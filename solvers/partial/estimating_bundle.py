@@ -28,11 +28,8 @@ class EstimatingBundle(SmoothedBundle):
     def follow(self, earlier: "EstimatingBundle") -> None:
         """Go on from a smaller sample's centre, with its step size."""
         if earlier.center is not None:
-            self.start, self.t, self.promise = (
-                earlier.center,
-                FIRST_T * (earlier.least_t or earlier.t),
-                earlier.promise,
-            )
+            self.start, self.promise = earlier.center, earlier.promise
+            self.t = FIRST_T * (earlier.least_t or earlier.t)
             self.relaxation.reach_out_to(earlier.center)
 
     @property
@@ -70,7 +67,10 @@ class EstimatingBundle(SmoothedBundle):
         is_cut_off = relaxation.region.depth(self.center) > 1e-9
         self.value = np.inf if is_cut_off else max(self.value, relaxation.model.value(self.center))
         if self.value >= relaxation.upper_bound:
-            self.center, self.value = relaxation.incumbent, relaxation.upper_bound
+            self.return_to_incumbent()
+
+    def return_to_incumbent(self) -> None:
+        self.center, self.value = self.relaxation.incumbent, self.relaxation.upper_bound
 
     def _begin(self, center: Vector) -> None:
         t, promise = self.t, self.promise

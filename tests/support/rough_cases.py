@@ -36,7 +36,7 @@ class Solver(NamedTuple):
     def solve(self, cost, rows, low, high, upper=np.inf):
         """min cost·y over low ≤ rows·y ≤ high and 0 ≤ y ≤ upper; None unless HiGHS says that it is optimal."""
         lp, n = highspy.Highs(), len(cost)
-        options = {"output_flag": False, "threads": 1, "ipm_iteration_limit": 200} | (INTERIOR if self.interior else {})
+        options = {"output_flag": False, "ipm_iteration_limit": 200} | (INTERIOR if self.interior else {})
         for option in options.items():
             lp.setOptionValue(*option)
         lp.addVars(n, np.zeros(n), np.full(n, upper, float))

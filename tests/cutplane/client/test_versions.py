@@ -51,7 +51,7 @@ def released_service(content):
 
 
 def test_a_service_that_knows_no_version_gets_the_job_without_it():
-    job = {"oracles": [{"kind": "subgradient", "version": "1"}]}
+    job = {"oracles": [{"kind": "subgradient", "version": "1", "components": 3}]}
     assert post_oracles(released_service, job) == {"oracles": [{"kind": "subgradient"}]}
     with pytest.warns(UserWarning, match="too old to compare"):
         post_oracles(released_service, job | {"warm_start": "job"})

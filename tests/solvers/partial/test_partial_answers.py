@@ -105,6 +105,18 @@ def test_a_warm_start_notices_a_change_to_any_one_term(term):
     assert outcome.status == "failed" and "has changed" in outcome.message
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_term_that_always_declines_some_points_stops_nothing(seed):
+    case = plain_sum()
+    [(settings, answer)] = case.oracles
+
+    def declining(query):
+        is_unlucky = np.random.default_rng([seed, *np.frombuffer(query["x"].tobytes(), np.uint32)]).random() < 0.3
+        return {"declined": "no luck"} if is_unlucky and 7 in query.get("components", [7]) else answer(query)
+
+    solved(replace(case, oracles=[(settings, declining)]))
+
+
 def test_integer_variables_work_with_an_oracle_that_states_its_terms():
     terms = Terms(np.random.default_rng(2), 40, 1)
     at = [terms.least([0], x, x) for x in np.round(terms.center) + np.arange(-9, 10)]

@@ -100,6 +100,7 @@ class _Reader:
     def __init__(self, core: Core) -> None:
         self._core = core
         self.vectors: dict[str, list[Outcome]] = {}  # by the words that a message uses for each
+        self._positions: dict[tuple[str, str], Position] = {}  # of each column and row, which every scenario names
         self._vector_at: dict[Position, str] = {}
         self._scenarios: dict[str, Changes] = {}
 
@@ -149,7 +150,9 @@ class _Reader:
             if len(line.words) not in (3, 5):
                 raise line.error("expected a column, and then one or two rows, each with a value")
             for at in range(1, len(line.words), 2):
-                position, value = self._core.position(line, line.words[0], line.words[at]), line.value(at + 1)
+                if (names := (line.words[0], line.words[at])) not in self._positions:
+                    self._positions[names] = self._core.position(line, *names)
+                position, value = self._positions[names], line.value(at + 1)
                 if changes.setdefault(position, value) != value:
                     raise line.error(f"{line.words[0]} {line.words[at]} already has another value in this outcome")
                 self._claim(line, position, value, vector)

@@ -13,6 +13,7 @@ from cutplane.formats.mps import NUMBER
 from cutplane.formats.mps import as_float as as_float
 
 _FEWEST_WORDS_OF_DATA = 3
+_REMARK = re.compile(r"\s\$(?!\S)")
 
 
 class Files(NamedTuple):
@@ -72,14 +73,16 @@ def read_sections(path: Path, title: str, headings: Collection[str]) -> list[Sec
     sections: list[Section] = []
     ended = False
     for number, text in enumerate(read_model_text(path).split("\n"), start=1):
-        line = Line(path, number, re.split(r"\s\$(?!\S)", text)[0].split())
+        line = Line(path, number, (_REMARK.split(text)[0] if "$" in text else text).split())
         if not line.words or line.words[0].startswith("*"):
             continue
         if ended:
             raise line.error("there is more after ENDATA; remove it, or move ENDATA to the end")
         # Indentation is often lost or added, so it counts only where the words leave a doubt.
         may_be_heading = len(line.words) < _FEWEST_WORDS_OF_DATA or not text[0].isspace()
-        if line.keyword == "ENDATA" and len(line.words) == 1:
+        if sections and not may_be_heading:
+            sections[-1].lines.append(line)
+        elif line.keyword == "ENDATA" and len(line.words) == 1:
             ended = True
         elif line.keyword in titles and not sections:
             continue

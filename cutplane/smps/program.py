@@ -96,23 +96,27 @@ class Program:
         core, model = self._core, self._core.model
         arrays = [model.cost, model.lower, model.upper, model.row_lower, model.row_upper]
         numbers = [
-            [model.sense, model.constant, core.first_rows, core.first_columns],
-            [array.tolist() for array in (*arrays, model.rows, model.columns, model.values)],
-            [[sorted(outcome.changes.items()) for outcome in outcomes] for outcomes in self._distribution.vectors],
-            list(self._scenarios.items()),
+            json.dumps([model.sense, model.constant, core.first_rows, core.first_columns]),
+            json.dumps([array.tolist() for array in (*arrays, model.rows, model.columns, model.values)]),
+            self._random_numbers,
+            json.dumps(list(self._scenarios.items())),
         ]
-        return hashlib.sha256(json.dumps(numbers).encode()).hexdigest()[:32]
+        return hashlib.sha256(f"[{', '.join(numbers)}]".encode()).hexdigest()[:32]
+
+    @cached_property
+    def _random_numbers(self) -> str:
+        vectors = self._distribution.vectors
+        return json.dumps([[sorted(outcome.changes.items()) for outcome in outcomes] for outcomes in vectors])
 
     @cached_property
     def _version(self) -> str:
         """Unlike the fingerprint, it stays as it is when only the first stage changes, so that cuts are reused."""
         core, vectors = self._core, self._distribution.vectors
-        random = [[sorted(outcome.changes.items()) for outcome in outcomes] for outcomes in vectors]
         positions = sorted({position for outcomes in vectors for outcome in outcomes for position in outcome.changes})
         # A random cost of the first stage, or a random constant, counts by how far it is from the core file's.
         replaced = [float(core.value(position)) for position in positions]
-        scenarios = json.dumps([core.first_rows, random, replaced, list(self._scenarios.items())])
-        return version_of(core.model.sense, numbers_of(SecondStage(core).subproblem({})), scenarios)
+        scenarios = json.dumps([core.first_rows, replaced, list(self._scenarios.items())])
+        return version_of(core.model.sense, numbers_of(SecondStage(core).subproblem({})), self._random_numbers, scenarios)
 
     def _summary(self) -> list[str]:
         model, count = self._core.model, _count(self._distribution.scenario_count)

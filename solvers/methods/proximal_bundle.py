@@ -35,8 +35,8 @@ EXACT_RATIO, GAP_SHARE = 0.999, 0.003
 LEAST_SHARE = 0.003  # of the allowed gap. A step that promised it all would land too far off to help the proof
 RAISE, MOST_RAISES = 2.0, 40  # of t while a step promises less, doubling with every third raise
 MOST_RISE = 10  # least promises: a shortened step whose value is further above the centre's was still too long
-PROVING_STRETCHES = (1e5, 1e8)  # of t, for multipliers that prove nearly what the LP would
-CHECKING_STRETCHES = (1e2, *PROVING_STRETCHES)  # a shorter step is quicker, and often shows that the gap is open
+PROVING_STRETCH = 1e8  # of t, for multipliers that prove nearly what the LP would
+CHECKING_STRETCHES = (1e2, 1e5, PROVING_STRETCH)  # a shorter step is quicker, and often shows that the gap is open
 CHECKS_APART = 0.02  # of the rounds so far, when checking whether the gap is closed takes long
 
 # Large problems
@@ -110,7 +110,7 @@ class ProximalBundle(Method):
         return self.relaxation.lp_is_small
 
     def prove_bound(self) -> None:
-        self._prove(PROVING_STRETCHES)
+        self._prove((PROVING_STRETCH,))
 
     def accuracy(self) -> float:
         """The duality gap at which the step's QP stops, as a share of its gain."""

@@ -8,6 +8,7 @@ import pytest
 from solvers import Refusal, check_job
 from solvers.problem.terms import indices_by_rank
 from tests.support.cases import Case, Record, drive, solved
+from tests.support.large_cases import dense_scenarios
 from tests.support.partial_cases import Terms, partial_case, passes, slipped_terms, whole
 
 
@@ -53,6 +54,13 @@ def test_an_upper_bound_is_the_value_of_a_point_that_has_every_term():
     totals = [sum(part["value"] for part in parts.values()) for parts in values.values() if len(parts) == 200]
     for upper in {step.upper_bound for step in record.progress} - {None}:
         assert min(abs(np.array(totals) - upper)) < 1e-9
+
+
+def test_lower_bounds_keep_rising_while_the_variables_are_open_above():
+    case, record = dense_scenarios(600, 30, in_parts=True).case(), Record()
+    solved(case, record=record)
+    lows = [step.lower_bound for step in record.progress if step.lower_bound is not None]
+    assert len(set(lows)) > len(lows) / 3
 
 
 def test_one_call_names_no_terms_so_that_a_wrong_count_shows():

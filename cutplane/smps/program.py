@@ -116,7 +116,9 @@ class Program:
         # A random cost of the first stage, or a random constant, counts by how far it is from the core file's.
         replaced = [float(core.value(position)) for position in positions]
         scenarios = json.dumps([core.first_rows, replaced, list(self._scenarios.items())])
-        return version_of(core.model.sense, numbers_of(SecondStage(core).subproblem({})), self._random_numbers, scenarios)
+        return version_of(
+            core.model.sense, numbers_of(SecondStage(core).subproblem({})), self._random_numbers, scenarios
+        )
 
     def _summary(self) -> list[str]:
         model, count = self._core.model, _count(self._distribution.scenario_count)

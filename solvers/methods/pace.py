@@ -11,7 +11,8 @@ from typing import Self
 SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
 STEP_IS_COSTLY = 10  # times the oracles' time
 SHARE_FOR_BOUNDS = 0.15  # of the oracles' and the solver's time together
-PUBLISHING_SECONDS = 1e-3  # allowed for storing and streaming a new bound, which the clock does not see
+# Counted with each proof: about what the service itself spends on a call, and on storing and streaming a new bound.
+SERVICE_SECONDS = 3e-3
 
 Clock = Callable[[], float]
 
@@ -20,7 +21,7 @@ class Pace:
     def __init__(self, clock: Clock | None = None) -> None:
         """Without a clock, a proof seems to take no time."""
         self._clock = clock or (lambda: 0.0)
-        self._publishing_seconds = PUBLISHING_SECONDS if clock else 0.0
+        self._service_seconds = SERVICE_SECONDS if clock else 0.0
         self.rounds = 0
         self._first: tuple[float, float] | None = None  # the totals of earlier runs of the same job
         self._oracle_seconds = self._solver_seconds = 0.0
@@ -42,14 +43,13 @@ class Pace:
 
     @property
     def bound_is_due(self) -> bool:
-        is_cheap = self._call_seconds >= self._proof_seconds + self._publishing_seconds
-        return is_cheap or self._allowance >= self._due
+        return self._call_seconds >= self._proof_seconds or self._allowance >= self._due
 
     def time_proof(self, prove: Callable[[], None]) -> None:
         started = self._clock()
         prove()
         if self._due < math.inf:
-            self._proof_seconds = self._clock() - started
+            self._proof_seconds = self._clock() - started + self._service_seconds
             self._due = self._allowance + self._proof_seconds
 
     @property

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import update_wrapper
 from typing import Any
@@ -130,7 +131,15 @@ class LocalOracle:
             result = self.function(*self._arguments(query), **call_fields)
         except Declined as reason:
             return {"declined": str(reason).encode(errors="replace").decode()}
-        return ReplyWriter(self.kind, self._names).write(result)
+        reply = ReplyWriter(self.kind, self._names).write(result)
+        if query.get("components") and "components" in reply and "components" not in self._call_fields:
+            warnings.warn(
+                f"{self.name} computes every term, but its job asks for only some. Give it a parameter named "
+                "`components`, or leave `components` out of its entry in the job",
+                stacklevel=1,
+            )
+            return reply | {"components": [reply["components"][index] for index in query["components"]]}
+        return reply
 
     def _terms_wanted(self, query: Mapping[str, Any]) -> list[int]:
         assert self.components is not None

@@ -31,7 +31,7 @@ from solvers.rounds.base import Rounds
 
 SHARES = (1 / 64, 1 / 16, 1 / 4)  # of the terms, in each sample
 FEWEST_TERMS, SMALLEST_SAMPLE = 32, 6
-FEWEST_CALLS = 500  # that `stop` must allow; a job with fewer is better served by whole answers
+FEWEST_CALLS = 500  # that `stop` must allow for each oracle; a job with fewer is better served by whole answers
 FIRST_ROUNDS, LATER_ROUNDS = 40, 20  # that a sample may take
 ALIKE = 1.5  # terms of a sample that involve a variable, on average
 KINDS = {"separation", "subgradient"}

@@ -101,6 +101,13 @@ def test_a_function_of_the_kit_gets_the_indices_on_a_queue(service):
         cutplane.oracle("subgradient", components=2)(lambda x: x)
 
 
+def test_a_function_that_takes_no_indices_still_answers_rightly():
+    every_term = cutplane.oracle("subgradient")(lambda x: EVERY_TERM({"x": x}))
+    query = {"x": [1, 2, 3], "components": [4, 9]}
+    with pytest.warns(UserWarning, match="computes every term"):
+        assert every_term.answer(query) == EVERY_TERM(query)
+
+
 def test_the_check_finds_terms_that_are_not_those_asked_for():
     @cutplane.oracle("subgradient", components=COUNT)
     def the_first_few(x, components):

@@ -25,11 +25,16 @@ class Printing:
     def __init__(self, oracle: Oracle) -> None:
         self._oracle = oracle
         self.prints_cuts = oracle.kind in ("separation", "subgradient")  # the other kinds print members, or nothing
-        self.values = Digits()  # of a function's values alone, which may have been rounded apart from the rest
+        self._values = Digits()  # of a function's values alone, which may have been rounded apart from the rest
         self.digits = Digits()  # of all that it prints
         self.has_clashed = False  # by no more than rounding explains
         self._signs = 0
         self._points: dict[int, Vector] = {}  # of each call that gave values
+
+    @property
+    def values(self) -> Digits:
+        """The first few values may all be short by chance, and then the other numbers tell."""
+        return self._values if self._values.are_few or self._values.are_full else self.digits
 
     @property
     def is_rounded(self) -> bool:
@@ -40,9 +45,9 @@ class Printing:
             return
         cuts, first = in_own_variables(finding.cuts, self._oracle), finding.verdicts[0]
         if first.slope is not None:
-            self.values.see(cuts.value)
+            self._values.see(cuts.value)
             self.digits.see(cuts.value)
-            self.digits.are_full |= self.values.are_full
+            self.digits.are_full |= self._values.are_full
             self._points[first.call] = first.point
             self._signs += _is_long(first.point[first.slope != 0])
         if self.prints_cuts:

@@ -20,7 +20,7 @@ from solvers.reductions.comparisons import Bracket, Guess, sublinear_gradient
 from solvers.reductions.estimates import Estimate, Estimating
 from solvers.relaxation.relaxation import Relaxation
 
-PRECISION = 0.01  # a cut's error, as a share of the gap
+PRECISION = 0.04  # a cut's error, as a share of the gap
 THINNEST = 1e-12  # an origin nearer the boundary than this, relative to x's distance, is not interior
 
 

@@ -7,12 +7,11 @@ import numpy as np
 
 from solvers.problem.arrays import Vector
 from solvers.relaxation.flatness import Noise, closing_proof, is_flat
-from solvers.relaxation.proof import IN_SIGHT, Lagrangian, Proof
+from solvers.relaxation.proof import Lagrangian, Proof
 from solvers.relaxation.search_box import SearchBox
 
 MOST_POLISHES = 3
-# Shares of the box. An interior-point solver stops short of a bound, even where a steep slope presses on it.
-ON_BOUND, NEAR_BOUND = 1e-9, 1e-4
+PRESSED, NEARLY_ON = 1e-5, 1e-4  # of a slope's terms, and of the box
 ALLOWANCE = 0.01  # the share of the allowed gap that rounding may cost
 
 
@@ -47,10 +46,11 @@ def polished_proof(
     lagrangian: Lagrangian, x: Vector, box: SearchBox, near: Vector, allowance: float, wanted: float
 ) -> Proof:
     """At a variable that is not on a bound the slope should vanish, so any that is left is the solver's error."""
-    problem, slope = lagrangian.problem, lagrangian.slope
-    is_pressed = abs(slope) > IN_SIGHT * lagrangian.terms.max(initial=0.0)
-    margin = np.where(is_pressed, NEAR_BOUND, ON_BOUND) * (box.upper - box.lower)
+    problem, margin = lagrangian.problem, 1e-9 * (box.upper - box.lower)
     loose = (x > problem.lower + margin) & (x < problem.upper - margin)
+    # An interior point only comes near a bound. One that the slope clearly presses against counts as reached.
+    distance = np.where(lagrangian.slope > 0, x - problem.lower, problem.upper - x)
+    loose &= ~((abs(lagrangian.slope) > PRESSED * lagrangian.terms) & (distance < NEARLY_ON * (box.upper - box.lower)))
     proof = lagrangian.prove(near, allowance)
     for _ in range(MOST_POLISHES):
         if proof.bound >= wanted or (polished := lagrangian.polished(loose)) is None:

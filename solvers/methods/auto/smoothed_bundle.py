@@ -11,6 +11,7 @@ from solvers.subproblems.proximal import EXACT
 
 SMOOTHED_FROM = 24  # variables; with fewer, exact steps need fewer calls
 SMOOTHING = 0.2  # the share of a step's promise that the barrier may give up
+CONFIRMED = 0.9  # a step that gained this share of its promise shows that the model is right nearby
 
 
 @dataclass
@@ -21,4 +22,4 @@ class SmoothedBundle(ProximalBundle):
         return bool(steers and relaxation.lp_is_small)
 
     def accuracy(self) -> float:
-        return EXACT if self.relaxation.problem.dimension < SMOOTHED_FROM else SMOOTHING
+        return EXACT if self.relaxation.problem.dimension < SMOOTHED_FROM or self.ratio > CONFIRMED else SMOOTHING

@@ -24,7 +24,7 @@ FIVE_PLANES = Case(BOX, [planes(SLOPES, OFFSETS)], lowest_of_planes(SLOPES, OFFS
 
 
 @pytest.mark.parametrize("form", FORMATS.values())
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", [*range(16), 265])  # in the last, the first values are short by chance
 def test_honest_oracles_end_within_their_rounding(seed, form):
     ends_within_its_rounding(exact_case(seed), form)
 

@@ -40,7 +40,7 @@ from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbound
 from cutplane.errors import Declined
 
 # A query this near the domain, beside its own size, is within the error of the cuts that led to it.
-_ROUNDING = 2e-8
+_ROUNDING = 1e-8
 # Where the objective moves by more than this share as x moves by rounding, its slope is taken to be infinite.
 _INFINITE_SLOPE = 1e-5
 # A solution is refined if its terms are this many times its value, or so large that they may cancel in the job's sum.

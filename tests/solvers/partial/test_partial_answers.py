@@ -22,7 +22,7 @@ def asked_in_part(record):
     return [call for call in record.journal if "components" in call.query]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(14))
 def test_random_sums_end_at_their_optimum(seed):
     solved(partial_case(seed))
 

@@ -40,9 +40,9 @@ from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem, unbound
 from cutplane.errors import Declined
 
 # A query this near the domain, beside its own size, is within the error of the cuts that led to it.
-_ROUNDING = 1e-8
+_ROUNDING = 2e-8
 # Where the objective moves by more than this share as x moves by rounding, its slope is taken to be infinite.
-_INFINITE_SLOPE = 1e-5
+_INFINITE_SLOPE, _NARROWER = 1e-5, 10
 # A solution is refined if its terms are this many times its value, or so large that they may cancel in the job's sum.
 _CANCELLATION, _LARGE_TERMS = 100, 1e3
 
@@ -100,7 +100,11 @@ class ConicSolver:
                 return self._feasibility_cut(x, distance)
             answer = self._run(self._hessian, self._cost, fixed, ATTEMPTS[1:])
             if answer.status not in SOLVED:
-                return self._forgiving(x, max(distance.value, 0.0) + rounding, distance.v[: len(self._cost)])
+                outside, nearest = max(distance.value, 0.0), distance.v[: len(self._cost)]
+                with suppress(Declined):
+                    return self._forgiving(x, outside + rounding, nearest)
+                # Far from 0 the rounding is wide, and across it even a finite slope may seem infinite.
+                return self._forgiving(x, outside + rounding / _NARROWER, nearest)
         return self._linearisation(x, answer.value, -answer.duals, answer.v)
 
     def _distance(self, linked: Array) -> Answer:

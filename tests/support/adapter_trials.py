@@ -144,7 +144,7 @@ class Trial(NamedTuple):
 
     def check(self):
         case = case_of(*self.route(self.model, WRITERS[self.package]), self.optimum)
-        # A curved model forgives a point that is outside by 1e-8 of its size, which is 1e-5 once it is shifted by 1000.
+        # A curved model forgives a point that is outside by 2e-8 of its size, which is 2e-5 once it is shifted by 1000.
         is_far = "shifted" in self.name and self.model.scenarios[0].squares is not None
         solved(replace(case, slack=2e-5) if is_far else case)
 

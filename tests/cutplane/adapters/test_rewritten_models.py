@@ -21,6 +21,7 @@ def test_every_adapter_and_every_rewriting_gives_the_packages_own_optimum(seed):
         pytest.param(422, "in_other_units", id="a scenario's own bound of 3e-9 on x"),
         pytest.param(699, "in_other_units", id="1e10 for no side, in a row whose unit makes it 1e4"),
         pytest.param(953, "in_other_units", id="a quadratic model whose optimum is on its domain's edge, far from 0"),
+        pytest.param(623, "shifted", id="the same, with the rest of the model in one piece"),
     ],
 )
 def test_extreme_numbers(seed, rewriting):

@@ -4,7 +4,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from functools import update_wrapper
+from functools import partial, update_wrapper
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from cutplane.models import KINDS, Kind
 from cutplane.protocol.names import NamedValues, Names
 
 Version = str | Callable[[], str] | None
+Copies = float | Mapping[str, float | None] | None
 
-_CALL_FIELDS = ("context", "call", "job_id", "components")
+_CALL_FIELDS = ("context", "call", "job_id", "components", "exact")
 
 
 def oracle(
@@ -28,6 +29,8 @@ def oracle(
     processes: int = 0,
     version: Version = None,
     components: int | None = None,
+    relaxed: bool = False,
+    copies: Copies = None,
 ) -> Callable[[Callable[..., Any]], "LocalOracle"]:
     """Make a function an oracle. It returns the protocol's reply as a dict, or the short form for its kind:
 
@@ -53,6 +56,13 @@ def oracle(
 
     `components` is how many terms a subgradient oracle's sum has, and lets a job ask for only some. The function then
     needs a parameter named `components`, which receives their indices, and it returns one term for each.
+
+    `relaxed` says that a subgradient oracle's answers describe a convex function that lies below the true one, such as
+    a subproblem with its integers relaxed. The function then needs a parameter named `exact`. When that is true, it
+    returns the true value as a number, or a list of them for a sum, or {"feasible": False} if there is no solution.
+
+    `copies` says that an optimization oracle's variables are the sum of so many members of its set: a number, or
+    {"lower": …, "upper": …} with None for no limit.
     """
     if kind not in KINDS:
         raise ValueError(f'@oracle needs a kind, as in @oracle("separation"): one of {", ".join(KINDS)}')
@@ -68,8 +78,20 @@ def oracle(
         raise TypeError(f"version must be text, as in version={str(version)!r}, or a function that returns text")
     if components is not None and not (kind == "subgradient" and isinstance(components, int) and components >= 1):
         raise ValueError("components is for a subgradient oracle: the number of terms in its sum, 1 or more")
-    return lambda function: LocalOracle(
-        kind, function, threads, processes, names=names, version=version, components=components
+    if relaxed and kind != "subgradient":
+        raise ValueError("relaxed is for a subgradient oracle whose answers lie below its true function")
+    if copies is not None and kind != "optimization":
+        raise ValueError("copies is for an optimization oracle: how many members of its set are added up")
+    return partial(
+        LocalOracle,
+        kind,
+        threads=threads,
+        processes=processes,
+        names=names,
+        version=version,
+        components=components,
+        relaxed=relaxed,
+        copies=copies,
     )
 
 
@@ -86,6 +108,8 @@ class LocalOracle:
         names: Iterable[str] | None = None,
         version: Version = None,
         components: int | None = None,
+        relaxed: bool | None = None,
+        copies: Copies = None,
     ) -> None:
         if inspect.iscoroutinefunction(function):
             raise TypeError("an oracle runs in a thread of its own: define it with def, not async def")
@@ -103,6 +127,13 @@ class LocalOracle:
                 f"{self.name} needs a parameter named `components`, as in f(x, components), for the indices of the "
                 "terms that a call wants"
             )
+        self.relaxed = True if relaxed else None
+        if relaxed and "exact" not in self._call_fields:
+            raise TypeError(
+                f"{self.name} needs a parameter named `exact`, as in f(x, exact), which says when a call wants the "
+                "true value"
+            )
+        self.copies = dict(copies) if isinstance(copies, Mapping) else copies
         self._names = None if names is None else Names(names, "the oracle's names")
 
     @property
@@ -120,18 +151,12 @@ class LocalOracle:
 
     def answer(self, query: Mapping[str, Any]) -> Reply:
         """The reply to one query. Its vectors may be numpy arrays."""
-        call_fields = {
-            name: query.get(name)
-            for name, has_default in self._call_fields.items()
-            if query.get(name) is not None or not has_default
-        }
-        if self.components:
-            call_fields["components"] = self._terms_wanted(query)
         try:
-            result = self.function(*self._arguments(query), **call_fields)
+            result = self.function(*self._arguments(query), **self._keywords(query))
         except Declined as reason:
             return {"declined": str(reason).encode(errors="replace").decode()}
-        reply = ReplyWriter(self.kind, self._names).write(result)
+        writer = ReplyWriter(self.kind, self._names)
+        reply = writer.write_exact(result) if query.get("exact") else writer.write(result)
         if query.get("components") and "components" in reply and "components" not in self._call_fields:
             warnings.warn(
                 f"{self.name} computes every term, but its job asks for only some. Give it a parameter named "
@@ -140,6 +165,23 @@ class LocalOracle:
             )
             return reply | {"components": [reply["components"][index] for index in query["components"]]}
         return reply
+
+    def _keywords(self, query: Mapping[str, Any]) -> dict[str, Any]:
+        keywords = {
+            name: query.get(name)
+            for name, has_default in self._call_fields.items()
+            if query.get(name) is not None or not has_default
+        }
+        if self.components:
+            keywords["components"] = self._terms_wanted(query)
+        if query.get("exact") and "exact" not in self._call_fields:
+            raise ValueError(
+                f"the job asks for a true value, but {self.name} has no parameter named `exact`. Give it one, or "
+                "leave `relaxed` out of its entry in the job"
+            )
+        if self.relaxed or "exact" in keywords:
+            keywords["exact"] = bool(query.get("exact"))
+        return keywords
 
     def _terms_wanted(self, query: Mapping[str, Any]) -> list[int]:
         assert self.components is not None

@@ -49,6 +49,19 @@ class ReplyWriter:
             case "evaluation":
                 return _evaluation(result)
 
+    def write_exact(self, result: Any) -> Reply:
+        """A tuple is never taken for a sum: it is what a function that overlooks `exact` returns."""
+        if isinstance(result, list | np.ndarray) and not is_scalar(result):
+            return {"components": [self._true_value(term) for term in result]}
+        return self._true_value(result)
+
+    def _true_value(self, term: Any) -> Reply:
+        if isinstance(term, dict):
+            return self._converted(term)
+        if not is_number(term):
+            raise _unexpected(term, 'the true value alone, or {"feasible": False}, when `exact` is true')
+        return {"value": plain_number(term)}
+
     def _is_reply(self, result: Any) -> bool:
         """A dict is the protocol's reply, unless it is a point: a sparse one, or one by name."""
         if not isinstance(result, dict):

@@ -1,7 +1,7 @@
 """Check one reply of an oracle against its query. Whether replies agree with each other is the solver's concern."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from operator import mul
 from typing import Any, Self
@@ -95,6 +95,8 @@ class ReplyChecker:
                 return self._violation(np.asarray(query["direction"], dtype=float), query["threshold"], reply)
             case "validity":
                 return {"valid": self._read.boolean(reply, "valid")}
+            case "subgradient" if query.get("exact"):
+                return self._exact(query["x"], query.get("components"), reply)
             case "subgradient":
                 return self._subgradient(query["x"], query.get("components"), reply)
             case "evaluation":
@@ -175,29 +177,58 @@ class ReplyChecker:
     def _subgradient(self, x: Any, asked: list[int] | None, reply: Fields) -> Fields:
         if reply.get("feasible") is not None and not self._read.boolean(reply, "feasible"):
             return {"feasible": False, "cuts": self._separating_cuts(x, reply)}
+        checked = self._terms(asked, reply, self._linearisation)
+        if asked is None:
+            self.components = self._count(checked)
+        return checked
+
+    def _exact(self, x: Any, asked: list[int] | None, reply: Fields) -> Fields:
+        """One `value` may stand for the whole sum, and a point may be refused without a cut."""
+        if reply.get("feasible") is not None and not self._read.boolean(reply, "feasible"):
+            has_cuts = reply.get("cuts") not in (None, [])
+            return {"feasible": False} | ({"cuts": self._separating_cuts(x, reply)} if has_cuts else {})
+        checked = self._terms(asked, reply, self._exact_value)
+        if asked is None and "components" in checked:
+            self._count(checked)
+        return checked
+
+    def _terms(self, asked: list[int] | None, reply: Fields, read: Callable[[Fields], Fields]) -> Fields:
         if reply.get("components") not in (None, []):
-            parts = self._read.objects(reply, "components", self._linearisation)
+            parts = self._read.objects(reply, "components", read)
             checked, count = {"components": parts}, len(parts)
         elif "components" in reply and "value" not in reply:
             raise ReplyError("`components`: expected at least one, got none")
         else:
-            checked, count = self._linearisation(reply), 1
-        if asked is not None:
-            if count != len(asked):
-                raise ReplyError(
-                    f"`components`: expected {len(asked)}, one for each index in the call's `components`, got {count}. "
-                    "If the oracle can only answer for every term, leave `components` out of its entry in the job"
-                )
-            return checked
-        if self.components and count != self.components:
-            if self._is_stated:
-                raise ReplyError(f"`components`: expected {self.components}, as its entry in the job says, got {count}")
-            raise ReplyError(f"`components`: expected {self.components}, as in earlier replies, got {count}")
-        self.components = count
+            checked, count = read(reply), 1
+        if asked is not None and count != len(asked):
+            raise ReplyError(
+                f"`components`: expected {len(asked)}, one for each index in the call's `components`, got {count}. "
+                "If the oracle can only answer for every term, leave `components` out of its entry in the job"
+            )
         return checked
+
+    def _count(self, checked: Fields) -> int:
+        """Of the terms in an answer for them all."""
+        count = len(checked["components"]) if "components" in checked else 1
+        if self.components and count != self.components:
+            source = "its entry in the job says" if self._is_stated else "in earlier replies"
+            raise ReplyError(f"`components`: expected {self.components}, as {source}, got {count}")
+        return count
 
     def _linearisation(self, part: Fields) -> Fields:
         checked = {"value": self._read.number(part, "value"), "subgradient": self._read.vector(part, "subgradient")}
+        return self._with_error(checked, part)
+
+    def _exact_value(self, part: Fields) -> Fields:
+        # An oracle that overlooks `exact` would otherwise have its relaxed value taken for a plan's cost.
+        if part.get("subgradient") not in (None, [], {}):
+            raise ReplyError(
+                "`subgradient`: expected none, since the call has `exact` true. Send only the true `value`, with the "
+                "integers kept. If the ordinary answers are already the true ones, leave `relaxed` out of its entry"
+            )
+        return self._with_error({"value": self._read.number(part, "value")}, part)
+
+    def _with_error(self, checked: Fields, part: Fields) -> Fields:
         if part.get("error") is not None:
             checked["error"] = error = self._read.number(part, "error")
             if error < 0:

@@ -28,6 +28,11 @@ class Call(NamedTuple):
     def declined(self) -> bool:
         return self.reply.get("declined") is not None
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether it asked a `relaxed` oracle for its true value."""
+        return bool(self.query.get("exact"))
+
 
 Question: TypeAlias = tuple[int, dict[str, Any]]  # an oracle's index, and a query's fields
 Dialogue: TypeAlias = Generator[list[Question], list[Call], T]
@@ -36,7 +41,7 @@ Dialogue: TypeAlias = Generator[list[Question], list[Call], T]
 def read_query(written: Json, size: int) -> dict[str, Any]:
     """A stored query, as it was first sent."""
     vectors = {name: read_vector(written[name], size) for name in ("x", "direction") if name in written}
-    return vectors | {name: written[name] for name in ("threshold", "components") if name in written}
+    return vectors | {name: written[name] for name in ("threshold", "components", "exact") if name in written}
 
 
 def together(dialogues: Iterable[Dialogue[T]]) -> Dialogue[list[T]]:

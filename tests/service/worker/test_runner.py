@@ -106,9 +106,15 @@ def test_an_answer_is_journalled_while_another_oracle_still_thinks(service):
 
 
 def test_one_oracles_failure_does_not_waste_the_others_answer(service):
-    with serving(slowly(bowl, 0.3), lambda query: Http(400)) as oracle:
+    def fails_once_the_other_is_asked(query):
+        eventually(lambda: len(oracle.calls) == 2)
+        return Http(400)
+
+    with serving(gate := Gate(1, 2, handler=bowl), fails_once_the_other_is_asked) as oracle:
         job = service.solve(two_bowls(oracle.urls))
-    assert (job["status"], job["oracle_calls"], len(journalled(service, job["id"]))) == ("failed", 1, 1)
+        gate.open()
+        assert len(eventually(lambda: journalled(service, job["id"]))) == 1
+    assert job["status"] == "failed"
 
 
 def test_the_number_of_components_is_remembered_across_runs(service):

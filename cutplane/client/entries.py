@@ -21,6 +21,8 @@ _LONGEST_NAME = 180
 # These kinds are asked many questions a round, which cost far less in one request.
 _BATCHED_KINDS = ("membership", "evaluation")
 _BATCH = 256
+# What a local oracle states of itself, under the names of its entry's fields.
+_TRAITS = ("components", "relaxed", "copies")
 
 
 def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:
@@ -29,8 +31,9 @@ def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:
     for entry in entries:
         if "function" in entry:
             _select_variables(entry, names)
-            if entry["function"].components:
-                entry.setdefault("components", entry["function"].components)
+            for trait in _TRAITS:
+                if stated := getattr(entry["function"], trait):
+                    entry.setdefault(trait, stated)
             if entry["kind"] in _BATCHED_KINDS:
                 entry.setdefault("batch", _BATCH)
     return entries
@@ -51,6 +54,8 @@ def for_resuming(request: Mapping[str, Any], oracles: Sequence[GivenOracle]) -> 
             entry.pop("version", None)
         if "function" in entry and entry["function"].components and request["oracles"][index].get("components"):
             entry.setdefault("components", entry["function"].components)
+        if "function" in entry and entry["function"].relaxed:  # a job that took its answers for exact must refuse it
+            entry.setdefault("relaxed", True)
         entries[index] = entry | {"name": job_names[index]}
     return entries
 

@@ -96,6 +96,7 @@ def _problem(value: Any) -> Any:
     return problem
 
 
+_copies = object_of(_scalar, upper=lambda value: _limit(unboxed_or_null(value)))
 _oracle_fields = object_of(
     _scalar,
     kind=_keyword,
@@ -106,6 +107,7 @@ _oracle_fields = object_of(
     version=_text,
     model=_text,
     variables=_unless_null(flat_list),
+    copies=_optional(lambda value: _copies(unboxed(value))),
     context=untouched,
     headers=_section(object_of(unboxed)),
 )

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from cutplane.models.oracle import Oracle
+from cutplane.models.oracle import Copies, Oracle
 from cutplane.models.problem import Constraint, Problem
 from cutplane.models.request import JobRequest, ResumeRequest, Stop
 from cutplane.models.values import MAX_FAULTS, SHAPES, SparseVector, spells_non_finite
@@ -18,6 +18,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "stop": Stop,
     "constraints": Constraint,
 }
+_OBJECTS = _SECTIONS | {"copies": Copies}
 _ROOTS = {model.__name__: model for model in _SECTIONS.values()} | {"ResumeRequest": ResumeRequest}
 # What other solvers call our fields, where spelling alone would not find them.
 _SYNONYMS = {
@@ -95,7 +96,7 @@ def _reworded(details: ErrorDetails) -> str:
 
 def _unknown_field(names: list[str], root: type[BaseModel]) -> str:
     *parents, name = names
-    known = (_SECTIONS.get(parents[-1], SparseVector) if parents else root).model_fields
+    known = (_OBJECTS.get(parents[-1], SparseVector) if parents else root).model_fields
     if _SYNONYMS.get(name) in known:
         return f"unknown field; did you mean {_SYNONYMS[name]!r}?"
     homes = {f"in {section!r}": model for section, model in _SECTIONS.items()} | {"at the top level": JobRequest}

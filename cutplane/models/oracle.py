@@ -5,11 +5,24 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self, get_args
 
 import httpx
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema, model_validator
 
-from cutplane.models.values import WHOLE, Fault, Indices, Json, Name, NonNegative, Positive, StrictModel, refuse
+from cutplane.models.values import (
+    SCALAR,
+    SPARSE,
+    WHOLE,
+    Fault,
+    Indices,
+    Json,
+    Name,
+    NonNegative,
+    Positive,
+    StrictModel,
+    refuse,
+)
 
 MAX_BATCH = MAX_COMPONENTS = 1_000_000
+MAX_COPIES = 1_000_000_000
 MAX_HEADERS = 50
 MAX_HEADER_LENGTH = 16_384
 
@@ -75,6 +88,34 @@ Headers = Annotated[
     WithJsonSchema({"type": "object", "additionalProperties": {"type": "string"}, "writeOnly": True}),
 ]
 Secret = Annotated[str, Field(strict=True, min_length=1, max_length=1024, json_schema_extra={"writeOnly": True})]
+MemberCount = Annotated[int, Field(strict=True, ge=0, le=MAX_COPIES), WHOLE]
+
+
+class Copies(StrictModel):
+    """How many members of an oracle's set may be summed."""
+
+    lower: MemberCount
+    """0 when absent."""
+    upper: MemberCount | None = None
+    """No limit when absent."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _state_lower(cls, data: Any) -> Any:
+        """A default would not be stored, and {} reads as an unset field."""
+        return data | {"lower": 0} if isinstance(data, dict) and data.get("lower") is None else data
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.upper is not None and self.upper < max(self.lower, 1):
+            raise ValueError("must have an `upper` of at least 1 and at least its `lower`, or null for no limit")
+        return self
+
+
+CopiesOrCount = Annotated[
+    Annotated[MemberCount, Field(ge=1), Tag(SCALAR)] | Annotated[Copies, Tag(SPARSE)],
+    Discriminator(lambda value: SPARSE if isinstance(value, dict | Copies) else SCALAR),
+]
 
 
 class Oracle(StrictModel):
@@ -92,6 +133,10 @@ class Oracle(StrictModel):
     """The variables that it sees, in the order that it wants them; all when absent."""
     components: Annotated[int, Field(strict=True, ge=1, le=MAX_COMPONENTS), WHOLE] | None = None
     """How many terms a subgradient oracle's sum has. It says that a call may ask for only some of them."""
+    relaxed: Annotated[bool, Field(strict=True), AfterValidator(lambda flag: flag or None)] | None = None
+    """Whether a subgradient oracle's ordinary answers lie below its true function, which `exact` calls ask for."""
+    copies: Annotated[CopiesOrCount, AfterValidator(lambda copies: None if copies == 1 else copies)] | None = None
+    """How many members of an optimization oracle's set its variables are the sum of; 1 when absent."""
     weight: Positive = 1.0
     """The factor on a function in the objective."""
     tolerance: NonNegative = 1e-6
@@ -133,6 +178,10 @@ class Oracle(StrictModel):
             yield ("weight",), f"only a function has a weight, and the kind {self.kind} describes a set"
         if self.components is not None and (self.kind, self.protocol) != ("subgradient", "cutplane"):
             yield ("components",), "is for a subgradient oracle that can answer for some of its terms; leave it out"
+        if self.relaxed and (self.kind, self.protocol) != ("subgradient", "cutplane"):
+            yield ("relaxed",), "is for a subgradient oracle that can answer `exact` calls; leave it out"
+        if self.copies is not None and self.kind != "optimization":
+            yield ("copies",), f"is for an optimization oracle, and this one is {self.kind}; leave it out"
         if self.protocol != "umbridge":
             if self.model is not None:
                 yield ("model",), 'names a UM-Bridge model, so it needs "protocol": "umbridge"'

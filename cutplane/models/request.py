@@ -145,7 +145,7 @@ class ResumeRequest(_Request):
         refuse(
             (("oracles", index, name), "can't change, since the answers so far depend on it; submit a new job")
             for index, (old, new) in enumerate(zip(request.oracles, resumed.oracles, strict=True))
-            for name in ("kind", "variables", "weight", "components")
+            for name in ("kind", "variables", "weight", "components", "relaxed", "copies")
             if getattr(old, name) != getattr(new, name)
         )
         return resumed

@@ -10,7 +10,7 @@ from service.store.jobs import Inheritance
 from service.store.requests import Plain, StoredRequest
 
 _MOST_NAMED = 5
-_IDENTITY = ("version", "components")
+_IDENTITY = ("version", "components", "relaxed")
 
 
 def warm_started(

@@ -70,6 +70,8 @@ class Oracle:
     batch: int
     has_version: bool
     components: int | None  # the terms of its sum, if it can answer for only some of them
+    relaxed: bool  # whether its ordinary answers only lie below its true function
+    copies: tuple[float, float]  # the fewest and the most members of its set that its variables are the sum of
 
     @classmethod
     def read(cls, index: int, oracle: Json, every_variable: Vector) -> Self:
@@ -86,6 +88,8 @@ class Oracle:
             batch=spec.get("batch", 1),
             has_version="version" in spec,
             components=spec.get("components"),
+            relaxed=spec.get("relaxed", False),
+            copies=_copies(spec.get("copies", 1)),
         )
 
     @property
@@ -236,6 +240,11 @@ class Problem:
         exact_terms = abs(self.rows) @ (abs(x) * (sizes == 0))
         terms = abs(self.rows) @ sizes + np.minimum(exact_terms, LARGEST_EXACT_TERMS)
         return np.asarray(ROW_TOLERANCE * terms + 4 * EPSILON * exact_terms)
+
+
+def _copies(written: Any) -> tuple[float, float]:
+    limits = given(written) if isinstance(written, dict) else {"lower": written, "upper": written}
+    return float(limits.get("lower", 0)), float(limits.get("upper", np.inf))
 
 
 def _sides(written: Any, size: int, missing: float) -> Vector:

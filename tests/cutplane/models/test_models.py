@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from cutplane.models import MAX_DIMENSION, Job, JobRequest, ResumeRequest, Status, field_errors
 
 ORACLE = {"kind": "separation", "url": "http://127.0.0.1:9000/disc"}
+PRICING = {"kind": "optimization"}
 GUARDED = {
     "kind": "subgradient",
     "url": "https://ann:hush-1@oracle.test/f?key=hush-2",
@@ -35,6 +36,12 @@ MISTAKES = [
     (job(**{"(dense)": 1}), "(dense)", "the known ones are name, problem"),
     (job(max_seconds=3), "max_seconds", "belongs in 'stop'"),
     (job(method={"level": 0.5}), "method", '"name"'),
+    (job(oracle={"relaxed": True}), "oracles[0].relaxed", "subgradient"),
+    (job(oracle={"copies": 2}), "oracles[0].copies", "optimization"),
+    (job(oracle=PRICING | {"copies": 0}), "oracles[0].copies", "at least 1"),
+    (job(oracle=PRICING | {"copies": 2.5}), "oracles[0].copies", "whole number"),
+    (job(oracle=PRICING | {"copies": {"lower": 3, "upper": 2}}), "oracles[0].copies", "at least its `lower`"),
+    (job(oracle=PRICING | {"copies": {"uper": 2}}), "oracles[0].copies.uper", "did you mean 'upper'"),
     (job(seed=-1), "seed", "at least 0"),
     (job(stop={"relative_gaps": 1}), "stop.relative_gaps", "did you mean 'relative_gap'"),
     (job(stop={"absolute_gap": "1e-6"}), "stop.absolute_gap", "leave out the quotes"),
@@ -158,3 +165,20 @@ def test_a_job_keeps_fields_that_a_newer_service_adds():
     times = {"created_at": "2030-01-01T00:00:00Z", "updated_at": "2030-01-01T00:00:00Z"}
     parsed = Job.model_validate({"id": "a", "status": "paused", "done": True, "colour": "red", **times})
     assert (parsed.status, parsed.status.done, parsed.colour) == (Status.PAUSED, True, "red")
+
+
+@pytest.mark.parametrize(
+    ("written", "stored"),
+    [
+        (1, None),
+        ([3.0], 3),
+        ({"upper": 4}, {"lower": 0, "upper": 4}),
+        ({"lower": [2], "upper": ["Inf"]}, {"lower": 2}),
+        ({"lower": None, "upper": None}, {"lower": 0}),
+    ],
+)
+def test_copies_mean_the_same_once_they_are_stored(written, stored):
+    request = JobRequest.model_validate(job(oracle=PRICING | {"copies": written}))
+    fields = request.model_dump(exclude_defaults=True)
+    assert fields["oracles"][0].get("copies") == stored
+    assert JobRequest.model_validate(fields) == request

@@ -11,6 +11,19 @@ from cutplane.adapters.benders import Recourse, decompose, recourse
 from cutplane.adapters.column_generation import Pricing, pricing
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.problems import load, problem
+from cutplane.adapters.reformulation import Blocks, dantzig_wolfe
 from cutplane.adapters.subproblem import Subproblem
 
-__all__ = ["ModelError", "Pricing", "Recourse", "Subproblem", "decompose", "load", "pricing", "problem", "recourse"]
+__all__ = [
+    "Blocks",
+    "ModelError",
+    "Pricing",
+    "Recourse",
+    "Subproblem",
+    "dantzig_wolfe",
+    "decompose",
+    "load",
+    "pricing",
+    "problem",
+    "recourse",
+]

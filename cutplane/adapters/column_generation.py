@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from cutplane.adapters.arrays import Array, Indices, Matrix, as_matrix, compact, cost_scale, sign_of
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.highs import INFEASIBLE, OPTIMAL, UNBOUNDED, LinearProgram, WarmSolver
+from cutplane.adapters.knapsack import Knapsack
 from cutplane.adapters.linking import link
 from cutplane.adapters.mixed_integer import Found, minimise
 from cutplane.adapters.problems import Master
@@ -20,6 +21,7 @@ from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_bal
 from cutplane.adapters.versions import version_of
 from cutplane.errors import Declined
 from cutplane.kit import LocalOracle
+from cutplane.kit.functions import Copies
 from cutplane.models import Problem
 
 Reply = dict[str, Any]
@@ -33,11 +35,17 @@ class Pricing(LocalOracle):
     """An `optimization` oracle over the problem's variables with the indices `variables`."""
 
     def __init__(
-        self, function: "_BestSolution", variables: list[int], problem_names: list[str], processes: int
+        self,
+        function: "BestSolution",
+        variables: list[int],
+        problem_names: list[str],
+        processes: int,
+        copies: Copies = None,
     ) -> None:
         if processes < 0:
             raise ValueError("processes must be at least 1, or 0 to solve in this process")
-        super().__init__("optimization", function, processes=processes, version=function.version)
+        super().__init__("optimization", function, processes=processes, version=function.version, copies=copies)
+        self.is_empty = function.is_empty
         self.variables, self._problem_names = variables, problem_names
 
     @property
@@ -56,20 +64,22 @@ def pricing(
     model: Any,
     linking: Any = None,
     *,
+    copies: Copies = None,
     processes: int = 0,
     name: str = "pricing",
     options: Mapping[str, Any] | None = None,
 ) -> Pricing:
     """The oracle that returns the model's best solution in a direction, tagged with its nonzero values by name.
 
-    `linking` are the model's variables that the problem has too: by default, all. `options` are HiGHS's.
+    `linking` are the model's variables that the problem has too: by default, all. With `copies`, the problem's
+    variables are the sum of so many solutions: a number, or {"lower": …, "upper": …}. `options` are HiGHS's.
     """
     master = Master(problem)
     linked = link(master, model, linking)
     program = replace(linked.program, cost=_problems_cost(master, linked))
     order = np.argsort(linked.places)
-    function = _BestSolution(program, linked.columns[order], name, dict(options or {}))
-    return Pricing(function, linked.places[order].tolist(), master.names, processes)
+    function = BestSolution(program, linked.columns[order], name, dict(options or {}))
+    return Pricing(function, linked.places[order].tolist(), master.names, processes, copies)
 
 
 def _problems_cost(master: Master, linked: Linked) -> Array:
@@ -87,7 +97,7 @@ def _problems_cost(master: Master, linked: Linked) -> Array:
     return counted
 
 
-class _BestSolution:
+class BestSolution:
     """It works in the units of `units.py`, in which integer variables keep their own."""
 
     def __init__(self, program: Program, columns: Indices, name: str, options: dict[str, Any]) -> None:
@@ -114,7 +124,7 @@ class _BestSolution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A solver can't be pickled, so a copy starts cold."""
-        return _BestSolution, (self._program, self._columns, self.__name__, self._options)
+        return BestSolution, (self._program, self._columns, self.__name__, self._options)
 
     def __call__(self, direction: ArrayLike) -> Reply:
         if np.shape(direction) != self._columns.shape:
@@ -142,11 +152,25 @@ class _BestSolution:
             reply["bound"] = -price * bound if np.isfinite(bound) else None
         return reply
 
+    def is_empty(self) -> bool:
+        """Whether the model is proved to have no solution."""
+        return self._minimise(self._feasible_set).status == INFEASIBLE
+
     def _minimise(self, program: LinearProgram) -> Found:
+        if self._knapsack:
+            y = self._knapsack.minimise(program.cost)
+            return Found(OPTIMAL, [y], float(program.cost @ y))
         if self._program.integer.any():
             return minimise(program, self._program.integer, self._options)
         status, y, *_ = self._linear_solver.solve(None, program, expected=(OPTIMAL, UNBOUNDED))
         return Found(status, [y], float(program.cost @ y)) if status == OPTIMAL else Found(status, [], -np.inf)
+
+    @cached_property
+    def _knapsack(self) -> Knapsack | None:
+        """In the model's own units, where its entries are whole."""
+        program = self._program
+        as_given = {"matrix": program.matrix, "row_lower": program.row_lower, "row_upper": program.row_upper}
+        return Knapsack.of(self._feasible_set._replace(**as_given), program.integer)
 
     @cached_property
     def _linear_solver(self) -> WarmSolver:

@@ -1,0 +1,58 @@
+"""Find the rows of the constraints that a user points to."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cutplane.adapters import readers
+from cutplane.adapters.arrays import Indices
+from cutplane.adapters.errors import ModelError
+from cutplane.adapters.program import Program, family
+
+
+def read_with_rows(model: Any, constraints: Any) -> tuple[Program, Indices]:
+    """`constraints` is a constraint, an indexed constraint, the name of either, or a collection of those."""
+    if readers.package_of(model) == "cvxpy":
+        raise ModelError("linking constraints are found only in Pyomo and highspy; for cvxpy, use adapters.pricing")
+    reading = readers.read(model)
+    if readers.package_of(model) == "pyomo":
+        chosen = {id(each) for item in _items(constraints) for each in _pyomo_constraints(model, item)}
+        rows = [row for row, owner in enumerate(reading.owners) if id(owner) in chosen]
+    else:
+        names = list(model.getLp().row_names_)
+        rows = [row for item in _items(constraints) for row in _highs_rows(model, item, names)]
+    return reading.program, np.unique(np.array(rows, np.intp))
+
+
+def _items(given: Any) -> Iterator[Any]:
+    is_component = readers.package_of(given) == "pyomo" and hasattr(given, "is_component_type")
+    if isinstance(given, str) or is_component or not isinstance(given, Iterable):
+        yield given
+    else:
+        for part in given.values() if isinstance(given, Mapping) else given:
+            yield from _items(part)
+
+
+def _pyomo_constraints(block: Any, item: Any) -> Iterable[Any]:
+    component = block.find_component(item) if isinstance(item, str) else item
+    name = getattr(item, "name", item)
+    if getattr(getattr(component, "ctype", None), "__name__", None) != "Constraint":
+        raise ModelError(f"{name!r} is not one of the model's constraints; give those that link its blocks")
+    if component.model() is not block.model():
+        raise ModelError(f"the constraint {name} belongs to another model; give this model's, or its name")
+    return list(component.values()) if component.is_indexed() else [component]
+
+
+def _highs_rows(highs: Any, item: Any, names: list[str]) -> list[int]:
+    if isinstance(item, str):
+        if not (rows := [row for row, name in enumerate(names) if name == item] or family(names, item)):
+            raise ModelError(f"the model has no constraint called {item!r}")
+        return rows
+    is_constraint = type(item).__name__ == "highs_cons"
+    if is_constraint and item.highs != highs:
+        raise ModelError(f"{item!r} belongs to another model; give this model's constraint, or its name or index")
+    row, count = item.index if is_constraint else item, highs.getNumRow()
+    if isinstance(row, bool) or not isinstance(row, int | np.integer) or not 0 <= row < count:
+        raise ModelError(f"{item!r} is not one of the model's {count} constraints, or its name or index")
+    return [int(row)]

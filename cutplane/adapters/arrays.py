@@ -47,6 +47,17 @@ def as_bounds(name: str, entries: ArrayLike, length: int) -> Array:
     return np.where(huge, np.copysign(np.inf, bounds), bounds) if huge.any() else bounds
 
 
+def as_flags(name: str, entries: ArrayLike, length: int) -> NDArray[np.bool_]:
+    """From booleans, of which one stands for every entry, or from the indices of those that are true."""
+    given = np.ravel(entries)
+    if given.dtype == bool:
+        return as_vector(name, given, length) == 1
+    flags = np.isin(np.arange(length), given)
+    if flags.sum() != len(given):
+        raise ModelError(f"{name} must be booleans, or distinct indices from 0 to {length - 1}")
+    return flags
+
+
 def as_matrix(name: str, entries: Any) -> Matrix:
     """Stored by columns, with no repeated entry and no stored zero. A matrix that is so already is not copied."""
     if not (getattr(entries, "format", None) == "csc" and _is_tidy(entries)):

@@ -14,13 +14,14 @@ from cutplane.adapters.arrays import Array, Indices
 from cutplane.adapters.blocks import groups_of
 from cutplane.adapters.copies import PROBABILITY_ROUNDING, compare
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.exact import Optimum
 from cutplane.adapters.linking import check_same_order, link
 from cutplane.adapters.problems import Master, PartialFirstStage, first_stage, problem_of, selected_columns
 from cutplane.adapters.program import Linked
-from cutplane.adapters.scenarios import Scenario, Scenarios
+from cutplane.adapters.scenarios import Reply, Scenario, Scenarios
 from cutplane.adapters.shares import side_by_side
 from cutplane.adapters.stages import LinkingCost, second_stage
-from cutplane.adapters.subproblem import Linearisation, Subproblem
+from cutplane.adapters.subproblem import Subproblem
 from cutplane.adapters.versions import Snapshots, numbers_of, version_of
 from cutplane.kit import LocalOracle
 from cutplane.models import Problem
@@ -29,25 +30,39 @@ Weights = ArrayLike | Mapping[Any, float]
 
 
 class Recourse(LocalOracle):
-    """A `subgradient` oracle with one component for each subproblem, or for each group of tiny ones."""
+    """A `subgradient` oracle with one component for each subproblem, or for each group of tiny ones.
+
+    It is `relaxed` if a subproblem has integer variables.
+    """
 
     def __init__(self, scenarios: Scenarios, processes: int = 0, cluster: Any = None) -> None:
         function = side_by_side(scenarios, processes, cluster)
         version = version_of([(each.factor, numbers_of(each.subproblem)) for each in scenarios.scenarios])
-        super().__init__("subgradient", function, version=version, components=len(scenarios.scenarios))
+        relaxed = any(each.subproblem.integer is not None for each in scenarios.scenarios)
+        super().__init__("subgradient", function, version=version, components=len(scenarios.scenarios), relaxed=relaxed)
+        self.variables = scenarios.variables
         self._scenarios = scenarios
+        # The solutions of solves that ran out of time. Another solve might not give the cost that the job was told.
+        self._timed_out: dict[tuple[Subproblem, bytes], Array] = {}
+
+    def answer(self, query: Mapping[str, Any]) -> Reply:
+        reply = super().answer(query)
+        if query.get("exact") and "components" in reply:
+            x = self._scenarios.point(query["x"])
+            for index, term in zip(self._terms_wanted(query), reply["components"], strict=True):
+                if "y" in term:
+                    self._timed_out[_key(self._scenarios.scenarios[index], x)] = np.array(term.pop("y"))
+        return reply
 
     def solutions(self, x: ArrayLike) -> list[dict[str, float]]:
         """Each subproblem's best values at x, by name. `load` sets a model's variables to them."""
         point, solutions = self._scenarios.point(x), []
         for scenario in self._scenarios.scenarios:
-            found = self._scenarios.solve(scenario, point)
-            if not isinstance(found, Linearisation):
-                raise ModelError(f"{scenario.label} has no solution at this x")
-            names = scenario.subproblem.names or [f"y[{column}]" for column in range(len(found.y))]
+            y = self._solution(scenario, point)
+            names = scenario.subproblem.names or [f"y[{column}]" for column in range(len(y))]
             block_of = np.zeros(len(names), int) if scenario.block_of is None else scenario.block_of
             blocks: list[dict[str, float]] = [{} for _ in range(block_of.max(initial=0) + 1)]
-            for name, value, block in zip(names, found.y.tolist(), block_of.tolist(), strict=True):
+            for name, value, block in zip(names, y.tolist(), block_of.tolist(), strict=True):
                 blocks[block] |= {name: value} if name else {}
             solutions += blocks
         return solutions
@@ -56,7 +71,23 @@ class Recourse(LocalOracle):
         """At most `count` oracles whose sum is this one, to host in different places. Each has `processes`."""
         if count < 1:
             raise ValueError("count must be at least 1")
-        return [Recourse(share, processes) for share in self._scenarios.split(count)]
+        shares = [Recourse(share, processes) for share in self._scenarios.split(count)]
+        for share in shares:
+            share._timed_out = self._timed_out
+        return shares
+
+    def _solution(self, scenario: Scenario, x: Array) -> Array:
+        if (kept := self._timed_out.get(_key(scenario, x))) is not None:
+            return kept
+        found = self._scenarios.solve_exactly(scenario, x)
+        if not isinstance(found, Optimum):
+            raise ModelError(f"{scenario.label} has no solution at this x")
+        return found.y
+
+
+def _key(scenario: Scenario, x: Array) -> tuple[Subproblem, bytes]:
+    """A subproblem's solutions depend on x only through T x."""
+    return scenario.subproblem, (scenario.subproblem.T @ x + 0.0).tobytes()
 
 
 def recourse(

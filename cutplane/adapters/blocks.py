@@ -47,7 +47,8 @@ def groups_of(program: Program, first: Indices, *, apart: bool = False) -> Itera
         if len(block.cone_numbers) or (~is_first[block.columns] | is_quadratic[block.columns]).any()
     ]
     block_of = np.zeros(len(program.names), np.intp)
-    for group in _grouped(blocks) if program.is_linear and not apart else ([block] for block in blocks):
+    can_group = program.is_linear and not apart
+    for group in _grouped(blocks, program.integer) if can_group else ([block] for block in blocks):
         columns, rows, cone_numbers = map(np.concatenate, zip(*group, strict=True))
         block_of[columns] = np.repeat(np.arange(len(group)), [len(block.columns) for block in group])
         cones = [program.cones[number] for number in cone_numbers]
@@ -61,9 +62,10 @@ def groups_of(program: Program, first: Indices, *, apart: bool = False) -> Itera
         yield Linked(part, linking, place_of[touched[linking]]), block_of[touched[~is_first[touched]]]
 
 
-def _grouped(blocks: list[_Block]) -> Iterator[list[_Block]]:
-    """In their order, with neighbours that are tiny together."""
+def _grouped(blocks: list[_Block], integer: NDArray[np.bool_]) -> Iterator[list[_Block]]:
+    """In their order, with neighbours that are tiny together. Not those with integers: searches multiply."""
     sizes = np.array([len(block.columns) + len(block.rows) for block in blocks], int)
+    sizes[[integer[block.columns].any() for block in blocks]] = _GROUP_SIZE
     tiny = sizes[sizes <= _TINY]
     most = min(_GROUP_SIZE, tiny.sum() / _FEWEST_GROUPS) if len(tiny) >= _MANY else 0
     group: list[_Block] = []

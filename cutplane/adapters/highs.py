@@ -14,6 +14,7 @@ from cutplane.adapters.errors import ModelError, require
 from cutplane.errors import Declined
 
 OPTIMAL, INFEASIBLE, UNBOUNDED = "Optimal", "Infeasible", "Unbounded"
+TIME_LIMIT = "Time limit reached"
 
 # HiGHS drops entries up to this size, and can't be told to keep smaller ones.
 _DROPPED = 1e-12

@@ -15,6 +15,7 @@ from cutplane.adapters.arrays import Array, sparse
 from cutplane.adapters.highs import (
     INFEASIBLE,
     OPTIMAL,
+    TIME_LIMIT,
     UNBOUNDED,
     LinearProgram,
     Solution,
@@ -38,7 +39,10 @@ _BIG_M = 1e4
 
 
 class Found(NamedTuple):
-    """`solutions` are distinct and best first, and none can cost less than `bound`. `status` is HiGHS's first."""
+    """`solutions` are distinct and best first, and none can cost less than `bound`.
+
+    `status` is HiGHS's first, unless the search shows that there is no solution, or runs out of time.
+    """
 
     status: str
     solutions: list[Array]
@@ -53,6 +57,14 @@ class _Node(NamedTuple):
 
 def minimise(program: LinearProgram, integer: NDArray[np.bool_], options: dict[str, Any]) -> Found:
     return _Search(program, integer, _OPTIONS | options).run()
+
+
+def holds(program: LinearProgram, integer: NDArray[np.bool_], y: Array, tolerance: float = _TOLERANCE) -> bool:
+    """Whether y, whose integers are whole, meets the rows and the bounds."""
+    terms = np.where(integer, _ROUNDING_OF_WHOLE, _ROUNDING) * np.abs(y)
+    activity, allowed = program.matrix @ y, tolerance + abs(program.matrix) @ terms
+    in_rows = (program.row_lower - allowed <= activity) & (activity <= program.row_upper + allowed)
+    return bool(in_rows.all() and ((program.lower - tolerance <= y) & (y <= program.upper + tolerance)).all())
 
 
 class _Search:
@@ -79,7 +91,9 @@ class _Search:
             first_status = first_status or status
         bound = min([self._best_cost(), *bounds, *(node.bound for node in waiting)])
         solutions = sorted(self._solutions, key=lambda y: self._program.cost @ y)
-        return Found(INFEASIBLE if bound == np.inf else str(first_status), solutions, bound)
+        if bound == np.inf:
+            return Found(INFEASIBLE, solutions, bound)
+        return Found(str(first_status) if time.monotonic() < self._deadline else TIME_LIMIT, solutions, bound)
 
     def _best_cost(self) -> float:
         return min((float(self._program.cost @ y) for y in self._solutions), default=np.inf)
@@ -131,12 +145,8 @@ class _Search:
             self._solutions.append(y)
 
     def _holds(self, y: Array) -> bool:
-        program = self._program
         tolerance = max(_TOLERANCE, self._options.get("mip_feasibility_tolerance", 0.0))
-        terms = np.where(self._integer, _ROUNDING_OF_WHOLE, _ROUNDING) * np.abs(y)
-        activity, allowed = program.matrix @ y, tolerance + abs(program.matrix) @ terms
-        in_rows = (program.row_lower - allowed <= activity) & (activity <= program.row_upper + allowed)
-        return bool(in_rows.all() and ((program.lower - tolerance <= y) & (y <= program.upper + tolerance)).all())
+        return holds(self._program, self._integer, y, tolerance)
 
     def _tightened(self, node: _Node, inexact: Array) -> _Node:
         """Bound the other variables of the rows with a big M, by LPs that have the best cost in place of those rows."""

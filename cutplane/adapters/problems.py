@@ -19,6 +19,7 @@ from cutplane.client.named_jobs import by_position
 from cutplane.models import Job, Problem
 
 _ROUNDING = 1e-12  # 0.3 / 0.1 is just under 3, which as a bound would rule 3 out
+SUM = "sum of "  # begins the name of a variable that stands for those of identical blocks
 
 
 def problem(model: Any, variables: Any = None) -> dict[str, Any]:
@@ -91,6 +92,8 @@ def load(solution: Job | Mapping[str, float], model: Any) -> None:
 def _by_name(job: Job) -> dict[str, float]:
     if job.x is None:
         raise ModelError(f"the job is {job.status} and has no solution to load: {job.message}")
+    if any(name.startswith(SUM) for name in job.names or ()):
+        raise ModelError("the job's variables are sums over identical blocks; load blocks.plan(job) in its place")
     return job.values if job.names else {f"c{column}": value for column, value in enumerate(job.x)}
 
 

@@ -88,11 +88,13 @@ class Reading(NamedTuple):
     """A model, and for each item that the user pointed to, its variables.
 
     `held` has those of them that are held at a value in the package's usual way, each with its other bounds.
+    `owners` has the component that each row of a Pyomo model was read from.
     """
 
     program: Program
     groups: list[list[Selected]]
     held: Held = {}  # noqa: RUF012 (never changed)
+    owners: Sequence[Any] = ()
 
     @property
     def selected(self) -> list[Selected]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cutplane.adapters.arrays import Array, Matrix, sparse
 from cutplane.adapters.subproblem import Cut, Linearisation, Subproblem
-from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_balanced, scaled
+from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_balanced, is_moderate, power_of_two, scaled
 from cutplane.adapters.versions import version_of
 
 
@@ -70,6 +70,24 @@ class Rescaler:
             [np.r_[side, cone_sides, 0] for side in (sub.row_lower, sub.row_upper)], [least_at]
         )
         return _in_units(sub, rows[:-1], columns)
+
+
+def with_integers_kept(sub: Subproblem) -> Rescaled:
+    """Integers keep their units. No row gets a larger one, since a wider tolerance could admit a whole step."""
+    assert sub.integer is not None
+    real = ~sub.integer
+    rows, columns = np.ones(sub.W.shape[0]), np.ones(sub.W.shape[1])
+    if not is_balanced(sub.W) or _has_small_data(sub):
+        others = sparse().hstack([sub.T, sub.W[:, sub.integer]])
+        balance = Balance(sub.W[:, real], others, sub.q[real], sub.lower[real], sub.upper[real])
+        rows, columns[real] = balance.units([sub.row_lower, sub.row_upper])
+        rows = np.minimum(rows, 1.0)
+        # Nor may a variable's tolerance be worth more in a row than the row's own.
+        largest = abs(scaled(sub.W, Units(rows, columns))).max(axis=0).toarray().ravel() if len(rows) else 1.0
+        columns = np.maximum(np.minimum(columns, 1.0), columns / power_of_two(np.maximum(largest, 1.0)))
+    elif is_moderate(sub.q):
+        return Rescaled(sub)
+    return _in_units(sub, rows, np.r_[np.ones(sub.T.shape[1]), columns])
 
 
 def _has_small_data(sub: Subproblem) -> bool:

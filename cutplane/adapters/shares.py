@@ -15,16 +15,16 @@ from functools import cached_property, partial
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from cutplane.adapters.arrays import Array
-from cutplane.adapters.scenarios import Reply, Scenarios, runs
+from cutplane.adapters.scenarios import Reply, Scenarios, runs, without_solution
 from cutplane.errors import CutplaneError, Declined
 from cutplane.kit import LocalOracle
 from cutplane.kit.processes import OracleProcess
 from cutplane.kit.results import Answered
 
-Wanted = dict[int, list[int]]  # for each share that is needed, the places within it
+Queries = dict[int, dict[str, Any]]  # one for each share that is needed, whose `components` count within that share
 
 # HiGHS lets go of the interpreter while it solves, so threads gain only where that is most of the time.
 _WORTH_THREADS = 300  # entries of a subproblem's matrix
@@ -53,52 +53,55 @@ class Shares(ABC):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._whole, self._count)
 
-    def __call__(self, x: ArrayLike, components: Sequence[int] | None = None) -> Reply:
-        """`components` must ascend."""
+    def __call__(self, x: ArrayLike, components: Sequence[int] | None = None, exact: bool = False) -> Reply:
+        self._whole.point(x)  # a wrong one is refused here, and not once by each share
         total = len(self._whole.scenarios)
-        asked = range(total) if components is None else components
-        wanted = {
-            share: [index - run.start for index in own]
+        every = range(total)
+        asked = every if components is None else [every[index] for index in components]
+        ascending = sorted(set(asked))
+        queries = {
+            share: {"x": np.asarray(x, float), "components": [index - run.start for index in own], "exact": exact}
             for share, run in enumerate(runs(total, len(self._shares)))
-            if len(own := asked[bisect_left(asked, run.start) : bisect_left(asked, run.stop)])
+            if (own := ascending[bisect_left(ascending, run.start) : bisect_left(ascending, run.stop)])
         }
-        replies = self._replies(self._whole.point(x), wanted)
-        if cuts := [cut for reply in replies for cut in reply.get("cuts", [])]:
-            return {"feasible": False, "cuts": cuts}
+        replies = self._replies(queries)
+        if any("feasible" in reply for reply in replies):
+            return without_solution([cut for reply in replies for cut in reply.get("cuts", [])])
         for reply in replies:
             if "declined" in reply:
                 raise Declined(reply["declined"])
-        return {"components": [component for reply in replies for component in reply["components"]]}
+        terms = dict(zip(ascending, (term for reply in replies for term in reply["components"]), strict=True))
+        return {"components": [terms[index] for index in asked]}
 
     @cached_property
     def _shares(self) -> list[Any]:
         return self._whole.split(self._count)
 
     @abstractmethod
-    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]: ...
+    def _replies(self, queries: Queries) -> list[Reply]: ...
 
 
 class ScenariosInThreads(Shares):
-    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
-        return _at_once([partial(_reply, self._shares[share], x, places) for share, places in wanted.items()])
+    def _replies(self, queries: Queries) -> list[Reply]:
+        return _at_once([partial(_reply, self._shares[share], query) for share, query in queries.items()])
 
 
 class ScenariosInProcesses(Shares):
     @cached_property
-    def _processes(self) -> list[OracleProcess]:
-        processes = [OracleProcess() for _ in self._shares]
-        for process in processes:
+    def _processes(self) -> list[tuple[OracleProcess, LocalOracle]]:
+        processes = [(OracleProcess(), LocalOracle("subgradient", share)) for share in self._shares]
+        for process, _ in processes:
             weakref.finalize(self, process.close).atexit = False  # at exit, each ends with its parent
         return processes
 
-    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
-        def ask(process: OracleProcess, share: Scenarios, places: list[int]) -> Reply:
-            result = process.compute(LocalOracle("subgradient", share), [{"x": x, "components": places}])
+    def _replies(self, queries: Queries) -> list[Reply]:
+        def ask(process: OracleProcess, oracle: LocalOracle, query: dict[str, Any]) -> Reply:
+            result = process.compute(oracle, [query])
             if not isinstance(result, Answered):
                 raise CutplaneError(result.message)
             return dict(json.loads(result.json))
 
-        return _at_once([partial(ask, self._processes[k], self._shares[k], places) for k, places in wanted.items()])
+        return _at_once([partial(ask, *self._processes[share], query) for share, query in queries.items()])
 
 
 class ScenariosOnCluster(Shares):
@@ -125,14 +128,14 @@ class ScenariosOnCluster(Shares):
             for share, worker in zip(self._whole.split(len(workers)), cycle(workers))
         ]
 
-    def _replies(self, x: Array, wanted: Wanted) -> list[Reply]:
-        tasks = [self._client.submit(_reply, self._shares[k], x, places, pure=False) for k, places in wanted.items()]
+    def _replies(self, queries: Queries) -> list[Reply]:
+        tasks = [self._client.submit(_reply, self._shares[k], query, pure=False) for k, query in queries.items()]
         return list(self._client.gather(tasks))
 
 
-def _reply(share: Scenarios, x: Array, places: list[int]) -> Reply:
+def _reply(share: Scenarios, query: dict[str, Any]) -> Reply:
     try:
-        return share(x, places)
+        return share(query["x"], query["components"], query["exact"])
     except Declined as reason:  # another share's cut is of more use
         return {"declined": str(reason)}
 

@@ -48,6 +48,7 @@ def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost, copi
         constant=program.constant,
         linking_cost=_linking_cost(master, linked, linking_cost, copies),
         names=[program.names[column] for column in own],
+        integer=program.integer[own],
     )
     if not program.is_linear:
         to_both = sparse().hstack([to_x, to_y], format="csr")
@@ -88,10 +89,10 @@ def _check_integers(master: Master, linked: Linked, own: Indices) -> None:
     program, columns, places, _ = linked
     is_fixed_whole = (program.lower == program.upper) & (program.lower == np.round(program.lower))
     integer = program.integer & ~is_fixed_whole
-    for column in own[integer[own]][:1]:
+    for column in () if program.is_linear else own[integer[own]][:1]:
         raise ModelError(
-            f"{program.name_of(column)} is an integer variable. With one, a subproblem's optimum is not a convex "
-            "function of the linking variables, so cuts would be wrong. Make it continuous, or move it to the "
+            f"{program.name_of(column)} is an integer variable in a quadratic or conic subproblem, which neither HiGHS "
+            "nor Clarabel can solve. Make the subproblem linear, or make that variable continuous, or move it to the "
             "first stage"
         )
     for column in columns[integer[columns] & ~master.integer[places] & ~master.fixed[places]][:1]:

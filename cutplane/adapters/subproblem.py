@@ -4,9 +4,19 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from cutplane.adapters.arrays import EMPTY_ROW_TOLERANCE, Array, Matrix, Sense, as_bounds, as_matrix, as_vector, sign_of
+from cutplane.adapters.arrays import (
+    EMPTY_ROW_TOLERANCE,
+    Array,
+    Matrix,
+    Sense,
+    as_bounds,
+    as_flags,
+    as_matrix,
+    as_vector,
+    sign_of,
+)
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Cone
 
@@ -71,12 +81,14 @@ class Subproblem:
     """Optimise q·y + linking_cost·x + constant over y, with row_lower ≤ T x + W y ≤ row_upper and lower ≤ y ≤ upper.
 
     T has a column for each of the job's variables. The matrices may be dense or scipy sparse, and one number stands
-    for a whole vector.
+    for a whole vector. `integer` says which of y must be whole, by their indices or with a boolean for each.
     """
 
     # Only a model that is not linear has these, over x and y end to end. The Hessian is that of the minimisation.
     hessian: Matrix | None = None
     cones: Sequence[Cone] = ()
+    # Only a model with integers has this, so that the others keep their versions.
+    integer: NDArray[np.bool_] | None = None
 
     def __init__(
         self,
@@ -92,6 +104,7 @@ class Subproblem:
         constant: float = 0.0,
         linking_cost: ArrayLike = 0.0,
         names: Sequence[str] = (),
+        integer: ArrayLike = False,
     ) -> None:
         self.T, self.W = as_matrix("T", T), as_matrix("W", W)
         rows, columns = self.W.shape
@@ -106,6 +119,9 @@ class Subproblem:
             raise ModelError(f"names must have one name for each of W's {columns} columns, but has {len(self.names)}")
         _check_order("row", self.row_lower, self.row_upper, ())
         _check_order("variable", self.lower, self.upper, self.names)
+        is_fixed_whole = (self.lower == self.upper) & (self.lower == np.round(self.lower))
+        if (whole := as_flags("integer", integer, columns) & ~is_fixed_whole).any():
+            self.integer = whole
 
         # From here on, every subproblem is a minimisation.
         sign = sign_of(sense)
@@ -123,8 +139,19 @@ class Subproblem:
         dimension = self.T.shape[1]
         rows = self.T.indices
         in_rows = self.has_y[rows].any() or (np.bincount(rows) > 1).any()
-        nonlinear = [] if self.hessian is None else [self.hessian, *(cone.matrix for cone in self.cones)]
-        return bool(in_rows or self.linking_cost.any() or any(matrix[:, :dimension].nnz for matrix in nonlinear))
+        return bool(in_rows or self.linking_cost.any() or any(matrix[:, :dimension].nnz for matrix in self._nonlinear))
+
+    @property
+    def holds_x(self) -> NDArray[np.bool_]:
+        """For each x, whether it appears at all."""
+        held: NDArray[np.bool_] = (np.diff(self.T.indptr) > 0) | (self.linking_cost != 0)
+        for matrix in self._nonlinear:
+            held |= matrix[:, : len(held)].count_nonzero(axis=0) > 0
+        return held
+
+    @property
+    def _nonlinear(self) -> list[Matrix]:
+        return [] if self.hessian is None else [self.hessian, *(cone.matrix for cone in self.cones)]
 
     def sides(self, x: Array | Point) -> tuple[Array, Array]:
         """The bounds on W y. A row with no y is left open, since `cuts_on_x_alone` judges it."""

@@ -85,7 +85,7 @@ class Balance:
         own_cost = _largest(cost, parts, len(units))
         limit = np.maximum(entry, own_cost / (_LARGE * usual_cost))
         is_meant = (entry > _ROUNDING) | (own_cost > 0) & (limit == entry)
-        return _power_of_two(1 / np.where(is_meant, limit, 1.0)[self._part_of])
+        return power_of_two(1 / np.where(is_meant, limit, 1.0)[self._part_of])
 
 
 def _largest(sizes: Array, groups: Indices, count: int) -> Array:
@@ -121,10 +121,10 @@ def _units_by_group(amounts: Array, groups: Indices, count: int, *, are_limits: 
         largest = np.minimum(largest, _MOST_MAGNIFIED * median)
     units = np.ones(count)
     units[present] = np.maximum(np.minimum(10 * least, median), np.minimum(1, largest / _MOST_MAGNIFIED))
-    return _power_of_two(units)
+    return power_of_two(units)
 
 
-def _power_of_two(numbers: Array) -> Array:
+def power_of_two(numbers: Array) -> Array:
     return np.exp2(np.round(np.log2(numbers)), dtype=float)
 
 

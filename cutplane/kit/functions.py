@@ -98,6 +98,8 @@ def oracle(
 class LocalOracle:
     """A function that answers queries of one kind. Calling it calls the function."""
 
+    variables: list[int] | None = None  # the indices of those that it wants from its problem, if it knows them
+
     def __init__(
         self,
         kind: Kind,

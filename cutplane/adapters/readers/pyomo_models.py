@@ -40,7 +40,7 @@ def read(block: Any, items: list[Any]) -> Reading:
     groups = [list(_leaves(block, item)) for item in items]
     reader = _Reader(block, [leaf for group in groups for leaf in group])
     selected = [[Selected(reader.column(leaf), _local_name(leaf, block)) for leaf in group] for group in groups]
-    return Reading(reader.program(), selected, reader.held)
+    return Reading(reader.program(), selected, reader.held, reader.owners)
 
 
 def load(block: Any, values: Mapping[str, float]) -> int:
@@ -114,6 +114,10 @@ class _Reader:
         self._entries: list[Entry] = []
         self._rows: list[_Row] = []
         self.held: dict[int, tuple[float, float]] = {}
+
+    @property
+    def owners(self) -> list[Any]:
+        return [row.owner for row in self._rows]
 
     def column(self, leaf: Any) -> int:
         if id(leaf) not in self._columns:

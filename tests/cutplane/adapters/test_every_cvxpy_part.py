@@ -106,7 +106,7 @@ def way_to_write(kind):
 
 def value_by_adapter(model, linking, values):
     x = np.concatenate([np.ravel(value) for value in values])
-    [component] = adapters.recourse({"dimension": len(x)}, model, linking)(x)["components"]
+    [component] = adapters.recourse({"dimension": len(x)}, model, linking)(x, exact=True)["components"]
     return component["value"]
 
 
@@ -148,8 +148,8 @@ def test_an_attribute_in_a_subproblem(attribute):
     x, y = cp.Parameter(value=1), variable_with(attribute)
     model = cp.Problem(cp.Minimize(cp.sum(cp.abs(y - x * TARGET * (1 + 1j if y.is_complex() else 1)))))
     if attribute in ("integer", "boolean"):
-        with pytest.raises(adapters.ModelError, match=r"y\[0,0\] is an integer"):
-            value_by_adapter(model, x, [2])
+        nearest = np.round(2 * TARGET).clip(*((0, 1) if attribute == "boolean" else (-9, 9)))
+        assert value_by_adapter(model, x, [2]) == pytest.approx(np.abs(nearest - 2 * TARGET).sum())
         return
     found = value_by_adapter(model, x, [2])
     assert (x.value, y.value) == (1, None)

@@ -106,7 +106,6 @@ READ = {
 REFUSED = {
     "Objective": (part(lambda m: pyo.Objective(expr=m.y)), "part"),
     "ObjectiveList": (lambda m: with_list(m, pyo.ObjectiveList, m.y), "part"),
-    "Piecewise": (piecewise("INC", "EQ"), "part"),
     "Suffix": (with_sos_suffix, "sosno"),
     "Var": (part(lambda m: pyo.Var(domain=[1, 5]), lambda m: m.part), "part"),
     "Param": (part(lambda m: pyo.Param(mutable=True), lambda m: m.part), "limit"),

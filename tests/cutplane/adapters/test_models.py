@@ -164,7 +164,6 @@ def added(name, make):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: setattr(m.y, "domain", pyo.Integers), "y is an integer variable.*not a convex function"),
         (lambda m: setattr(m.x["a"], "domain", pyo.Binary), r"x\[a\] is integer here, but not in the problem"),
         (lambda m: m.cost.set_value(m.y * m.x["a"]), "not convex in all the variables"),
         (lambda m: m.cost.set_value(-(m.y**2)), "quadratic terms in y are not convex"),
@@ -204,8 +203,8 @@ def test_cvxpy_models_that_would_give_wrong_cuts_are_refused():
     x, y, whole = cp.Parameter(2, name="x"), cp.Variable(2, name="y"), cp.Variable(integer=True, name="k")
     with pytest.raises(ModelError, match=r"can't show that `minimize x @ y` is convex"):
         linearisation(cp.Problem(cp.Minimize(x @ y), [y >= 0]))
-    with pytest.raises(ModelError, match="k is an integer variable"):
-        linearisation(cp.Problem(cp.Minimize(whole), [whole >= x]))
+    with pytest.raises(ModelError, match="k is an integer variable in a quadratic or conic subproblem"):
+        linearisation(cp.Problem(cp.Minimize(cp.square(whole)), [whole >= x]))
     with pytest.raises(ModelError, match="the parameter d has no value"):
         linearisation(cp.Problem(cp.Minimize(cp.sum(y)), [y >= x + cp.Parameter(name="d")]))
     with pytest.raises(ModelError, match="a job's problem must be linear"):

@@ -78,8 +78,7 @@ def test_a_finite_set_is_not_its_hull():
     x, y = cp.Variable(name="x"), cp.Variable(name="y")
     model = cp.Problem(cp.Minimize(0), [cp.FiniteSet(y, [1, 5]), y >= x, x >= 2])
     assert adapters.pricing({"dimension": 1}, model, y)([-1])["tag"]["y"] == pytest.approx(5)
-    with pytest.raises(ModelError, match=r"FiniteSet.* is an integer"):
-        adapters.recourse({"dimension": 1}, model, x)
+    assert adapters.recourse({"dimension": 1}, model, x).solutions([2]) == [{"y": pytest.approx(5)}]
 
 
 def test_a_linking_parameter_that_is_no_argument_is_refused():

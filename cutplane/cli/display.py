@@ -26,14 +26,14 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
-def describe(job: Job) -> str:
+def describe(job: Job, *, in_full: bool = False) -> str:
     caveat = " (not certified)" if job.certified is False else ""
     lines = [
         ("job", f"{job.id} ({job.name})" if job.name else job.id),
         ("status", f"{job.status}: {job.message}" if job.message else job.status),
         ("objective", _number(job.objective)),
         ("bounds", f"{_number(job.lower_bound)} to {_number(job.upper_bound)}, gap {_number(job.gap, 3)}{caveat}"),
-        *zip_longest(["x"], _solution(job), fillvalue=""),
+        *zip_longest(["x"], _solution(job, in_full), fillvalue=""),
         ("calls", f"{job.oracle_calls} by {job.method}"),
         ("seconds", f"{job.oracle_seconds:.2f} in oracles, {job.solver_seconds:.2f} in the solver"),
     ]
@@ -46,7 +46,7 @@ def describe(job: Job) -> str:
     return "\n".join(f"{label:<10} {printable(text)}" for label, text in lines)
 
 
-def _solution(job: Job) -> list[str]:
+def _solution(job: Job, in_full: bool) -> list[str]:
     """By name, one variable a line. A long solution is usually sparse, so its zeros are only counted."""
     if not job.x:
         return ["-"]
@@ -54,10 +54,11 @@ def _solution(job: Job) -> list[str]:
         shown = ", ".join(f"{value:.7g}" for value in job.x[:SHOWN_COORDINATES])
         return [f"[{shown}{f', ... {len(job.x)} in all' * (len(job.x) > SHOWN_COORDINATES)}]"]
     listed = [(name, value) for name, value in job.values.items() if value or len(job.x) <= SHOWN_NAMES]
-    width = max((len(name) for name, _ in listed[:SHOWN_NAMES]), default=0)
-    lines = [f"{name:<{width}} = {value + 0.0:.7g}" for name, value in listed[:SHOWN_NAMES]]
-    if len(listed) > SHOWN_NAMES:
-        lines.append(f"... and {len(listed) - SHOWN_NAMES:,} more that are not 0; --json has them all")
+    named = listed if in_full else listed[:SHOWN_NAMES]
+    width = max((len(name) for name, _ in named), default=0)
+    lines = [f"{name:<{width}} = {value + 0.0:.{10 if in_full else 7}g}" for name, value in named]
+    if len(listed) > len(named):
+        lines.append(f"... and {len(listed) - len(named):,} more that are not 0; --json has them all")
     if len(listed) < len(job.x):
         lines.append(f"{len(job.x) - len(listed):,} variables are 0")
     return lines

@@ -1,7 +1,7 @@
 """The commands that follow and control jobs, and check their certificates."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -177,7 +177,10 @@ def _find(client: "Client", prefix: str) -> "Job":
     return matches[0]
 
 
-def follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoReturn:
+def follow(
+    client: "Client", job_id: str, watch: bool, as_json: bool, plan: "Callable[[Job], dict[str, float]] | None" = None
+) -> NoReturn:
+    """`plan` gives the solution in the user's variables, which are then shown in place of the job's."""
     from cutplane.cli import display
 
     try:
@@ -191,14 +194,20 @@ def follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoRetur
     except KeyboardInterrupt:
         typer.echo(f"\nThe job goes on. Follow it with: cutplane status --watch {job_id}", err=True)
         raise typer.Exit(INTERRUPTED) from None
-    _show(job, as_json)
+    if plan and job.x is not None:
+        try:
+            values = plan(job)
+        except ValueError as error:
+            fail(str(error), OUTCOME_CODES["failed"])
+        job = job.model_copy(update={"names": list(values), "x": list(values.values())})
+    _show(job, as_json, in_full=plan is not None)
     raise typer.Exit(OUTCOME_CODES[job.status])
 
 
-def _show(job: "Job", as_json: bool) -> None:
+def _show(job: "Job", as_json: bool, *, in_full: bool = False) -> None:
     from cutplane.cli import display
 
-    typer.echo(job.model_dump_json() if as_json else display.describe(job))
+    typer.echo(job.model_dump_json() if as_json else display.describe(job, in_full=in_full))
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from cutplane.cli.hosting import model_taker
 from cutplane.cli.jobs import ApiKey, Url, connected
 from cutplane.cli.siblings import load_sibling
-from cutplane.formats import suffixes
 
 if TYPE_CHECKING:
     from cutplane import LocalOracle
@@ -65,20 +65,22 @@ def work(
     targets: Targets,
     queue: Queue,
     processes: Annotated[int | None, typer.Option(min=1, help="With an SMPS file: calls to answer at once.")] = None,
+    dec: Annotated[Path | None, typer.Option(help="With an MPS or LP file: its .dec file.")] = None,
     url: Url = None,
     api_key: ApiKey = None,
 ) -> None:
     """Fetch calls from a queue and answer them, with no open port. Any number of these may share a queue.
 
     Ctrl-C or SIGTERM finishes the calls in hand, and a second one gives them back. The key may be a queue's token.
-    In place of a module, give an SMPS core file to solve the scenarios of jobs that were submitted from it.
+    In place of a module, give an SMPS file, or a model and --dec, to answer the jobs that were submitted from those.
     """
-    if any(suffixes.suffix_of(Path(target)) in (*suffixes.SMPS, ".mps") for target in targets):
-        oracles = [_smps_taker(targets, processes or 0)]
-    elif processes:
-        _quit("--processes applies only to an SMPS file. For a function, write @cutplane.oracle(KIND, processes=N).")
-    else:
-        oracles = list(dict.fromkeys(_load(targets).values()))
+    try:
+        taker = model_taker(targets, processes, dec)
+    except ValueError as error:
+        from cutplane.cli.display import printable
+
+        _quit(printable(str(error)))
+    oracles = [taker] if taker else list(dict.fromkeys(_load(targets).values()))
     stopping = threading.Event()
 
     def stop(*_: object) -> None:
@@ -171,18 +173,6 @@ def _load(targets: list[str]) -> dict[str, "LocalOracle"]:
         return load_oracles(targets)
     except TargetError as error:
         _quit(str(error))
-
-
-def _smps_taker(targets: list[str], processes: int) -> "LocalOracle":
-    from cutplane import smps
-    from cutplane.cli.display import printable
-
-    if len(targets) > 1:
-        _quit("Give one SMPS file, and nothing else. The other two are found beside it.")
-    try:
-        return smps.taker(targets[0], processes=processes)
-    except ValueError as error:
-        _quit(printable(str(error)))
 
 
 def _job(target: str, problem: dict[str, Any], oracle: dict[str, Any]) -> "JobRequest":

@@ -1,7 +1,8 @@
 """Put together the job that `cutplane submit` describes with files and options."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
@@ -10,11 +11,20 @@ from cutplane.formats.files import read_object
 from cutplane.models.dialects import cleaned_request
 
 if TYPE_CHECKING:
-    from cutplane import LocalOracle
+    from cutplane import Job, LocalOracle
 
 DEFAULT_SHARES = 8
 
 Fields = dict[str, Any]
+
+
+class Split(NamedTuple):
+    """A job whose oracles are parts of a model. They answer on `queue`: in this process, if there is a `hosted` one."""
+
+    job: Fields
+    queue: str
+    hosted: "LocalOracle | None"
+    plan: "Callable[[Job], dict[str, float]] | None" = None
 
 
 def read_job(file: Path, model: Path | None) -> Fields:
@@ -32,8 +42,7 @@ def with_linear_part(job: Fields, path: Path, keep_integers: bool) -> Fields:
 
 def with_smps(
     job: Fields, path: Path, queue: str | None, shares: int | None, processes: int, cluster: Any = None, **reading: Any
-) -> tuple[Fields, "tuple[LocalOracle, str] | None"]:
-    """With no queue given, also the oracle that this process must host, and the queue to host it on."""
+) -> Split:
     from cutplane import smps
     from cutplane.formats.linear import LinearPart
 
@@ -48,10 +57,24 @@ def with_smps(
         made, hosted = program.job(queue, shares=shares or DEFAULT_SHARES), None
     else:
         # Named after the scenarios, so that the command gives the same job each time.
-        own_queue = f"smps-{program.fingerprint[:16]}"
-        made, hosted = program.job(own_queue), (program.oracle(processes=processes, cluster=cluster), own_queue)
+        queue = f"smps-{program.fingerprint[:16]}"
+        made, hosted = program.job(queue), program.oracle(processes=processes, cluster=cluster)
     problem = LinearPart(program.problem, []).under(own)
-    return job | {"problem": problem, "oracles": made["oracles"] + others}, hosted
+    return Split(job | {"problem": problem, "oracles": made["oracles"] + others}, queue, hosted)
+
+
+def with_dec(job: Fields, path: Path, dec_path: Path, queue: str | None, keep_integers: bool) -> Split:
+    from cutplane import dec
+    from cutplane.adapters.versions import version_of
+
+    for field in ("problem", "oracles"):
+        if job.get(field):
+            raise ValueError(f"with --dec, the job's `{field}` must come from the model alone; leave it out")
+    _, blocks = dec.read(path, dec_path, keep_integers=keep_integers)
+    _print_notes(path, blocks.notes)
+    hosted = None if queue else dec.any_of(blocks)
+    queue = queue or f"dec-{version_of([oracle.version for oracle in blocks])[:16]}"
+    return Split(job | dec.job(blocks, queue), queue, hosted, blocks.plan)
 
 
 def with_oracles(job: Fields, options: list[str]) -> Fields:

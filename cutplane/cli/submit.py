@@ -1,22 +1,18 @@
 """`cutplane submit`."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+import uuid
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
-from cutplane.cli.jobs import INTERRUPTED, OUTCOMES, ApiKey, AsJson, Method, Url, Wait, Watch, connected, follow
+from cutplane.cli.hosting import dask_client, hosting, work_command
+from cutplane.cli.jobs import OUTCOMES, ApiKey, AsJson, Method, Url, Wait, Watch, connected, follow
 from cutplane.formats import suffixes
-
-if TYPE_CHECKING:
-    from cutplane import Client, LocalOracle
 
 commands = typer.Typer()
 
-CLUSTER_SECONDS = 10
 MODEL, SMPS = "With a model's file", "With SMPS files"
 
 
@@ -31,6 +27,10 @@ def submit(
             "--linear", "--mps", "--lp", help="Take the linear part from this MPS or LP file.", rich_help_panel=MODEL
         ),
     ] = None,
+    dec: Annotated[
+        Path | None,
+        typer.Option(help="Solve it by column generation, with this .dec file's blocks.", rich_help_panel=MODEL),
+    ] = None,
     smps: Annotated[
         Path | None, typer.Option(help="Take the problem and scenarios from this core file.", rich_help_panel=MODEL)
     ] = None,
@@ -38,9 +38,12 @@ def submit(
         bool | None,
         typer.Option(
             "--keep-integers/--relax-integers",
-            help="By default, integer variables are relaxed in MPS and LP files and kept in SMPS.",
+            help="By default, integer variables are kept with --dec or SMPS files, and otherwise relaxed.",
             rich_help_panel=MODEL,
         ),
+    ] = None,
+    queue: Annotated[
+        str | None, typer.Option(help="Leave the blocks or scenarios to this queue's takers.", rich_help_panel=MODEL)
     ] = None,
     sample: Annotated[int | None, typer.Option(min=1, help="Draw this many scenarios.", rich_help_panel=SMPS)] = None,
     seed: Annotated[
@@ -52,9 +55,6 @@ def submit(
     cluster: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Solve them on this Dask scheduler's workers.", rich_help_panel=SMPS),
-    ] = None,
-    queue: Annotated[
-        str | None, typer.Option(help="Leave the scenarios to this queue's takers.", rich_help_panel=SMPS)
     ] = None,
     shares: Annotated[
         int | None,
@@ -72,7 +72,7 @@ def submit(
     url: Url = None,
     api_key: ApiKey = None,
 ) -> None:
-    """Submit a job, and print its id. With SMPS files and no --queue, solve its scenarios here until it is done."""
+    """Submit a job, and print its id. With --dec or SMPS files, and no --queue, answer its calls until it is done."""
     from cutplane.cli import sources
 
     if not (linear or smps):
@@ -81,32 +81,45 @@ def submit(
     with connected(url, api_key) as client, ExitStack() as on_exit:
         _only(not smps, "without SMPS files", linear=linear)
         _only(linear or smps, "with an MPS, LP or SMPS file", keep_integers=keep_integers)
-        _only(smps, "with SMPS files", sample=sample, processes=processes, cluster=cluster, queue=queue)
+        _only(linear, "with an MPS or LP file", dec=dec)
+        _only(not dec, "without --dec", oracle=oracle or None)
+        _only(smps or dec, "with SMPS files or --dec", queue=queue)
+        _only(smps, "with SMPS files", sample=sample, processes=processes, cluster=cluster)
         _only(not (queue or processes), "without --queue and --processes", cluster=cluster)
         _only(sample, "with --sample", seed=seed)
         _only(queue, "with --queue", shares=shares)
+        _only(smps, "with SMPS files", shares=shares)
         _only(not queue, "without --queue; give it to each `cutplane oracle work`", processes=processes)
 
-        request, hosted = sources.read_job(file, linear or smps), None
-        if linear:
+        request, split = sources.read_job(file, linear or smps), None
+        if linear and dec:
+            split = sources.with_dec(request, linear, dec, queue, keep_integers is not False)
+        elif linear:
             request = sources.with_linear_part(request, linear, bool(keep_integers))
-        if smps:
+        elif smps:
             reading = {"sample": sample, "seed": seed or 0, "keep_integers": keep_integers is not False}
-            dask = on_exit.enter_context(_dask_client(cluster)) if cluster and not dry_run else None
-            request, hosted = sources.with_smps(request, smps, queue, shares, processes or 0, dask, **reading)
-        request = sources.with_oracles(request, oracle or []) | ({"method": method} if method else {})
+            dask = on_exit.enter_context(dask_client(cluster)) if cluster and not dry_run else None
+            split = sources.with_smps(request, smps, queue, shares, processes or 0, dask, **reading)
+        request = sources.with_oracles(split.job if split else request, oracle or [])
+        request |= {"method": method} if method else {}
         if dry_run:
             client.validate(request)
             typer.echo('{"valid": true}' if as_json else "The job is valid.")
             return
 
-        job = client.submit(request, idempotency_key=idempotency_key)
-        if smps and queue:
-            typer.echo(f"note: start its takers with: cutplane oracle work {smps} --queue {queue}", err=True)
-        if wait or watch or hosted:
+        key = idempotency_key or uuid.uuid4().hex
+        job = client.submit(request, idempotency_key=key)
+        if split:
+            work = work_command(linear or smps, dec=dec, queue=split.queue)
+            if not split.hosted:
+                typer.echo(f"note: start its takers with: {work}", err=True)
+            else:
+                advice = f"blocks wait until you repeat this command with --idempotency-key {key}"
+                advice = advice if dec else f"scenarios wait until you run: {work}"
+                on_exit.enter_context(hosting(client, split.hosted, split.queue, f"Its {advice}"))
+        if wait or watch or (split and split.hosted):
             typer.echo(f"Submitted job {job.id}", err=True)
-            with _hosting(client, *hosted, smps) if hosted and smps else nullcontext():
-                follow(client, job.id, watch, as_json)
+            follow(client, job.id, watch, as_json, split.plan if split else None)
         typer.echo(job.model_dump_json() if as_json else job.id)
 
 
@@ -115,31 +128,3 @@ def _only(condition: object, when: str, **options: object) -> None:
     given = [name for name, value in options.items() if value is not None]
     if given and not condition:
         raise ValueError(f"--{given[0].replace('_', '-')} applies only {when}")
-
-
-def _dask_client(address: str) -> Any:
-    from cutplane.adapters.errors import require
-
-    try:
-        return require("distributed", "--cluster").Client(address, timeout=CLUSTER_SECONDS)
-    except ModuleNotFoundError as error:
-        raise ValueError(str(error)) from None
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at {address} (expected tcp://host:port): {error}") from None
-
-
-@contextmanager
-def _hosting(client: "Client", oracle: "LocalOracle", queue: str, path: Path) -> Iterator[None]:
-    """Answer the queue's calls in a thread. After Ctrl-C, the call in hand is finished unless there is a second."""
-    until = threading.Event()
-    taker = threading.Thread(target=client.work, args=[oracle], kwargs={"queue": queue, "until": until}, daemon=True)
-    taker.start()
-    try:
-        yield
-    except typer.Exit as ending:
-        if ending.exit_code == INTERRUPTED:
-            typer.echo(f"Its scenarios wait until you run: cutplane oracle work {path} --queue {queue}", err=True)
-        raise
-    finally:
-        until.set()
-        taker.join()

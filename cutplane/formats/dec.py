@@ -158,10 +158,10 @@ class _Reader:
     def _notes(self, unlisted: list[int]) -> list[str]:
         notes = []
         if self._settings.get("PRESOLVED"):
-            notes.append("it was written for a presolved model, but all its names are found in the model as it is")
+            notes.append("the .dec file says PRESOLVED 1, but all its names are in the model as it is")
         if unlisted:
             names = [self._model.row_names[row] for row in unlisted]
-            notes.append(f"the constraints that it does not list are linking ones: {listed(names)}")
+            notes.append(f"the constraints that the .dec file does not list are linking ones: {listed(names)}")
         return notes
 
 

@@ -14,13 +14,14 @@ from typing import Any
 import numpy as np
 
 from solvers.checks.examiner import Examiner
+from solvers.columns.combination import mixture_shares
 from solvers.columns.pricing import Pricing
 from solvers.columns.restricted_master import Mixture, Prices, RestrictedMaster
 from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
-from solvers.reductions.support import Member, Support
+from solvers.reductions.support import Support
 from solvers.rounds.base import Rounds
 from solvers.rounds.cutting_planes import Choice, CuttingPlanes
 
@@ -156,10 +157,9 @@ class ColumnGeneration(Rounds):
 
     def _adopt(self, mixture: Mixture) -> Vector:
         self._shares = [
-            _share(reduction, member, weight)
+            share
             for reduction, weights in zip(self._sets, mixture.weights, strict=True)
-            for member, weight in zip([*reduction.members.values(), *reduction.rays.values()], weights, strict=True)
-            if weight
+            for share in mixture_shares(reduction, weights)
         ]
         self._accept(mixture.x)
         return mixture.x
@@ -181,9 +181,3 @@ class ColumnGeneration(Rounds):
                 merit = np.where(needed, np.inf, reduction.points @ direction)
                 kept = np.argsort(-merit, kind="stable")[: max(3 * capacity // 4, needed.sum())]
                 reduction.members = dict(members[index] for index in sorted(kept))
-
-
-def _share(reduction: Support, member: Member, weight: float) -> dict[str, Any]:
-    share = {"oracle": reduction.oracle.name, "call": abs(member.call), "tag": member.tag, "weight": float(weight)}
-    unusual = {"index": member.position, "ray": member.is_ray, "inherited": member.call < 0}
-    return share | {name: value for name, value in unusual.items() if value}

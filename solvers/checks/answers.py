@@ -1,6 +1,7 @@
 """What each oracle has said of each point, so that nothing is asked twice and later answers can be checked."""
 
 from collections import deque
+from collections.abc import Mapping
 from copy import copy
 from typing import NamedTuple, Self
 
@@ -87,14 +88,18 @@ class Answers:
             if not (entry and entry.settled)
         ]
 
-    def value(self, x: Vector) -> float:
-        """The objective at x, or infinity unless every oracle has accepted x."""
+    def value(self, x: Vector, instead: Mapping[int, float] = {}) -> float:
+        """The objective at x, or infinity unless every oracle has accepted x. Some may have other values `instead`."""
         total = float(self._problem.cost @ x) + self._problem.constant
         for oracle in self._problem.oracles:
-            if (entry := self._entry(oracle, x)) is None:
+            if (value := self.own_value(oracle, x)) == np.inf:
                 return np.inf
-            total += oracle.weight * entry.value
+            total += oracle.weight * instead.get(oracle.index, value)
         return total
+
+    def own_value(self, oracle: Oracle, x: Vector) -> float:
+        entry = self._entry(oracle, x)
+        return entry.value if entry else np.inf
 
     def _entry(self, oracle: Oracle, x: Vector) -> Entry | None:
         key = _key(oracle.index, x[oracle.variables])

@@ -7,7 +7,9 @@ beyond it a thousandfold           `failed`, unless it is negligible    `failed`
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from solvers.checks.answers import Answers
 from solvers.checks.clashes import Clash, clashes
 from solvers.checks.printing import Printing, in_own_variables
 from solvers.checks.rounding import Rounding
-from solvers.checks.slips import describe, likely_cause
+from solvers.checks.slips import BETTER_THAN_RELAXED, describe, likely_cause
 from solvers.problem.arrays import Json, Vector
 from solvers.problem.cuts import SET, Cuts, Finding, Verdict
 from solvers.problem.outcomes import FATAL_EXCESS, Contradicted, Outcome
@@ -81,11 +83,19 @@ class Consistency:
             units, printing = self._problem.unit_sizes[oracle.variables], self._record.printings[oracle.index]
             found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units, printing)
             found += clashes(oracle, earlier, fresh, units, printing)
-            messages = [self._judge(oracle, clash, witnesses) for clash in sorted(found, key=lambda c: -c.relative)]
+            cause = partial(likely_cause, oracle, witnesses=witnesses)
+            messages = [self._judge(oracle, clash, cause) for clash in sorted(found, key=lambda c: -c.relative)]
             if printing.is_rounded:
                 self._relaxation.note_noise()
             warnings += [message for message in messages if message][:1]
         return warnings
+
+    def check_exact(self, oracle: Oracle, lines: Cuts, verdict: Verdict) -> str | None:
+        """Set a true value against the oracle's relaxed linearisations, and return any warning. Raises Contradicted."""
+        units, printing = self._problem.unit_sizes[oracle.variables], self._record.printings[oracle.index]
+        found = clashes(oracle, in_own_variables(lines, oracle), [verdict], units, printing)
+        messages = [self._judge(oracle, clash, lambda _: BETTER_THAN_RELAXED) for clash in found]
+        return next(filter(None, messages), None)
 
     def credible_value(self, x: Vector, value: float) -> float:
         """The model's value, if noise put the oracles' below it: a solver's tolerance times a huge penalty can."""
@@ -178,11 +188,11 @@ class Consistency:
         whole = np.isin(oracle.variables, self._problem.integer)
         return [verdict for verdict in verdicts if not (verdict.point[whole] % 1).any()]
 
-    def _judge(self, oracle: Oracle, clash: Clash, witnesses: list[Verdict]) -> str | None:
+    def _judge(self, oracle: Oracle, clash: Clash, cause: Callable[[Clash], str]) -> str | None:
         if clash.relative <= oracle.tolerance:
             self._note_noise(oracle.index, clash.relative, clash.amount)
             return None
-        message = describe(oracle, clash, likely_cause(oracle, clash, witnesses))
+        message = describe(oracle, clash, cause(clash))
         amount = 0.0 if clash.of_set else clash.amount
         if self._record.worst is None or amount > self._record.worst.amount:
             self._record.worst = Contradiction(oracle.index, clash.relative, amount, message, clash.is_change)

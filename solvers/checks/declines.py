@@ -24,7 +24,7 @@ ADVICE = (
 class Declines:
     def __init__(self, examiner: Examiner) -> None:
         self._examiner = examiner
-        self._in_a_row: Counter[int] = Counter()
+        self._in_a_row: Counter[int] = Counter()  # by `_series`
         self._far_out = 0  # declines beyond an incumbent that is already near the horizon
 
     def guard(self, dialogue: Dialogue[None]) -> Dialogue[bool]:
@@ -65,7 +65,7 @@ class Declines:
 
     def _counted(self, calls: list[Call]) -> list[Call]:
         for call in calls:
-            self._in_a_row[call.oracle] = self._in_a_row[call.oracle] + 1 if call.declined else 0
+            self._in_a_row[_series(call)] = self._in_a_row[_series(call)] + 1 if call.declined else 0
             if call.declined:
                 self._judge(call)
         return calls
@@ -75,12 +75,14 @@ class Declines:
         name, reason = examiner.problem.oracles[call.oracle].name, call.reply["declined"].rstrip(".")
         if call.reply.get("infinite"):
             examiner.warn(f"Oracle {name!r} gave an answer that is not finite, so the job stepped back: {reason}.")
-        if outcome := unbounded(examiner.relaxation, oracle_gave_up=True):
+        is_true = not any(oracle.relaxed for oracle in examiner.problem.oracles)  # the relaxation's objective
+        if is_true and (outcome := unbounded(examiner.relaxation, oracle_gave_up=True)):
             self._far_out += 1
             if self._far_out >= MOST_IN_A_ROW:
                 raise Stopped(*outcome)
-        if self._in_a_row[call.oracle] >= MOST_IN_A_ROW:
-            what = f"Oracle {name!r} declined {MOST_IN_A_ROW} calls in a row. In call {call.number} it said: {reason}."
+        if self._in_a_row[_series(call)] >= MOST_IN_A_ROW:
+            calls = f"{MOST_IN_A_ROW} {'exact ' * call.is_exact}calls in a row"
+            what = f"Oracle {name!r} declined {calls}. In call {call.number} it said: {reason}."
             raise Stopped("failed", f"{what} {ADVICE}", declines=None)  # so that a resumed job counts afresh
 
     def _nudged(self, question: Question, nudges: int) -> Question:
@@ -92,3 +94,8 @@ class Declines:
         inwards = np.where(problem.upper[own] - x > x - problem.lower[own], 1.0, -1.0)
         moved = x + nudges * NUDGE * inwards * np.where(x, abs(x), problem.unit_sizes[own])
         return index, {"x": np.clip(moved, problem.lower[own], problem.upper[own])}
+
+
+def _series(call: Call) -> int:
+    """An oracle's exact calls are counted apart, since answered ordinary ones come between them."""
+    return ~call.oracle if call.is_exact else call.oracle

@@ -67,7 +67,7 @@ class Examiner:
 
     def learn(self, calls: list[Call]) -> list[Finding]:
         """Check new answers against the others, and keep them."""
-        telling = (call for call in calls if not call.declined and not self.reductions[call.oracle].probes)
+        telling = (call for call in calls if _is_ordinary(call) and not self.reductions[call.oracle].probes)
         findings = [self._read(call) for call in telling]
         if findings:
             for warning in self.consistency.check(findings):
@@ -78,7 +78,7 @@ class Examiner:
     def recall(self, calls: Iterable[Call], seek_incumbent: bool = False) -> None:
         """Keep answers that were checked before. With `seek_incumbent`, find the best point among them."""
         x = self.relaxation.box.anchor.copy()
-        findings = (self._read(call) for call in calls if not call.declined)
+        findings = (self._read(call) for call in calls if _is_ordinary(call))
         for batch in _batches(findings):
             for finding in batch:
                 self.answers.record(finding)
@@ -165,6 +165,11 @@ class Examiner:
         cuts = Cuts.join([finding.cuts for finding in findings])
         for examiner in self._examiners:
             examiner.relaxation.add(cuts)
+
+
+def _is_ordinary(call: Call) -> bool:
+    """An exact answer is of another function than the relaxations hold."""
+    return not call.declined and not call.is_exact
 
 
 def _batches(findings: Iterable[Finding]) -> Iterator[list[Finding]]:

@@ -8,7 +8,8 @@ A change to a variable that is unused at the old optimum can't show there. So an
 asked an old query from far off; and, if that left some variables untested, up to two more. Where it gives an old
 value with a new slope, both slopes may be right, and a *step* to where the old one is the higher tells.
 
-A query that was for some of an oracle's terms is repeated for them all, since any of them may have changed.
+A query that was for some of an oracle's terms is repeated for them all, since any of them may have changed. An
+exact one is too dear to repeat.
 """
 
 from collections import Counter, defaultdict, deque
@@ -55,7 +56,7 @@ class Recheck:
         has_whole_point: set[int] = set()
         for call in inherited:
             yield call
-            if call.declined or self._waived:
+            if call.declined or call.is_exact or self._waived:
                 continue
             oracle = problem.oracles[call.oracle]
             if "x" in call.query:

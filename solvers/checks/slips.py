@@ -34,6 +34,10 @@ SHALLOW = (
     "The subgradient is too shallow. Is a factor, such as a probability, applied to it twice, or is a term missing, or "
     "one entry wrong?"
 )
+BETTER_THAN_RELAXED = (
+    "That exact value is better than the relaxed one, which no true value can be. Does one of the two lack a factor or "
+    "a constant, or does the exact subproblem lack a constraint?"
+)
 
 
 def describe(oracle: Oracle, clash: Clash, cause: str = "") -> str:

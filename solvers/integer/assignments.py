@@ -11,13 +11,15 @@ import numpy as np
 from solvers.checks.examiner import Examiner
 from solvers.methods.base import Method
 from solvers.methods.pace import Pace
-from solvers.problem.arrays import Json, Vector
+from solvers.problem.arrays import Json, Vector, stack
 from solvers.problem.calls import Call, Dialogue
 from solvers.problem.outcomes import Outcome
 from solvers.relaxation.relaxation import Relaxation
 from solvers.rounds.cutting_planes import CuttingPlanes
 
 MOST_DECLINES = 3  # in a row, after which the assignment itself is the likely cause
+
+Rows = tuple[Vector, Vector]
 
 
 class Assignment(Protocol):
@@ -26,6 +28,10 @@ class Assignment(Protocol):
     @property
     def bound(self) -> float:
         """On the objective at this assignment. Infinite if no point with it is feasible."""
+
+    @property
+    def best(self) -> Vector | None:
+        """Its best point that every oracle has accepted."""
 
     def plan(self, rng: np.random.Generator) -> Vector | None:
         """The next round's point, unless it is solved as far as was asked."""
@@ -58,6 +64,11 @@ class SinglePoint:
         if is_rejected or examiner.problem.admit(x) is None:
             return np.inf
         return examiner.relaxation.model.value(x)
+
+    @property
+    def best(self) -> Vector | None:
+        is_accepted = self._examiner.answers.value(self._x) < np.inf
+        return self._examiner.within_bounds(self._x) if is_accepted else None
 
     def plan(self, rng: np.random.Generator) -> Vector | None:
         if self._examiner.answers.unsettled(self._x) and self.bound < np.inf:
@@ -92,8 +103,15 @@ class SinglePoint:
 class ContinuousPart:
     """The convex problem with the integer variables fixed as in x, to be solved from x to within `gap`."""
 
-    def __init__(self, examiner: Examiner, method: Method, x: Vector, gap: float) -> None:
-        whole, problem = examiner.relaxation, examiner.problem
+    def __init__(self, examiner: Examiner, method: Method, x: Vector, gap: float, rows: Rows) -> None:
+        """`rows` are more constraints, a·x ≤ b."""
+        whole, problem, (a, b) = examiner.relaxation, examiner.problem, rows
+        if len(b):
+            sides = {
+                "row_lower": np.append(problem.row_lower, b - np.inf),
+                "row_upper": np.append(problem.row_upper, b),
+            }
+            problem = replace(problem, rows=stack([problem.rows, a]), **sides)
         stop = replace(problem.stop, absolute_gap=gap, relative_gap=0.0)
         self._relaxation = Relaxation(replace(problem.with_integers_fixed(x), start=x, stop=stop))
         self._relaxation.add(whole.model.unnumbered(whole.cuts))
@@ -103,8 +121,15 @@ class ContinuousPart:
         self._iteration = self._declines = 0
         self.is_stuck = False
         for point in (whole.incumbent, x):
-            if point is not None:
-                self._examiner.offer(point)
+            self.offer(point)
+
+    def offer(self, point: Vector | None) -> None:
+        if point is not None:
+            self._examiner.offer(point)
+
+    @property
+    def best(self) -> Vector | None:
+        return self._relaxation.incumbent
 
     @property
     def bound(self) -> float:

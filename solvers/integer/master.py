@@ -17,7 +17,7 @@ from solvers.integer import mixed_integer
 from solvers.integer.mixed_integer import Effort, Program, Solutions
 from solvers.integer.relaxation import IntegerRelaxation
 from solvers.problem.arrays import Vector, or_one, row_norms, scale_columns, scale_rows, stack
-from solvers.problem.cuts import SET
+from solvers.problem.cuts import SET, Cuts
 from solvers.relaxation.flatness import LEAST_REACH
 from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems.proximal.program import with_theta
@@ -35,7 +35,7 @@ Settled = Callable[[Vector], float | None]
 
 
 class Excluded(NamedTuple):
-    assignment: Vector
+    x: Vector  # with that assignment
     bound: float
 
 
@@ -50,6 +50,11 @@ class IntegerMaster:
         """The continuous optimum, unless that has run off."""
         continuous = self._continuous
         return continuous.box.anchor if continuous.box.at_horizon else continuous.near
+
+    def readmit(self, may_reopen: Callable[[Vector], bool]) -> None:
+        """Stop excluding the assignments that may beat the incumbent, and that are worth another look."""
+        cutoff = self._relaxation.cutoff
+        self._excluded = [each for each in self._excluded if each.bound >= cutoff or not may_reopen(each.x)]
 
     def search(self, gap: float, settled: Settled) -> Solutions:
         """Unsettled solutions that may beat the incumbent, the first of them within `gap` of the best; and a bound."""
@@ -70,7 +75,6 @@ class IntegerMaster:
         """
         integer = self._problem.integer
         self._choose_cuts()
-        self._excluded = [each for each in self._excluded if each.bound >= effort.cutoff]  # others may have reopened
         lower, upper = box[0].copy(), box[1].copy()
         lower[integer], upper[integer] = np.ceil(lower[integer]), np.floor(upper[integer])
         unsolved: list[tuple[float, Box]] = [(-np.inf, (lower, upper))]  # each with a bound
@@ -85,7 +89,7 @@ class IntegerMaster:
             if found.points and self._add_violated_cuts(found.points[0], any_point):
                 unsolved.append((found.bound, box))
             elif found.points and (bound := settled(found.points[0])) is not None:
-                parts = self._exclude(Excluded(found.points[0][integer], bound), box)
+                parts = self._exclude(Excluded(found.points[0], bound), box)
                 unsolved += [(found.bound, part) for part in parts]
             else:
                 points = found.points
@@ -108,8 +112,8 @@ class IntegerMaster:
     def _solve_within(self, box: Box, effort: Effort, any_point: bool) -> Solutions:
         problem, model, unit = self._problem, self._relaxation.model, self._objective_unit()
         units, count = self._units(), 0 if any_point else len(model.weights)
-        cuts = self._relaxation.cuts
-        cuts = cuts.take(np.flatnonzero(self._in_use & (cuts.component < count)))
+        cuts = Cuts.join([self._relaxation.cuts.take(np.flatnonzero(self._in_use)), self._relaxation.truth.cuts])
+        cuts = cuts.take(np.flatnonzero(cuts.component < count))
         factors = np.where(cuts.component == SET, 1.0, model.weights_of(cuts) / unit)
         no_goods, least = self._no_goods(box)
         rows = scale_columns(stack([problem.rows, no_goods, scale_rows(cuts.a, factors)]), units)
@@ -133,8 +137,9 @@ class IntegerMaster:
 
     def _exclude(self, excluded: Excluded, box: Box) -> list[Box]:
         """The boxes to solve in this one's place."""
-        integer, assignment, (lower, upper) = self._problem.integer, excluded.assignment, box
-        if not any(np.array_equal(assignment, each.assignment) for each in self._excluded):
+        integer, (lower, upper) = self._problem.integer, box
+        assignment = excluded.x[integer]
+        if not any(np.array_equal(assignment, each.x[integer]) for each in self._excluded):
             self._excluded.append(excluded)
         inside = np.flatnonzero((lower[integer] < assignment) & (assignment < upper[integer]))
         if not len(inside):
@@ -148,7 +153,7 @@ class IntegerMaster:
         """Rows and their lower sides, for the excluded assignments that are corners of the box."""
         integer = self._problem.integer
         lower, upper = box[0][integer], box[1][integer]
-        assignments = np.array([each.assignment for each in self._excluded]).reshape(-1, len(integer))
+        assignments = np.array([each.x for each in self._excluded]).reshape(-1, self._problem.dimension)[:, integer]
         corners = assignments[((assignments == lower) | (assignments == upper)).all(axis=1)]
         rows = np.zeros((len(corners), self._problem.dimension))
         rows[:, integer] = np.where(corners == lower, 1.0, -1.0)

@@ -88,7 +88,8 @@ def _search(program: Program, effort: Effort) -> Solutions | None:
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         met.append(mip.getSolution().col_value)
     points = [np.array(z) for z in dict.fromkeys(map(tuple, reversed(met))) if program.cost @ z < effort.cutoff]
-    return Solutions(points, min(info.mip_dual_bound, effort.cutoff), is_complete=status == Status.kOptimal)
+    bound = info.mip_dual_bound if count else info.objective_function_value if status == Status.kOptimal else -np.inf
+    return Solutions(points, min(bound, effort.cutoff), is_complete=status == Status.kOptimal)
 
 
 def _scaled(program: Program) -> Program:

@@ -32,19 +32,21 @@ from solvers.rounds.cutting_planes import CuttingPlanes
 
 GOOD = 0.03  # of the gap, above the bound
 MOST_SPARES = 5
-FIRST_GUESS, GUESS_NODES = 4, 10  # during the relaxation: the first round that seeks an integral point, and the effort
+GUESS_NODES = 10
 # A relaxation that has taken this many rounds ends at this relative gap, if a variable is this far from whole.
 LONG_RELAXATION, NEAR_ENOUGH, FRACTIONAL = 20, 1e-3, 0.1
 STEP_BACK = 0.01  # of the way from a declined point to the relaxation's, for cuts that may rule the former out
 
 
 class OuterApproximation(Rounds):
+    first_guess = 4  # the first of the relaxation's rounds that seeks an integral point
+
     def __init__(self, examiner: Examiner, method: Method) -> None:
         self._continuous, self._relaxed = CuttingPlanes(examiner, method), examiner.relaxation
-        self._integral = IntegerRelaxation(examiner.problem)
+        self._integral = IntegerRelaxation(examiner)
         super().__init__(examiner.for_relaxation(self._integral), method)
         self._master = IntegerMaster(self._integral, self._relaxed)
-        self._search = AssignmentSearch(self._examiner, self._integral, method)
+        self._search = AssignmentSearch(self._examiner, self._integral, self._relaxed, method)
         self._relaxed_outcome: Outcome | None = None
         self._spares: list[Vector] = []  # the master's other solutions
         self._declined: Vector | None = None  # the last round's point, if so
@@ -123,7 +125,7 @@ class OuterApproximation(Rounds):
     def _plan_relaxation(self, iteration: int, rng: np.random.Generator) -> Vector | None:
         """None once it is solved. Until some integral point is accepted, ever rarer rounds go to seeking one."""
         self._search.leave()
-        if iteration >= FIRST_GUESS and iteration.bit_count() == 1 and self._integral.incumbent is None:
+        if iteration >= self.first_guess and iteration.bit_count() == 1 and self._integral.incumbent is None:
             self._guess(rng)
         if self._search.planned is not None:
             return self._search.planned
@@ -147,7 +149,7 @@ class OuterApproximation(Rounds):
         if relaxed.incumbent is None:
             return False
         whole = relaxed.incumbent[self._problem.integer]
-        is_fractional = abs(whole - np.round(whole)).max() > FRACTIONAL
+        is_fractional = abs(whole - np.round(whole)).max(initial=0.0) > FRACTIONAL
         gap = relaxed.upper_bound - relaxed.proof.bound
         return bool(is_fractional and gap <= NEAR_ENOUGH * abs(relaxed.upper_bound - self._problem.constant))
 
@@ -175,10 +177,11 @@ class OuterApproximation(Rounds):
         good = min(integral.proof.bound + GOOD * integral.working_gap, integral.cutoff)
         while self._spares:
             x = self._spares.pop(0)
-            is_good = integral.model.value(x) < good and integral.region.depth(x) <= 1e-9
+            is_good = integral.least_at(x) < good and integral.region.depth(x) <= 1e-9
             if is_good and self._search.try_assignment(x, rng) is None:
                 return
         settled = partial(self._search.try_assignment, rng=rng)
+        self._master.readmit(lambda x: not self._search.is_abandoned(x))
         points, bound, self._search_was_complete = self._master.search(GOOD * integral.working_gap, settled)
         self._spares = points[1 : 1 + MOST_SPARES]
         # A point that the relaxation's own bound may yet prove optimal is tried first, so that the job stays certified.

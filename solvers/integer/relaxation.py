@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from solvers.checks.examiner import Examiner
+from solvers.integer.true_values import TrueValues
 from solvers.problem.arrays import Vector
 from solvers.relaxation.proof import Proof
 from solvers.relaxation.relaxation import Relaxation
@@ -12,6 +14,10 @@ HORIZON = 1e8  # times the start's size. HiGHS is not reliable for integers much
 
 
 class IntegerRelaxation(Relaxation):
+    def __init__(self, examiner: Examiner) -> None:
+        super().__init__(examiner.problem)
+        self.truth = TrueValues(examiner, self)
+
     @property
     def cutoff(self) -> float:
         """A bound that reaches this closes the gap."""
@@ -31,8 +37,16 @@ class IntegerRelaxation(Relaxation):
         return HORIZON * float(abs(self.box.anchor).max(initial=1.0))
 
     def offer(self, x: Vector, value: float) -> bool:
+        """A relaxed value is never a point's cost."""
         whole = x[self.problem.integer]
-        return bool((whole == np.round(whole)).all()) and super().offer(x + 0.0, value)
+        if (whole != np.round(whole)).any():
+            return False
+        return super().offer(x + 0.0, self.truth.cost(x) if self.truth.oracles else value)
+
+    def least_at(self, x: Vector) -> float:
+        """A bound on the true objective at x."""
+        excess = self.truth.excess(x, self.truth.oracles)
+        return self.model.value(x) + excess if excess < np.inf else np.inf
 
     def raise_bound(self, bound: float, reach: Vector | None) -> None:
         """Take a bound that comes without multipliers."""

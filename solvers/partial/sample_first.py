@@ -43,6 +43,8 @@ def obstacle_to_estimates(problem: Problem, method: type[Method]) -> str | None:
         return "the method auto"
     if len(problem.integer):
         return "a problem with no integer variables"
+    if any(oracle.relaxed for oracle in problem.oracles):
+        return "oracles that are not `relaxed`"
     if "subgradient" not in problem.kinds or not problem.kinds <= KINDS:
         return "a subgradient oracle, and no kind but subgradient and separation"
     return None

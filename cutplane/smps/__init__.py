@@ -1,12 +1,17 @@
-"""Solve a two-stage stochastic linear program that is written in SMPS.
+"""Solve a stochastic linear or mixed-integer program that is written in SMPS.
 
     program = smps.read("lands.cor")
     job = client.solve(program.problem, program.oracle(processes=4))
 
 files         finding the three files, and splitting them into lines of words
-core          the model for one outcome, and where its second stage begins
-distribution  which of its numbers are random, and the scenarios that they make
-program       the job's problem, and each scenario's subproblem
+periods       the time file: the stage of each row and column
+core          the core file: the model for one scenario, in the order of the stages
+outcomes      independent random vectors, and when each becomes known
+distribution  the stoch file, as such vectors
+sampling      drawing some of the scenarios
+tree          the nodes that scenarios share
+subproblems   a node of the second stage, with all that follows it, as a subproblem
+program       the job's problem and its oracle
 hosting       answering a job's calls on another machine
 """
 

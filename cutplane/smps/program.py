@@ -1,94 +1,125 @@
-"""A two-stage program as a job: the first stage is the problem, and the scenarios are a `subgradient` oracle."""
+"""A stochastic program as a job: the first stage is the problem, and the later ones are a `subgradient` oracle."""
 
 import hashlib
 import json
-from decimal import Decimal
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cutplane.adapters import Recourse, recourse
+from cutplane.adapters import Recourse, Subproblem, recourse
 from cutplane.adapters.arrays import sparse
 from cutplane.adapters.scenarios import runs
 from cutplane.adapters.versions import numbers_of, version_of
 from cutplane.errors import DocumentError
-from cutplane.smps.core import Core
-from cutplane.smps.distribution import Distribution, read_distribution
+from cutplane.smps import sampling, sizes
+from cutplane.smps.core import Core, Position
+from cutplane.smps.distribution import read_distribution
 from cutplane.smps.files import find_files
-from cutplane.smps.subproblems import SecondStage
+from cutplane.smps.outcomes import Changes, Choice, Distribution
+from cutplane.smps.sizes import MAX_SCENARIOS as MAX_SCENARIOS
+from cutplane.smps.subproblems import SecondStage, first_stage
+from cutplane.smps.tree import Node, Tree
 
-MAX_SCENARIOS = 100_000
+AnyPath = str | PathLike[str]
 
 
 def read(
-    path: str | PathLike[str], *, sample: int | None = None, seed: int = 0, keep_integers: bool = True
+    path: AnyPath,
+    *,
+    core: AnyPath | None = None,
+    time: AnyPath | None = None,
+    sample: int | None = None,
+    seed: int = 0,
+    keep_integers: bool = True,
 ) -> "Program":
-    """Read NAME.cor, with the NAME.tim and NAME.sto beside it. Raises DocumentError for what is not supported.
+    """Read NAME.cor, NAME.tim and NAME.sto, from any one of them. Raises DocumentError for what is not supported.
 
-    `sample` draws that many scenarios with `seed`, in place of them all. Without `keep_integers`, both stages'
-    integer variables are relaxed.
+    `core` and `time` are those files, if their names differ from the stoch file's. `sample` draws that many scenarios
+    with `seed`, in place of them all. Without `keep_integers`, every stage's integer variables are relaxed.
     """
-    return Program(*read_files(path), sample, seed, keep_integers)
+    return Program(*read_files(path, core, time), sample, seed, keep_integers)
 
 
-def read_files(path: str | PathLike[str]) -> tuple[Core, Distribution]:
+def read_files(path: AnyPath, core: AnyPath | None = None, time: AnyPath | None = None) -> tuple[Core, Distribution]:
     try:
         sparse()
     except ModuleNotFoundError as error:  # the light distribution leaves scipy out
         raise DocumentError("SMPS files need scipy; install it with `pip install scipy`") from error
-    files = find_files(Path(path))
-    core = Core(files.core, files.time)
-    return core, read_distribution(files.stoch, core)
+    files = find_files(Path(path), Path(core) if core else None, Path(time) if time else None)
+    model = Core(files.core, files.time)
+    return model, read_distribution(files.stoch, model)
 
 
 class Program:
-    """`problem` is the first stage, `probabilities` has one entry a scenario, and `notes` say how it was read."""
+    """`problem` is the first stage, `probabilities` has one entry a subproblem, and `notes` say how it was read."""
 
     def __init__(
         self, core: Core, distribution: Distribution, sample: int | None, seed: int, keep_integers: bool
     ) -> None:
-        if keep_integers:
-            _refuse_integer_recourse(core)
-        _check_size(core, distribution, sample, seed)
         self._core, self._distribution, self._sample, self._seed = core, distribution, sample, seed
-        self._scenarios = distribution.every_choice() if sample is None else distribution.sample(sample, seed)
-        self.problem = core.model.problem(core.first_rows, core.first_columns, keep_integers=keep_integers)
-        self.probabilities = list(self._scenarios.values())
-        self.notes = [*self._summary(), *core.model.notes, *distribution.notes]
+        self._is_multistage = len(core.periods) > 2
+        self._has_integer_recourse = keep_integers and bool(core.model.integer[core.first_columns :].any())
+        self._scenarios = self._choose_scenarios()
+        self._tree = Tree(core, distribution, self._scenarios)
+        first = first_stage(core, distribution.certain)
+        self.problem = first.problem(core.first_rows, core.first_columns, keep_integers=keep_integers)
+        self.probabilities = self._tree.probabilities
+        drawn = len(self._scenarios) if sample and self._is_multistage else sample
+        summary = sizes.summary(core, distribution, len(self.probabilities), drawn, seed)
+        self.notes = [*summary, *core.model.notes, *distribution.notes]
         if core.model.integer.any() and not keep_integers:
             self.notes.append("integer variables are relaxed to continuous ones")
 
     def oracle(self, *, processes: int = 0, cluster: Any = None) -> Recourse:
-        """The expected cost of the second stage, for `Client.solve`. The rest is as for `adapters.recourse`."""
-        stage = SecondStage(self._core)
-        subproblems = (stage.subproblem(self._distribution.changes(choice)) for choice in self._scenarios)
-        oracle = recourse(
-            self.problem, subproblems, probabilities=self.probabilities, processes=processes, cluster=cluster
-        )
+        """The expected cost of the later stages, for `Client.solve`. The rest is as for `adapters.recourse`."""
+        subproblems = self._subproblems()
+        models = dict(subproblems) if self._is_multistage else (subproblem for _, subproblem in subproblems)
+        oracle = recourse(self.problem, models, probabilities=self.probabilities, processes=processes, cluster=cluster)
         oracle.version = self._version
         return oracle
 
     def job(self, queue: str, *, shares: int = 1) -> dict[str, Any]:
-        """A job for `Client.submit`, whose scenarios are solved by this queue's takers, up to `shares` at once."""
+        """A job for `Client.submit`, whose subproblems are solved by this queue's takers, up to `shares` at once."""
         if shares < 1:
             raise ValueError("shares must be at least 1")
-        shares = min(shares, len(self._scenarios))
+        shares = min(shares, len(self.probabilities))
         context = {"smps": self.fingerprint, "sample": self._sample, "seed": self._seed, "shares": shares}
+        common: dict[str, Any] = {"kind": "subgradient", "queue": queue}
+        if self._has_integer_recourse:
+            context["integers"] = common["relaxed"] = True
+            if (variables := self.oracle().variables) is not None:
+                common["variables"] = list(variables)
         oracles = [
             {
-                "kind": "subgradient",
                 "name": f"recourse_{share}" if shares > 1 else "recourse",
                 "version": f"{self._version}, share {share} of {shares}" if shares > 1 else self._version,
                 "components": len(part),
-                "queue": queue,
                 "context": context | {"share": share},
+                **common,
             }
-            for share, part in enumerate(runs(len(self._scenarios), shares))
+            for share, part in enumerate(runs(len(self.probabilities), shares))
         ]
         return {"name": self._core.path.name, "problem": self.problem, "oracles": oracles}
+
+    @cached_property
+    def nodes(self) -> list[dict[str, Any]]:
+        """Each node after the first stage, with its probability and the numbers that the stoch file gives it."""
+        core = self._core
+        return [
+            {
+                "name": node.name,
+                "period": core.periods[node.period],
+                "parent": subtree[node.parent].name if node.parent >= 0 else None,
+                "probability": node.probability,
+                "values": {core.names(position): value for position, value in node.changes.items()},
+            }
+            for subtree in self._tree.subtrees()
+            for node in subtree
+        ]
 
     @cached_property
     def fingerprint(self) -> str:
@@ -100,60 +131,59 @@ class Program:
             json.dumps([array.tolist() for array in (*arrays, model.rows, model.columns, model.values)]),
             self._random_numbers,
             json.dumps(list(self._scenarios.items())),
+            *self._structure,
         ]
         return hashlib.sha256(f"[{', '.join(numbers)}]".encode()).hexdigest()[:32]
 
+    def _choose_scenarios(self) -> dict[Choice, float]:
+        sizes.check_sampling(self._sample, self._seed)
+        if self._sample is None:
+            sizes.check_size(self._core, self._distribution)
+            return self._distribution.every_choice()
+        if not self._is_multistage:
+            return sampling.independent_draws(self._distribution, self._sample, self._seed)
+        children = sampling.children_to_keep(self._distribution, len(self._core.periods), self._sample)
+        sizes.check_size(self._core, self._distribution, children)
+        return sampling.sampled_tree(self._distribution, children, self._seed)
+
+    def _subproblems(self) -> Iterator[tuple[str, Subproblem]]:
+        of_shape = cache(partial(SecondStage, self._core, keep_integers=self._has_integer_recourse))
+        for nodes in self._tree.subtrees():
+            yield nodes[0].name, of_shape(tuple(node.parent for node in nodes)).subproblem(nodes)
+
     @cached_property
     def _random_numbers(self) -> str:
-        vectors = self._distribution.vectors
-        return json.dumps([[sorted(outcome.changes.items()) for outcome in outcomes] for outcomes in vectors])
+        """Every outcome's sorted changes as JSON. Most outcomes have the same positions, which are written once."""
+
+        @cache
+        def form(positions: tuple[Position, ...]) -> str:
+            places = sorted(range(len(positions)), key=positions.__getitem__)
+            return ", ".join(f"[[{positions[place].row}, {positions[place].column}], {{{place}}}]" for place in places)
+
+        def written(changes: Changes) -> str:
+            return f"[{form(tuple(changes)).format(*map(repr, changes.values()))}]"
+
+        vectors = (", ".join(written(each.changes) for each in outcomes) for outcomes in self._distribution.vectors)
+        return f"[{', '.join(f'[{vector}]' for vector in vectors)}]"
+
+    @cached_property
+    def _structure(self) -> list[str]:
+        """What else the oracle depends on: nothing, for two stages with a continuous second."""
+        core, m, n = self._core, self._core.first_rows, self._core.first_columns
+        parts: list[Any] = [np.flatnonzero(core.model.integer[n:]).tolist()] if self._has_integer_recourse else []
+        if self._is_multistage:
+            histories = [[outcome.history for outcome in outcomes] for outcomes in self._distribution.vectors]
+            parts += [core.row_periods[m:].tolist(), core.column_periods[n:].tolist(), histories]
+        return [json.dumps(part) for part in parts]
 
     @cached_property
     def _version(self) -> str:
         """Unlike the fingerprint, it stays as it is when only the first stage changes, so that cuts are reused."""
         core, vectors = self._core, self._distribution.vectors
-        positions = sorted({position for outcomes in vectors for outcome in outcomes for position in outcome.changes})
+        positions = sorted(set().union(*(outcome.changes for outcomes in vectors for outcome in outcomes)))
         # A random cost of the first stage, or a random constant, counts by how far it is from the core file's.
-        replaced = [float(core.value(position)) for position in positions]
+        replaced = [core.value(position) for position in positions]
         scenarios = json.dumps([core.first_rows, replaced, list(self._scenarios.items())])
-        return version_of(
-            core.model.sense, numbers_of(SecondStage(core).subproblem({})), self._random_numbers, scenarios
-        )
-
-    def _summary(self) -> list[str]:
-        model, count = self._core.model, _count(self._distribution.scenario_count)
-        m, n = self._core.first_rows, self._core.first_columns
-        sizes = f"{n} variables and {m} rows, and the second {len(model.cost) - n} and {len(model.row_lower) - m}"
-        if self._sample is None:
-            return [f"the first stage has {sizes}, in each of {count} scenarios"]
-        return [
-            f"the first stage has {sizes}",
-            f"{self._sample:,} of its {count} scenarios were drawn with the seed {self._seed}; "
-            "the bounds are for this sample, not for the whole distribution",
-        ]
-
-
-def _refuse_integer_recourse(core: Core) -> None:
-    for column in np.flatnonzero(core.model.integer[core.first_columns :])[:1]:
-        name = core.model.column_names[core.first_columns + column]
-        raise DocumentError(
-            f"{core.path}: integer recourse is not supported, since it makes the expected cost nonconvex, and the "
-            f"second-stage variable {name} is integer. --relax-integers (keep_integers=False) relaxes both stages"
-        )
-
-
-def _check_size(core: Core, distribution: Distribution, sample: int | None, seed: int) -> None:
-    if sample is None and distribution.scenario_count > MAX_SCENARIOS:
-        raise DocumentError(
-            f"{core.path}: it has {_count(distribution.scenario_count)} scenarios, and the limit is {MAX_SCENARIOS:,}; "
-            "draw some of them, as with --sample 200 (sample=200)"
-        )
-    if sample is not None and not (isinstance(sample, int) and 1 <= sample <= MAX_SCENARIOS):
-        raise ValueError(f"sample must be a whole number from 1 to {MAX_SCENARIOS:,}")
-    if not (isinstance(seed, int) and seed >= 0):
-        raise ValueError("seed must be a whole number, 0 or more")
-
-
-def _count(scenarios: int) -> str:
-    """There may be more than a float can hold."""
-    return f"{scenarios:,}" if scenarios < 10**9 else f"{Decimal(scenarios):.1e}"
+        path = [Node("", period, period - 2, 1.0, {}) for period in range(1, len(core.periods))]
+        unchanged = SecondStage(core, [node.parent for node in path]).subproblem(path)
+        return version_of(core.model.sense, numbers_of(unchanged), self._random_numbers, scenarios, *self._structure)

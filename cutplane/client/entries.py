@@ -22,7 +22,7 @@ _LONGEST_NAME = 180
 _BATCHED_KINDS = ("membership", "evaluation")
 _BATCH = 256
 # What a local oracle states of itself, under the names of its entry's fields.
-_TRAITS = ("components", "relaxed", "copies")
+_TRAITS = ("components", "relaxed", "copies", "variables")
 
 
 def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:

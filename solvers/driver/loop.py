@@ -1,6 +1,7 @@
 """The one loop: plan a round, hold it, and go on until a plan is an outcome.
 
-A warm start's answers are rechecked before the first round, and the oracles are audited before `optimal`.
+A warm start's answers are rechecked before the first round. Before `optimal`, the best point is moved onto the bounds
+that it nearly meets, and the oracles are audited.
 """
 
 from typing import Any
@@ -23,6 +24,7 @@ from solvers.problem.problem import Problem
 from solvers.reductions.subgradient import Subgradient
 from solvers.rounds.base import Rounds
 from solvers.rounds.cutting_planes import CuttingPlanes
+from solvers.rounds.last_snap import LastSnap
 from solvers.rounds.sampling import Sampling
 
 # A job gets the first that suits it.
@@ -43,6 +45,7 @@ class Loop:
         self.rounds = kind(self._examiner, self.method)
         self.recheck = Recheck(self._examiner, waived=not kind.takes_cuts)
         self._audit = Audit(self._examiner, anywhere=kind.asks_anywhere and not method.projects)
+        self._snap = LastSnap(self._examiner, self.rounds)
         self._declines = Declines(self._examiner)
         self._seed = (job.get("seed") or 0) % 2**64
         self._iteration = 0
@@ -52,15 +55,20 @@ class Loop:
 
     @property
     def between_rounds(self) -> bool:
-        return self._point is None and not self._questions
+        return self._point is None and not self._is_checking
+
+    @property
+    def _is_checking(self) -> bool:
+        """A check takes its own answers, and waits for them all."""
+        return bool(self._questions) or self._snap.point is not None
 
     @property
     def is_auditing(self) -> bool:
-        return bool(self._questions) and self.recheck.is_done
+        return self._is_checking and self.recheck.is_done
 
     @property
     def quorum(self) -> float:
-        return 1.0 if self._questions else self.rounds.quorum
+        return 1.0 if self._is_checking else self.rounds.quorum
 
     def begin_round(self) -> Outcome | None:
         """Choose what to ask next, or say why there is nothing."""
@@ -71,15 +79,19 @@ class Loop:
             plan = self.rounds.plan(self._iteration - self.recheck.rounds, rng)
             if not isinstance(plan, Outcome):
                 self._point = plan
-            elif plan.status == "optimal" and (questions := self._audit.questions(rng)):
-                self._questions = questions
-            else:
+            elif plan.status != "optimal":
                 return plan
+            elif not self._snap.plan():
+                self._questions = self._audit.questions(rng)
+                if not self._questions:
+                    return plan
         self._iteration += 1
         return None
 
     def round(self) -> Dialogue[None]:
-        if self._point is None:
+        if self._snap.point is not None:
+            yield from self._snap.ask(self._snap.point)
+        elif self._point is None:
             check = self._audit if self.is_auditing else self.recheck
             check.judge((yield self._questions))
         elif not (yield from self._declines.guard(self.rounds.ask(self._point))):
@@ -87,12 +99,11 @@ class Loop:
         self.abandon_round()
 
     def learn(self, calls: list[Call]) -> None:
-        """A check takes its own answers."""
-        if not self._questions:
+        if not self._is_checking:
             self.rounds.learn(calls)
 
     def abandon_round(self) -> None:
-        self._point, self._questions = None, []
+        self._point, self._questions, self._snap.point = None, [], None
 
     def state(self) -> dict[str, Any]:
         own = {
@@ -102,6 +113,7 @@ class Loop:
             "method": {self.method.name: self.method.state()},
             "recheck": self.recheck.state(),
             "audit": self._audit.state(),
+            "snap": self._snap.state(),
             "declines": self._declines.state(),
         }
         return own | self._examiner.state() | self.rounds.state()
@@ -115,6 +127,7 @@ class Loop:
         ]
         self.recheck.restore(state.get("recheck"))
         self._audit.restore(state.get("audit"))
+        self._snap.restore(state.get("snap"))
         self._declines.restore(state.get("declines"))
         self._examiner.restore(state)
         self.method.restore(state["method"].get(self.method.name, {}))

@@ -16,6 +16,7 @@ from scipy import linalg
 
 from solvers.methods.base import Method, Trial, memory, option
 from solvers.methods.scaling import step_units
+from solvers.methods.snapping import snapped
 from solvers.methods.step_control import step_control
 from solvers.methods.steps import AIM, drawn_inside, nearest, weighted_center
 from solvers.problem.arrays import Vector
@@ -32,6 +33,8 @@ MOST_STRETCH = 1e3  # how much longer that may make it: the value may be mostly 
 EXACT_RATIO, GAP_SHARE = 0.999, 0.003
 
 # The end
+LAST_STEPS = 100  # allowed gaps. A step that promises less may end the job, so it lands on the bounds that it nears
+SNAP_SHARE = 0.1  # of its promise, which it may give up for that
 LEAST_SHARE = 0.003  # of the allowed gap. A step that promised it all would land too far off to help the proof
 RAISE, MOST_RAISES = 2.0, 40  # of t while a step promises less, doubling with every third raise
 MOST_RISE = 10  # least promises: a shortened step whose value is further above the centre's was still too long
@@ -158,7 +161,8 @@ class ProximalBundle(Method):
                 if not relaxation.lp_is_small:
                     self._note_use(step, accuracy)
                 x = self._shortened(step.x, units, was_raised=attempt > 0 and least < closing)
-                return relaxation.box.within_horizon(center, x)
+                x = relaxation.box.within_horizon(center, x)
+                return snapped(relaxation, x, SNAP_SHARE * promise) if promise < LAST_STEPS * closing else x
             t *= RAISE * 2 ** (attempt // 3)
             accuracy, gain = EXACT, least or gain
         return None

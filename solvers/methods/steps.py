@@ -7,6 +7,7 @@ from solvers.relaxation.relaxation import Relaxation
 from solvers.subproblems import proximal
 from solvers.subproblems.barrier import analytic_center
 from solvers.subproblems.projection import project
+from solvers.subproblems.region import Region
 
 DENSE_PROJECTION = 300  # variables, beyond which the active-set solver is the slower
 AIM = 0.95  # the share of the allowed gap at which last steps aim; the rest is left for rounding
@@ -43,11 +44,14 @@ def weighted_center(relaxation: Relaxation, start: Vector | None = None, weight:
 
 def nearest(relaxation: Relaxation, x: Vector) -> Vector | None:
     """The point of the region nearest to x; or, failing that, a central one."""
-    region = relaxation.region
-    if len(x) <= DENSE_PROJECTION and (projection := project(x, region)):
-        return projection.x
-    point = proximal.nearest(x, region) if len(x) > DENSE_PROJECTION else None
+    point = projection_onto(relaxation.region, x)
     return weighted_center(relaxation, x) if point is None else point
+
+
+def projection_onto(region: Region, x: Vector) -> Vector | None:
+    if len(x) > DENSE_PROJECTION:
+        return proximal.nearest(x, region)
+    return projection.x if (projection := project(x, region)) else None
 
 
 def feasible_near(relaxation: Relaxation, x: Vector) -> Vector:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.methods.base import Method, Trial, memory
+from solvers.methods.snapping import snapped
 from solvers.methods.steps import AIM, weighted_center
 from solvers.problem.arrays import Vector, to_dense
 from solvers.subproblems.barrier import analytic_center
@@ -84,7 +85,10 @@ class SliceStep(Method):
         stiffness = PULL * np.sqrt(height / depth) / relaxation.region.widths**2
         pull = None if self.last is None else (stiffness * (start - self.last), stiffness)
         point = analytic_center(relaxation.below(bottom + depth), start, pull=pull)
-        return start if point is None else point
+        if point is None:
+            return start
+        # A point at this depth ends the job if it is accepted.
+        return snapped(relaxation, point, bottom + depth - relaxation.model.value(point)) if depth == closing else point
 
     def _cost_of_violation(self) -> float:
         """The last query's violation of its cut, at the LP's prices for the cuts on the same variables."""

@@ -96,7 +96,7 @@ def test_probes_keep_to_the_constraints_and_survive_a_restart():
 def test_a_call_limit_does_not_waive_the_audit():
     case, record = Case({"dimension": 3, **BOX, "start": POINT}, [quadratic(POINT)], 0), Record()
     status, message = drive(case, case.job(max_oracle_calls=1), record).outcome
-    assert status == "limit_reached" and "only the `audit` remains" in message
+    assert status == "limit_reached" and "such as the `audit`" in message
     solved(case, record=record)
 
 

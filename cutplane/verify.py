@@ -323,10 +323,13 @@ def _assumptions(document: _Field) -> str:
         text += (
             " Some cuts are estimates, or their oracle contradicted itself, so the claim is only as good as they are."
         )
-    if document.get("problem").get("integer").value:
+    relaxed = ["the integer variables may be fractional"] if document.get("problem").get("integer").value else []
+    if any(oracle.get("relaxed").value for oracle in document.get("oracles").items()):
+        relaxed.append("each `relaxed` oracle's ordinary answers stand for its function")
+    if relaxed:
         text += (
-            " The proof is for the relaxation, in which the integer variables may be fractional. Anything more that the"
-            " job reports comes from a search tree, and is not checked here."
+            f" The proof is for the relaxation, in which {' and '.join(relaxed)}, so it holds for the problem too."
+            " Anything more that the job reports comes from rounding or a search tree, and is not checked here."
         )
     if radius is not None:
         text += f" It covers only the promised ball of radius {radius}."

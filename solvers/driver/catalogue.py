@@ -10,7 +10,7 @@ from solvers.methods.base import Method
 from solvers.methods.descent import SampledDescent
 from solvers.partial.sample_first import obstacle_to_estimates
 from solvers.problem.arrays import Json
-from solvers.problem.problem import Problem, given
+from solvers.problem.problem import Oracle, Problem, given
 from solvers.reductions import REDUCTIONS
 
 MOST_PROBED = 1000
@@ -68,6 +68,8 @@ def check_job(job: Json) -> None:
         raise Refusal("method", f"{limit}. Use one of: {able}.")
     if len(problem.integer):
         _check_integer(problem, method)
+    if relaxed := [oracle for oracle in problem.oracles if oracle.relaxed]:
+        _check_relaxed(problem, method, relaxed[0])
     if problem.quorum < 1 and (obstacle := obstacle_to_estimates(problem, method)):
         raise Refusal("quorum", f"A quorum below 1 needs {obstacle}. Leave it out, to wait for every answer.")
     for oracle in problem.oracles:
@@ -101,6 +103,18 @@ def _check_integer(problem: Problem, method: type[Method]) -> None:
                 "problem.integer",
                 f"Integer variables work with {' and '.join(INTEGER_KINDS)} oracles, and oracle {oracle.name!r} is "
                 f"{oracle.kind}. Serve it as one of those, or leave `integer` out to solve the relaxation.",
+            )
+
+
+def _check_relaxed(problem: Problem, method: type[Method], relaxed: Oracle) -> None:
+    if issubclass(method, SampledDescent):
+        raise Refusal("method", f"{method.name} proves no bounds, which a `relaxed` oracle needs. Use auto.")
+    for oracle in problem.oracles:
+        if oracle.kind not in INTEGER_KINDS:
+            raise Refusal(
+                f"oracles[{relaxed.index}].relaxed",
+                f"A `relaxed` oracle works beside {' and '.join(INTEGER_KINDS)} oracles, and oracle {oracle.name!r} is "
+                f"{oracle.kind}. Serve it as one of those.",
             )
 
 

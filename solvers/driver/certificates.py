@@ -54,10 +54,12 @@ def certificate(
         "oracles": [
             {"name": oracle.name, "kind": oracle.kind, "variables": spec.get("variables"), "weight": oracle.weight}
             | {"components": count}
+            | ({"relaxed": True} if oracle.relaxed else {})
+            | ({"copies": spec["copies"]} if oracle.copies != (1, 1) else {})
             for oracle, spec, count in zip(problem.oracles, job["oracles"], components, strict=True)
         ],
         **({"infeasible": True} if proof.bound == np.inf else {"bound": bound}),
-        **({"relaxation": True} if len(problem.integer) else {}),
+        **({"relaxation": True} if len(problem.integer) or any(each.relaxed for each in problem.oracles) else {}),
         "certified": not snapshot.get("contradicted") and not any(reduction.estimates for reduction in reductions),
         "reach": proof.reach,
         "constraints": constraints,

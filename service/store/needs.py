@@ -30,6 +30,7 @@ _FORMAT_2 = {
     "level level.fraction proximal_bundle proximal_bundle.descent subgradient stochastic_subgradient online_gradient",
 }
 _NEEDLESS = {prefix + name for prefix, names in _FORMAT_2.items() for name in names.split()}
+_WHOLE_PLANS = "integer with optimization oracles"
 _MODELS: dict[str, type[BaseModel]] = {
     "": JobRequest,
     "problem.": Problem,
@@ -38,6 +39,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "oracles.": Oracle,
 }
 _ABILITIES = {
+    _WHOLE_PLANS,
     *(f"format {number}" for number in range(3, FORMAT + 1)),
     *(prefix + name for prefix, model in _MODELS.items() for name in model.model_fields),
     *(f"kind {kind}" for kind in KINDS),
@@ -69,6 +71,8 @@ def _uses(request: dict[str, Any]) -> Iterator[str]:
     for oracle in request.get("oracles", ()):
         yield from (f"oracles.{name}" for name in oracle)
         yield from (f"{name} {oracle[name]}" for name in ("kind", "protocol") if name in oracle)
+        if problem.get("integer") and oracle.get("kind") == "optimization":
+            yield _WHOLE_PLANS
     method = request.get("method", "auto")
     options = dict(method) if isinstance(method, dict) else {"name": method}
     yield (named := f"method {options.pop('name')}")

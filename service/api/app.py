@@ -15,7 +15,7 @@ from fastapi.staticfiles import StaticFiles
 from pydantic.json_schema import models_json_schema
 
 from cutplane.models import JobRequest, ResumeRequest
-from service.api import about, errors, events, jobs, queues, records
+from service.api import about, errors, events, jobs, many_events, queues, records
 from service.api.dependencies import Backend
 from service.api.metrics import RequestMetrics
 from service.api.origins import OriginCheck
@@ -44,7 +44,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
     )
     app.state.backend = Backend(settings)
-    for module in (jobs, events, records, queues, about):
+    for module in (jobs, events, many_events, records, queues, about):
         app.include_router(module.router, responses=errors.DOCUMENTED)
     errors.install(app)
     if (_DASHBOARD / "index.html").exists():

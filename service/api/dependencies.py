@@ -10,12 +10,12 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from oracle_clients import AddressPolicy
 from service.api.computing import Computing
-from service.api.errors import ApiError
-from service.api.keys import ANONYMOUS, Key, Keyring
+from service.api.errors import ApiError, invalid_field
+from service.api.keys import ANONYMOUS, Key, Keyring, events_subject
 from service.api.notifications import Notifier
 from service.settings import Settings
 from service.store import server
-from service.store.jobs import Jobs
+from service.store.jobs import JOB_ID, Jobs
 from service.store.journal import to_json
 from service.store.queues import Queues
 
@@ -89,6 +89,38 @@ async def _readable_jobs(
     raise _unauthorised("that token has expired or is for another job: get a new one from POST /v1/jobs/ID/token")
 
 
+def split_at_commas(values: list[str]) -> list[str]:
+    """A parameter with several values may be repeated, or have commas between them."""
+    return [part for value in values for part in value.split(",")]
+
+
+async def _followed_jobs(
+    job: Annotated[list[str] | None, Query(description="Only these jobs. Repeat it, or use commas.")] = None,
+) -> list[str]:
+    job_ids = list(dict.fromkeys(split_at_commas(job or [])))
+    if not all(map(JOB_ID.fullmatch, job_ids)):
+        raise invalid_field("job", "must be whole ids of jobs; leave it out to follow all your jobs")
+    return job_ids
+
+
+FollowedJobs = Annotated[list[str], Depends(_followed_jobs)]
+
+
+async def _follower(
+    backend: SharedBackend,
+    bearer: _Bearer,
+    job_ids: FollowedJobs,
+    token: Annotated[str | None, Query(description="In place of a key: a token for this stream.")] = None,
+) -> Key:
+    if bearer or not token or not backend.settings.api_keys:
+        return await _caller(backend, bearer)
+    one_job = job_ids if len(job_ids) == 1 else []
+    for subject in (events_subject([]), events_subject(job_ids), *one_job):
+        if key := backend.keyring.signer(token, subject, time.time()):
+            return key
+    raise _unauthorised("that token has expired or is for other jobs: get a new one from POST /v1/events/token")
+
+
 async def _own_queues(backend: SharedBackend, bearer: _Bearer) -> Queues:
     if bearer and (signed := backend.keyring.queue_signer(bearer.credentials, time.time())):
         key, name = signed
@@ -96,6 +128,7 @@ async def _own_queues(backend: SharedBackend, bearer: _Bearer) -> Queues:
     return Queues(backend.redis, (await _caller(backend, bearer)).owner)
 
 
+Follower = Annotated[Key, Depends(_follower)]
 OwnQueues = Annotated[Queues, Depends(_own_queues)]
 OwnJobs = Annotated[Jobs, Depends(_own_jobs)]
 ReadableJobs = Annotated[Jobs, Depends(_readable_jobs)]

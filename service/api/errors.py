@@ -94,13 +94,18 @@ def install(app: FastAPI) -> None:
         app.add_exception_handler(kind, answer)
 
 
+def _field_at(location: Sequence[str | int]) -> str:
+    """A location ends with a number if the fault is in one of a parameter's several values."""
+    return next(step for step in reversed(location) if isinstance(step, str))
+
+
 def _as_api_error(error: Exception) -> ApiError:
     soon = {"Retry-After": "2"}
     match error:
         case ApiError():
             return error
         case RequestValidationError():
-            return invalid([{"field": str(fault["loc"][-1]), "message": fault["msg"]} for fault in error.errors()])
+            return invalid([{"field": _field_at(fault["loc"]), "message": fault["msg"]} for fault in error.errors()])
         case HTTPException(status_code=404):
             return ApiError(404, "there is no such route; /openapi.json lists them")
         case HTTPException():

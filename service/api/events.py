@@ -20,11 +20,12 @@ from service.store.jobs import Jobs
 
 router = APIRouter(prefix="/v1/jobs", tags=["watching"])
 
+KEEP_ALIVE = b": keep-alive\n\n"
+KEEP_ALIVE_SECONDS = 5
+UNBUFFERED = {"Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no"}
 _PAGE_EVENTS = 1000
-_KEEP_ALIVE_SECONDS = 5
 _TIMER_SLACK_SECONDS = 1  # a wait that ends a little early must still be followed by a keep-alive
 _MOST_ID_DIGITS = 15
-_UNBUFFERED = {"Cache-Control": "no-cache, no-transform", "X-Accel-Buffering": "no"}
 
 
 class History(BaseModel):
@@ -52,8 +53,8 @@ async def stream_events(
         raise invalid_field("Last-Event-ID", "must be the id of an event from this stream, which is a whole number")
     _, total, done = await jobs.read(job_id, "events", 0, 0)
     if done and int(last_id) >= total:
-        return Response(status_code=204, headers=_UNBUFFERED)
-    return EventSourceResponse(_follow(backend, jobs, job_id, min(int(last_id), total)), headers=_UNBUFFERED)
+        return Response(status_code=204, headers=UNBUFFERED)
+    return EventSourceResponse(_follow(backend, jobs, job_id, min(int(last_id), total)), headers=UNBUFFERED)
 
 
 async def _follow(backend: Backend, jobs: Jobs, job_id: str, sent: int) -> AsyncIterator[bytes]:
@@ -72,13 +73,13 @@ async def _follow(backend: Backend, jobs: Jobs, job_id: str, sent: int) -> Async
                 yield b"".join(_frame(event_id, entry) for event_id, entry in enumerate(entries, start=sent + 1))
                 sent += len(entries)
                 wrote_at = time.monotonic()
-            elif time.monotonic() - wrote_at >= _KEEP_ALIVE_SECONDS - _TIMER_SLACK_SECONDS:
-                yield b": keep-alive\n\n"
+            elif time.monotonic() - wrote_at >= KEEP_ALIVE_SECONDS - _TIMER_SLACK_SECONDS:
+                yield KEEP_ALIVE
                 wrote_at = time.monotonic()
             if sent >= total:
                 if done:
                     return
-                await listener.wait(_KEEP_ALIVE_SECONDS)
+                await listener.wait(KEEP_ALIVE_SECONDS)
 
 
 def _frame(event_id: int, entry: bytes) -> bytes:

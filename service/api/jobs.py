@@ -4,17 +4,19 @@ import logging
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from fastapi import APIRouter, Header, Query, Request, Response
-from pydantic import BaseModel
+from pydantic import BaseModel, BeforeValidator
 
 from cutplane.models import Job, JobList, Status
 from service.api import validation
-from service.api.dependencies import Caller, OwnJobs, ReadableJobs, SharedBackend, json_response
+from service.api.dependencies import Caller, OwnJobs, ReadableJobs, SharedBackend, json_response, split_at_commas
 from service.api.errors import invalid_field
+from service.api.keys import Key
 from service.api.warm_start import warm_started
-from service.store import needs
+from service.settings import Settings
+from service.store import needs, views
 from service.store.errors import NoSuchJob, StaleRequest
 from service.store.views import View
 
@@ -27,10 +29,15 @@ _CURSOR_LIMIT = 2**53  # a cursor is the score of a sorted set, which is a doubl
 
 
 class Token(BaseModel):
-    """Used in place of an API key. Send a job's token as `?token=`, and a queue's token as a bearer token."""
+    """Used in place of an API key. Send a queue's token as a bearer token, and any other as `?token=`."""
 
     token: str
     expires_at: datetime
+
+    @classmethod
+    def for_reading(cls, subject: str, key: Key, settings: Settings) -> Self:
+        expires_at = int(time.time()) + settings.token_seconds
+        return cls(token=key.token(subject, expires_at), expires_at=datetime.fromtimestamp(expires_at, UTC))
 
 
 def documented_body(model: str, *, required: bool) -> dict[str, Any]:
@@ -77,17 +84,20 @@ async def submit_job(
 @router.get("", response_model=JobList)
 async def list_jobs(
     jobs: OwnJobs,
-    status: Status | None = None,
+    status: Annotated[
+        list[Status], BeforeValidator(split_at_commas), Query(default_factory=list, description="Any of these.")
+    ],
+    light: Annotated[bool, Query(description="Leave out `x`, `names`, `combination` and `duals`.")] = False,
     search: Annotated[str, Query(description="Part of a job's name, in any case, or the start of its id.")] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[int | None, Query(ge=0, lt=_CURSOR_LIMIT, description="The `next` of the page before.")] = None,
 ) -> Response:
     """Your jobs, newest first."""
     if search:
-        views, following = await jobs.search(search, status, cursor, limit)
+        page, following = await jobs.search(search, set(status), cursor, limit)
     else:
-        views, following = await jobs.newest(status, cursor, limit)
-    return json_response({"jobs": views, "next": following})
+        page, following = await jobs.newest(set(status), cursor, limit)
+    return json_response({"jobs": list(map(views.light, page)) if light else page, "next": following})
 
 
 @router.get("/{job_id}", response_model=Job)
@@ -149,8 +159,7 @@ async def delete_job(job_id: str, jobs: OwnJobs) -> None:
 async def make_token(job_id: str, backend: SharedBackend, caller: Caller, jobs: OwnJobs) -> Token:
     """A short-lived token that can read this job and do nothing else."""
     await jobs.view(job_id)
-    expires_at = int(time.time()) + backend.settings.token_seconds
-    return Token(token=caller.token(job_id, expires_at), expires_at=datetime.fromtimestamp(expires_at, UTC))
+    return Token.for_reading(job_id, caller, backend.settings)
 
 
 def _logged(view: View) -> Response:

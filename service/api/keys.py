@@ -1,8 +1,8 @@
-"""Who is calling: API keys, and the tokens that they sign, to read one job or to serve one queue."""
+"""Who is calling: API keys, and the tokens that they sign, to read jobs or to serve one queue."""
 
 import hashlib
 import hmac
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 ANONYMOUS = "anonymous"
@@ -37,7 +37,7 @@ class Keyring:
         return matches[0] if matches else None
 
     def signer(self, token: str, subject: str, now: float) -> Key | None:
-        """The key that made this token for this job or queue, unless the token has expired."""
+        """The key that made this token for this job, stream or queue, unless the token has expired."""
         expiry = token.partition(".")[0]
         is_number = expiry.isascii() and expiry.isdigit() and len(expiry) <= _MOST_EXPIRY_DIGITS
         if not is_number or int(expiry) <= now:
@@ -52,6 +52,11 @@ class Keyring:
         subject, _, signature = token.rpartition("~")
         key = self.signer(signature, subject, now) if subject.startswith(_QUEUE) else None
         return (key, subject.removeprefix(_QUEUE)) if key else None
+
+
+def events_subject(job_ids: Iterable[str]) -> str:
+    """What a token for the stream of these jobs signs. With none, it is for all the key's jobs."""
+    return "events~" + ",".join(sorted(job_ids))
 
 
 def _parse(entry: str) -> Key:

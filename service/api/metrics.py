@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cutplane.models import Status
-from service.store.statistics import Statistics
+from service.store.statistics import Backlog, Statistics
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class _Deployment:
         yield GaugeMetricFamily("cutplane_redis_up", "Whether Redis answers.", self.statistics is not None)
         if self.statistics is None:
             return
-        statuses, totals, workers, redis_bytes = self.statistics
+        statuses, totals, workers, backlogs, redis_bytes = self.statistics
         if redis_bytes is not None:
             yield GaugeMetricFamily("cutplane_redis_used_bytes", "Memory that Redis uses.", redis_bytes)
 
@@ -75,6 +75,7 @@ class _Deployment:
         for status in Status:
             jobs.add_metric([status], statuses.get(status, 0))
         yield jobs
+        yield from _queue_metrics(backlogs)
 
         for name, stored, unit, meaning in (
             ("oracle_calls", "oracle_calls", 1, "Answers journalled."),
@@ -94,3 +95,15 @@ class _Deployment:
             for worker, figures in workers.items():
                 metric.add_metric([worker], figures[name])
             yield metric
+
+
+def _queue_metrics(backlogs: dict[str, Backlog]) -> Iterator[Metric]:
+    for name, figure, meaning in (
+        ("backlog", "waiting", "Calls that wait for a taker."),
+        ("taken", "taken", "Calls that takers are working on."),
+        ("oldest_seconds", "longest_wait_seconds", "The age of the oldest call that waits for a taker."),
+    ):
+        metric = GaugeMetricFamily(f"cutplane_queue_{name}", meaning, labels=["queue"])
+        for queue, backlog in backlogs.items():
+            metric.add_metric([queue], getattr(backlog, figure))
+        yield metric

@@ -8,11 +8,12 @@ import asyncio
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 
 from redis.asyncio import Redis
 
+from service.store.jobs import JOB_ID
 from service.store.script import BOUNDS_CHANNEL, BOUNDS_THROTTLE_SECONDS, OFFERS_CHANNEL, STATUS_CHANNEL
 
 _PING_SECONDS = 15
@@ -33,10 +34,28 @@ class Listener:
         self.notified.clear()
 
 
+class Changes(Listener):
+    """Collects the ids of the jobs that have changed, whoever owns them. With no `followed` ones, it takes any."""
+
+    def __init__(self, followed: Collection[str]) -> None:
+        super().__init__(wants_bounds=True)
+        self._followed = frozenset(followed)
+        self.job_ids: set[str] = set()
+        self.ignored: set[str] = set()  # found to be another key's
+        self.everything = False  # whether any job may have changed unannounced
+
+    def add(self, subject: str) -> None:
+        is_followed = subject in self._followed if self._followed else JOB_ID.fullmatch(subject)
+        if is_followed and subject not in self.ignored:
+            self.job_ids.add(subject)
+            self.notified.set()
+
+
 class Notifier:
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
         self._listeners: dict[str, set[Listener]] = defaultdict(set)
+        self._followers: set[Changes] = set()
         self.closed = False
         self._connected_at = math.inf
 
@@ -56,6 +75,15 @@ class Notifier:
             self._listeners[subject].remove(listener)
             if not self._listeners[subject]:
                 del self._listeners[subject]
+
+    @contextmanager
+    def following(self, job_ids: Collection[str]) -> Iterator[Changes]:
+        """Listen to many jobs, or to all if none is given."""
+        self._followers.add(changes := Changes(job_ids))
+        try:
+            yield changes
+        finally:
+            self._followers.remove(changes)
 
     async def run(self) -> None:
         """Notify listeners of each message that the store publishes, until the connection is lost."""
@@ -92,7 +120,12 @@ class Notifier:
         for listener in self._listeners.get(subject, ()):
             if listener.wants_bounds or not bounds:
                 listener.notified.set()
+        for changes in self._followers:
+            changes.add(subject)
 
     def _notify_all(self) -> None:
         for subject in self._listeners:
             self._notify(subject, bounds=False)
+        for changes in self._followers:
+            changes.everything = True
+            changes.notified.set()

@@ -11,6 +11,7 @@ from cutplane.verify import verify
 from service.api.dependencies import Backend, ReadableJobs, SharedBackend, json_response
 from service.api.errors import ApiError
 from service.api.shortening import shorten_calls
+from service.api.terms import terms_at
 from service.store import journal, needs, requests, server
 from service.store.jobs import Contents
 
@@ -53,6 +54,16 @@ class OracleList(BaseModel):
     oracles: list[OracleTotals]
 
 
+class OracleTerms(BaseModel):
+    oracle: int
+    values: list[float | None]
+
+
+class Terms(BaseModel):
+    objective: float | None
+    oracles: list[OracleTerms]
+
+
 @router.get("/{job_id}/request", response_model=dict[str, Any])
 async def get_request(job_id: str, backend: SharedBackend, jobs: ReadableJobs) -> Response:
     """The job as submitted or last resumed, with defaults filled in and without credentials."""
@@ -92,6 +103,21 @@ async def get_call(
 async def list_oracles(job_id: str, jobs: ReadableJobs) -> Response:
     """For each oracle that has answered, by its index: how many calls it answered, and how long they took in all."""
     return json_response({"oracles": await jobs.oracle_totals(job_id)})
+
+
+@router.get("/{job_id}/terms", response_model=Terms)
+async def get_terms(job_id: str, backend: SharedBackend, jobs: ReadableJobs) -> Response:
+    """What each component of each function oracle adds to the objective at `x`. Null if its answer is not stored."""
+    job = await jobs.view(job_id)
+    if job["x"] is None:
+        return json_response({"objective": None, "oracles": []})
+    stored = await jobs.contents(job_id)
+    needs.require(stored.needs)
+    size = len(stored.request) + stored.journal_bytes
+    oracles = await backend.computing.run(
+        size, terms_at, job["x"], backend.settings.redis_url, jobs.owner, job_id, stored
+    )
+    return json_response({"objective": job["objective"], "oracles": oracles})
 
 
 @router.get("/{job_id}/certificate", response_model=dict[str, Any])

@@ -3,7 +3,7 @@
 import hashlib
 import re
 import uuid
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -102,21 +102,22 @@ class Jobs:
         [fields] = await self._call("view", job_id)
         return view_of(fields)
 
-    async def newest(self, status: str | None, cursor: int | None, limit: int) -> tuple[list[View], str | None]:
+    async def newest(self, statuses: Set[str], cursor: int | None, limit: int) -> tuple[list[View], str | None]:
+        """A page of the jobs with these statuses, or with any if there are none; and the next page's cursor."""
         before = "+inf" if cursor is None else cursor
         _, (page, following) = await script.call(
-            self.redis, "list", "", self.owner, status or "", before, limit, _PAGE_BYTES
+            self.redis, "list", "", self.owner, ",".join(statuses), before, limit, _PAGE_BYTES
         )
         return [view_of(fields) for fields in page], following.decode() if following else None
 
     async def search(
-        self, text: str, status: str | None, cursor: int | None, limit: int
+        self, text: str, statuses: Set[str], cursor: int | None, limit: int
     ) -> tuple[list[View], str | None]:
         """Like `newest`, for the jobs whose name contains the text, in any case, or whose id begins with it."""
         text = text.casefold()
         views: list[View] = []
         size = 0
-        async for job_id, name, order in self._names(status, cursor):
+        async for job_id, name, order in self._names(statuses, cursor):
             if not (job_id.startswith(text) or text in name.casefold()):
                 continue
             if len(views) == limit or size > _PAGE_BYTES:
@@ -189,11 +190,11 @@ class Jobs:
         entries, total, status = await self._call("read", job_id, name, first, count, _PAGE_BYTES)
         return Page(entries, total, is_done(status.decode()))
 
-    async def _names(self, status: str | None, cursor: int | None) -> AsyncIterator[tuple[str, str, int]]:
+    async def _names(self, statuses: Set[str], cursor: int | None) -> AsyncIterator[tuple[str, str, int]]:
         """The id, name and order of submission of each job before the cursor, newest first."""
         before = "+inf" if cursor is None else cursor
         while True:
-            _, [rows] = await script.call(self.redis, "names", "", self.owner, status or "", before, _SEARCH_JOBS)
+            _, [rows] = await script.call(self.redis, "names", "", self.owner, ",".join(statuses), before, _SEARCH_JOBS)
             for job_id, name, order in rows:
                 yield job_id.decode(), orjson.loads(name) or "", int(order)
                 before = int(order)

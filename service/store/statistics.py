@@ -3,7 +3,9 @@
 import os
 import resource
 import sys
+from collections import defaultdict
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import orjson
@@ -11,6 +13,7 @@ import psutil
 from redis.asyncio import Redis
 from redis.exceptions import ResponseError
 
+from service.store import script
 from service.store.script import PREFIX
 
 _WORKERS = f"{PREFIX}workers"
@@ -18,10 +21,20 @@ _SILENT_SECONDS = 10  # a worker that has not reported for this long is taken fo
 _MAXRSS_UNIT_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
+@dataclass
+class Backlog:
+    """The unanswered calls on the queues of one name. A batch counts as one."""
+
+    waiting: int = 0
+    taken: int = 0
+    longest_wait_seconds: float = 0.0
+
+
 class Statistics(NamedTuple):
     statuses: dict[str, int]
     totals: dict[str, int]
     workers: dict[str, dict[str, Any]]
+    backlogs: dict[str, Backlog]
     redis_bytes: int | None  # unknown where INFO is denied
 
 
@@ -42,7 +55,24 @@ async def read(redis: Redis) -> Statistics:
     for name in [name for name, figures in workers.items() if now - figures["at"] > _SILENT_SECONDS]:
         del workers[name]
         await redis.hdel(_WORKERS, name)
-    return Statistics(_counts(statuses), _counts(totals), workers, await _used_bytes(redis))
+    return Statistics(_counts(statuses), _counts(totals), workers, await _backlogs(redis), await _used_bytes(redis))
+
+
+async def _backlogs(redis: Redis) -> dict[str, Backlog]:
+    """Nothing lists the queues, and a scan of all keys would be slow. So they are found through the active jobs."""
+    backlogs: dict[str, Backlog] = defaultdict(Backlog)
+    for owner in await redis.hkeys(f"{PREFIX}orders"):
+        _, (calls, now) = await script.call(redis, "open_calls", "", owner, script=script.WATCHING)
+        for call in map(orjson.loads, calls):
+            if not call.get("queue"):
+                continue
+            backlog = backlogs[call["queue"]]
+            if call.get("taken") and call["due"] > now:
+                backlog.taken += 1
+            else:
+                backlog.waiting += 1
+                backlog.longest_wait_seconds = max(backlog.longest_wait_seconds, (now - call["since"]) / 1000)
+    return backlogs
 
 
 async def _used_bytes(redis: Redis) -> int | None:

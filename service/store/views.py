@@ -40,11 +40,16 @@ def view_of(fields: list[Any]) -> View:
         **(orjson.loads(result) if result else {}),
         **(orjson.loads(progress) if progress else NO_PROGRESS),
         "waiting_for": _calls(open_calls, in_flight) + ([_able_worker(*unmet_needs)] if unmet_needs else []),
-        "created_at": _timestamp(created_at),
-        "updated_at": _timestamp(updated_at),
+        "created_at": timestamp(created_at),
+        "updated_at": timestamp(updated_at),
     }
     job["warnings"] = [*orjson.loads(warnings or b"[]"), *job["warnings"]]
     return job
+
+
+def light(job: View) -> View:
+    """Without the fields that grow with the problem."""
+    return {name: value for name, value in job.items() if name not in ("x", "names", "combination", "duals")}
 
 
 def _calls(open_calls: list[bytes], in_flight: bytes | None) -> list[dict[str, Any]]:
@@ -62,9 +67,9 @@ def _able_worker(since: bytes, unmet_needs: list[bytes]) -> dict[str, Any]:
 
 
 def _waiting(call: dict[str, Any]) -> dict[str, Any]:
-    return {name: call.get(name) for name in WaitingCall.model_fields} | {"since": _timestamp(call["since"])}
+    return {name: call.get(name) for name in WaitingCall.model_fields} | {"since": timestamp(call["since"])}
 
 
-def _timestamp(milliseconds: bytes | int) -> str:
+def timestamp(milliseconds: bytes | int) -> str:
     moment = datetime.fromtimestamp(int(milliseconds) / 1000, UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")

@@ -169,30 +169,36 @@ operations.oracle_totals = owned(function()
   return {'ok', redis.call('HGETALL', oracle_totals)}
 end)
 
--- As (id, order, id, order, ...), the owner's jobs whose order of submission is less than `before`, newest first.
-local function jobs_before(owner, status, before, count)
-  local key = index(owner, status ~= '' and status)
-  return redis.call('ZREVRANGEBYSCORE', key, '(' .. before, '-inf', 'WITHSCORES', 'LIMIT', 0, count)
+-- The id and order of the owner's jobs whose order of submission is less than `before`, newest first.
+-- `statuses` has commas between them, and is empty for any status.
+local function jobs_before(owner, statuses, before, count)
+  local keys, jobs = {}, {}
+  for status in string.gmatch(statuses, '[^,]+') do keys[#keys + 1] = index(owner, status) end
+  for _, key in ipairs(#keys > 0 and keys or {index(owner)}) do
+    local found = redis.call('ZREVRANGEBYSCORE', key, '(' .. before, '-inf', 'WITHSCORES', 'LIMIT', 0, count)
+    for i = 1, #found, 2 do jobs[#jobs + 1] = {id = found[i], order = found[i + 1]} end
+  end
+  table.sort(jobs, function(a, b) return tonumber(a.order) > tonumber(b.order) end)
+  return {unpack(jobs, 1, math.min(#jobs, tonumber(count)))}
 end
 
 -- The id, name and order of each of those jobs. Python does the searching, because Lua knows only ASCII's cases.
-function operations.names(owner, status, before, count)
-  local found = jobs_before(owner, status, before, count)
+function operations.names(owner, statuses, before, count)
   local rows = {}
-  for i = 1, #found, 2 do
-    rows[#rows + 1] = {found[i], redis.call('HGET', PREFIX .. 'job:' .. found[i], 'name'), found[i + 1]}
+  for i, found in ipairs(jobs_before(owner, statuses, before, count)) do
+    rows[i] = {found.id, redis.call('HGET', PREFIX .. 'job:' .. found.id, 'name'), found.order}
   end
   return {'ok', rows}
 end
 
 -- Views of the owner's jobs that came before the cursor `before`, newest first; and the next page's cursor.
-function operations.list(owner, status, before, count, budget)
-  local found = jobs_before(owner, status, before, count + 1)
+function operations.list(owner, statuses, before, count, budget)
+  local found = jobs_before(owner, statuses, before, count + 1)
   local views, bytes = {}, 0
-  for i = 1, #found, 2 do
-    if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1]} end
-    views[#views + 1] = view(found[i])
-    bytes = bytes + redis.call('HSTRLEN', job, 'result') + OPEN_CALL_BYTES * #views[#views][OPEN_CALLS_FIELD]
+  for i = 1, #found do
+    if #views == tonumber(count) or bytes > tonumber(budget) then return {'ok', views, found[i - 1].order} end
+    views[i] = view(found[i].id)
+    bytes = bytes + redis.call('HSTRLEN', job, 'result') + OPEN_CALL_BYTES * #views[i][OPEN_CALLS_FIELD]
   end
   return {'ok', views, false}
 end

@@ -58,6 +58,7 @@ local ACTIVE, FINISHED = PREFIX .. 'active', PREFIX .. 'finished'
 local STATUSES, TOTALS = PREFIX .. 'statuses', PREFIX .. 'totals'
 local DISCARDS = PREFIX .. 'discards'
 local LINES, ASSIGNED, ABILITIES = PREFIX .. 'lines', PREFIX .. 'assigned', PREFIX .. 'abilities'
+local STATUS_EVENT = 'status {"status":"%s","done":%s,"message":%s}'
 
 -- The selected job's id and keys.
 local id, job, request, journal, inherited, values, events, oracle_totals
@@ -86,6 +87,10 @@ local operations = {}
 
 local function get(...)
   return unpack(redis.call('HMGET', job, ...))
+end
+
+local function index(owner, status)
+  return PREFIX .. 'jobs:' .. owner .. (status and ':' .. status or '')
 end
 
 -- A release refuses to start on a later format than its own.

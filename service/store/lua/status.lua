@@ -1,9 +1,5 @@
 -- A change of status, and what it does to a job's indices, line and open calls.
 
-local function index(owner, status)
-  return PREFIX .. 'jobs:' .. owner .. (status and ':' .. status or '')
-end
-
 local function unlist(owner, status)
   redis.call('ZREM', index(owner, status), id)
   redis.call('ZREM', FINISHED, id)
@@ -65,8 +61,7 @@ local function set_status(status, message)
       if call.ticket and status == 'cancelled' then discard_call(call) else withdraw_offer(call) end
     end)
   end
-  local event = string.format(
-    'status {"status":"%s","done":%s,"message":%s}', status, tostring(not is_active(status)), cjson.encode(message))
+  local event = string.format(STATUS_EVENT, status, tostring(not is_active(status)), cjson.encode(message))
   redis.call('RPUSH', events, event)
   redis.call('PUBLISH', PREFIX .. 'status', id)
 end

@@ -111,6 +111,24 @@ def test_pages_run_newest_first_and_survive_a_deletion(service, oracle):
     assert not {job["id"] for job in service.api.get("/v1/jobs?status=optimal").json()["jobs"]} & set(ids)
 
 
+def test_a_light_list_of_several_statuses(service, oracle):
+    def listed(query):
+        page = service.api.get(f"/v1/jobs?{query}").json()
+        return page["jobs"], page["next"]
+
+    named = egg_job(oracle.url, name="lightly")
+    named["problem"] = named["problem"] | {"names": list("abcde")}
+    jobs = [service.solve(named | {"stop": stop}) for stop in ({"max_oracle_calls": 1}, {"absolute_gap": 1}) * 2]
+    service.control(service.submit(egg_job(None, {"queue": "nobody"}, name="lightly")), "cancel")
+    for search in ("", "&search=lightly"):
+        first, cursor = listed(f"status=optimal,limit_reached&limit=3{search}")
+        rest, _ = listed(f"status=limit_reached&status=optimal&status=optimal&limit=1&cursor={cursor}{search}")
+        assert first + rest == jobs[::-1]
+    [light], _ = listed("status=optimal&light=true&limit=1")
+    assert light.items() < jobs[-1].items() and not {"x", "names"} & light.keys() and "objective" in light
+    assert service.api.get("/v1/jobs?status=optimal,done").json()["errors"][0]["field"] == "status"
+
+
 def test_one_idempotency_key_makes_one_job(service, oracle):
     def post(job):
         return service.api.post("/v1/jobs", json=job, headers={"Idempotency-Key": f"key {oracle.port}"})

@@ -19,7 +19,7 @@ def test_the_examples_work(service):
 
 def test_generated_requests_get_no_server_error_and_replies_match_the_schema(tmp_path):
     # No workers: nothing may call the URLs that schemathesis makes up. A job that never runs never ends a wait or a
-    # stream, so those two are left out.
+    # stream, so those are left out.
     (tmp_path / "schemathesis.toml").write_text(
         '[[operations]]\ninclude-operation-id = "get_job"\nparameters = { wait = 0 }\n'
         '[[operations]]\ninclude-operation-id = "take_call"\nparameters = { wait = 0 }\n'
@@ -30,7 +30,8 @@ def test_generated_requests_get_no_server_error_and_replies_match_the_schema(tmp
                 *(sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"),
                 *("--checks", "not_a_server_error,content_type_conformance,response_schema_conformance"),
                 *("--phases", "examples,fuzzing", "--max-examples", "15", "--seed", "1"),
-                *("--exclude-operation-id", "stream_events", "--suppress-health-check", "all"),
+                *("--exclude-operation-id", "stream_events", "--exclude-operation-id", "stream_many_events"),
+                *("--suppress-health-check", "all"),
             ],
             cwd=tmp_path,
             capture_output=True,

@@ -3,11 +3,14 @@ import sys
 from collections import Counter
 
 import numpy as np
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.support.cases import plain
 from tests.support.jobs import Gate, egg, egg_job, journalled, two_bowls
 from tests.support.journals import append_calls
 from tests.support.oracles import bowl, serving, slowly
+from tests.support.partial_cases import Terms
 from tests.support.service import eventually
 
 
@@ -77,6 +80,44 @@ def test_metrics_count_what_the_workers_did(service):
     assert sample("cutplane_http_request_seconds_count", route="/v1/jobs/{job_id}", status="200") >= 1
     eventually(lambda: sample("cutplane_workers") == 1 and sample("cutplane_worker_cpu_seconds_total") > 0)
     assert job["id"] not in service.api.get("/metrics").text
+
+
+def test_metrics_show_each_queues_backlog(service):
+    def figures():
+        families = text_string_to_metric_families(service.api.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples if sample.labels == {"queue": "backlog"})
+        return {sample.name.removeprefix("cutplane_queue_"): sample.value for sample in samples}
+
+    ids = [service.submit(egg_job(None, {"queue": "backlog"})) for _ in range(3)]
+    eventually(lambda: figures().get("backlog") == 3 and figures()["oldest_seconds"] > 0)
+    taken = service.api.post("/v1/queues/backlog/take").json()["job_id"]
+    assert (figures()["backlog"], figures()["taken"]) == (2, 1)
+    for job_id in set(ids) - {taken}:
+        service.control(job_id, "cancel")
+    assert figures() == {"backlog": 0, "taken": 1, "oldest_seconds": 0}
+    service.control(taken, "pause")
+    assert figures() == {}
+
+
+@pytest.mark.parametrize("integer", [None, [0]])
+def test_the_terms_are_the_oracles_answers_at_the_best_point(service, integer):
+    """One oracle answers for some of its terms at a time, one is a single term, and one is a set."""
+    settings, answer = Terms(np.random.default_rng(1), 64, 2).oracle(np.arange(64), weight=2)
+    with serving(lambda query: plain(answer(query)), bowl, lambda query: {"feasible": True}) as server:
+        oracles = [settings | {"variables": [2, 0]}, {"kind": "subgradient", "variables": [1]}, {"kind": "separation"}]
+        request = {
+            "problem": {"dimension": 3, "lower": -5, "upper": 5, "constant": 7, "integer": integer},
+            "oracles": [oracle | {"url": url} for oracle, url in zip(oracles, server.urls, strict=True)],
+            "stop": {"absolute_gap": 1e-3},
+        }
+        first = service.solve(request)
+        warm = service.solve(request | {"warm_start": first["id"]})
+    for job in (first, warm):
+        terms, x = service.api.get(f"/v1/jobs/{job['id']}/terms").json(), job["x"]
+        many = [2 * term["value"] for term in answer({"x": [x[2], x[0]]})["components"]]
+        single = [bowl({"x": [x[1]]})["value"]]
+        assert terms["oracles"] == [{"oracle": 0, "values": many}, {"oracle": 1, "values": single}]
+        assert terms["objective"] == pytest.approx(7 + sum(many + single))
 
 
 def test_a_call_is_found_by_its_number_whatever_the_order_of_answers(service):

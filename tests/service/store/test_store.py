@@ -284,13 +284,13 @@ def test_only_the_latest_large_snapshot_is_kept(store):
 def test_cursors_count_only_their_owners_jobs_and_go_on_from_released_ones(store):
     def cursor_after_another_job(jobs):
         store.run(jobs.create(StoredRequest.of({})))
-        return store.run(jobs.newest(None, None, 1))[1]
+        return store.run(jobs.newest(set(), None, 1))[1]
 
     other = Jobs(store.redis, "other", 10, b"{}")
     assert [cursor_after_another_job(jobs) for jobs in (other, other, other, store.jobs)] == [None, "2", "3", "2"]
     store.blocking.zadd("cutplane:jobs:owner", {store.id: 70})  # as the shared counter left it
     assert cursor_after_another_job(store.jobs) == "71"
-    assert store.run(store.jobs.newest(None, 71, 1))[0][0]["id"] == store.id
+    assert store.run(store.jobs.newest(set(), 71, 1))[0][0]["id"] == store.id
 
 
 def test_a_search_pages_through_every_match_among_many_jobs(store):
@@ -299,15 +299,16 @@ def test_a_search_pages_through_every_match_among_many_jobs(store):
     ids = [store.run(jobs.create(StoredRequest.of({"name": name})))["id"] for name in names]
     store.run(store.jobs.create(StoredRequest.of({"name": "Straße of another owner"})))
 
-    def search(text, status=None, cursor=None):
-        views, following = store.run(jobs.search(text, status, cursor, 4))
-        return [view["id"] for view in views] + (search(text, status, int(following)) if following else [])
+    def search(text, statuses=(), cursor=None):
+        views, following = store.run(jobs.search(text, set(statuses), cursor, 4))
+        return [view["id"] for view in views] + (search(text, statuses, int(following)) if following else [])
 
     assert search("STRASSE") == ids[::100][::-1]
     assert search(ids[1][:12].upper()) == [ids[1]]
     assert search(ids[1][12:]) == search(".*") == search("null") == []
     store.run(jobs.stop(ids[300], "paused"))
-    assert search("straße", "paused") == [ids[300]]
+    assert search("straße", ["paused"]) == [ids[300]]
+    assert search("straße", ["paused", "queued"]) == search("straße")
 
 
 def test_answers_add_to_their_oracles_totals(store):

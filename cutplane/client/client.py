@@ -17,6 +17,7 @@ from cutplane.client.entries import GivenOracle, for_new_job, for_resuming
 from cutplane.client.events import Event, read_events
 from cutplane.client.named_jobs import by_position
 from cutplane.client.older_services import post_oracles
+from cutplane.client.progress import is_watched, with_progress
 from cutplane.client.solving import serving
 from cutplane.client.temporary import TemporaryService
 from cutplane.connection import DEFAULT_URL, LONG_POLL_SECONDS, Connection
@@ -26,6 +27,7 @@ from cutplane.kit.taker import Taker
 from cutplane.models import BoundsEvent, Job, JobRequest, Problem, Stop, check_queue_name
 
 Fields = Mapping[str, Any]
+JobOrId = Job | str
 OnEvent = Callable[[Event], None]
 
 _CANCEL_SECONDS = 2  # how long Ctrl-C waits for the service
@@ -76,20 +78,27 @@ class Client:
         self._post_job(job, params={"dry_run": True})
 
     def solve(
-        self, problem: Fields | Problem, *oracles: GivenOracle, on_event: OnEvent | None = None, **fields: Any
+        self,
+        problem: Fields | Problem,
+        *oracles: GivenOracle,
+        on_event: OnEvent | None = None,
+        progress: bool | None = None,
+        **fields: Any,
     ) -> Job:
         """Submit a job, answer its calls with local functions, and return it once it is done.
 
         An oracle is a decorated function, a job's entry with such a "function" in place of its kind and URL, or an
         entry for a remote oracle. `fields` are the job's other fields, such as `method` and `stop`.
+
+        `progress` shows the bounds meanwhile. It is the default in a terminal or a notebook, with no `on_event`.
         """
         with serving(self._connection, for_new_job(problem, oracles)) as entries:
             job = self.submit({"problem": problem, "oracles": entries, **fields})
-            return self._wait_or_cancel(job.id, on_event)
+            return self._wait_or_cancel(job.id, on_event, progress)
 
     def resume(
         self,
-        job_id: str,
+        job_id: JobOrId,
         *functions: GivenOracle,
         stop: Fields | Stop | None = None,
         method: str | Fields | None = None,
@@ -97,6 +106,7 @@ class Client:
         audit: bool | None = None,
         quorum: float | None = None,
         on_event: OnEvent | None = None,
+        progress: bool | None = None,
     ) -> Job:
         """Go on from any stopped state, perhaps with other stopping rules, method, oracle addresses, audit or quorum.
 
@@ -105,16 +115,16 @@ class Client:
         """
         if functions and oracles is not None:
             raise ValueError("give the job's oracles after its id or as `oracles`, not both")
-        given = functions or oracles or ()
+        job_id, given = _id(job_id), functions or oracles or ()
         changes = {"stop": stop, "method": method, "audit": audit, "quorum": quorum}
         if not functions and all(isinstance(oracle, Mapping) and "function" not in oracle for oracle in given):
             job = self._act(job_id, "resume", changes | {"oracles": oracles})
-            return self._follow(job_id, on_event) if on_event else job
+            return self._follow(job_id, on_event, progress) if on_event else job
         request = self._get(_path(job_id, "request"))
         with serving(self._connection, for_resuming(request, given)) as entries:
             self._pause_if_active(job_id)
             self._act(job_id, "resume", changes | {"oracles": entries})
-            return self._wait_or_cancel(job_id, on_event)
+            return self._wait_or_cancel(job_id, on_event, progress)
 
     def work(self, *oracles: LocalOracle, queue: str, until: threading.Event | None = None) -> None:
         """Take the queue's calls and answer them, through any outage, until the event is set or Ctrl-C.
@@ -132,10 +142,10 @@ class Client:
         reply = self._connection.send_with_retries("POST", f"/v1/queues/{_queue(queue)}/token", params=params)
         return str(reply["token"])
 
-    def get(self, job_id: str) -> Job:
+    def get(self, job_id: JobOrId) -> Job:
         return Job.model_validate(self._get(_path(job_id)))
 
-    def wait(self, job_id: str, timeout: float = math.inf) -> Job:
+    def wait(self, job_id: JobOrId, timeout: float = math.inf) -> Job:
         """The job once it is done, whatever its status. After `timeout` seconds, TimeoutError; the job goes on."""
         deadline = time.monotonic() + timeout
         while True:
@@ -144,9 +154,9 @@ class Client:
             if job.done:
                 return job
             if time.monotonic() >= deadline:
-                raise TimeoutError(f"job {job_id} is still {job.status} after {timeout} seconds")
+                raise TimeoutError(f"job {job.id} is still {job.status} after {timeout} seconds")
 
-    def events(self, job_id: str) -> Iterator[Event]:
+    def events(self, job_id: JobOrId) -> Iterator[Event]:
         """Every event from the job's start until it is done, once each and in order, across lost connections."""
         return read_events(self._connection, _path(job_id, "events"))
 
@@ -155,24 +165,24 @@ class Client:
         params = {"status": status} if status else {}
         return (Job.model_validate(job) for job in self._list("/v1/jobs", "jobs", **params))
 
-    def calls(self, job_id: str) -> Iterator[dict[str, Any]]:
+    def calls(self, job_id: JobOrId) -> Iterator[dict[str, Any]]:
         """Each answered `call`, with its `oracle` (an index), `query` and `reply`, fetched a page at a time."""
         return self._list(_path(job_id, "calls"), "calls", limit=_CALLS_PER_PAGE)
 
-    def history(self, job_id: str) -> list[BoundsEvent]:
+    def history(self, job_id: JobOrId) -> list[BoundsEvent]:
         return [BoundsEvent.model_validate(row) for row in self._get(_path(job_id, "history"))["history"]]
 
-    def certificate(self, job_id: str) -> dict[str, Any]:
+    def certificate(self, job_id: JobOrId) -> dict[str, Any]:
         """The proof of the job's bound or of its infeasibility, for `cutplane.verify`."""
         return dict(self._get(_path(job_id, "certificate")))
 
-    def pause(self, job_id: str) -> Job:
+    def pause(self, job_id: JobOrId) -> Job:
         return self._act(job_id, "pause")
 
-    def cancel(self, job_id: str) -> Job:
+    def cancel(self, job_id: JobOrId) -> Job:
         return self._act(job_id, "cancel")
 
-    def delete(self, job_id: str) -> None:
+    def delete(self, job_id: JobOrId) -> None:
         self._connection.send("DELETE", _path(job_id))
 
     def _get(self, path: str, **params: Any) -> Any:
@@ -190,7 +200,7 @@ class Client:
         post = partial(self._connection.send_with_retries, "POST", "/v1/jobs", **options)
         return post_oracles(post, by_position(job))
 
-    def _act(self, job_id: str, action: str, body: Fields | None = None) -> Job:
+    def _act(self, job_id: JobOrId, action: str, body: Fields | None = None) -> Job:
         post = partial(self._connection.send, "POST", _path(job_id, action))
         return Job.model_validate(post() if body is None else post_oracles(post, body))
 
@@ -203,16 +213,19 @@ class Client:
             if error.status_code != httpx.codes.CONFLICT:  # it has just ended by itself
                 raise
 
-    def _follow(self, job_id: str, on_event: OnEvent | None) -> Job:
-        if on_event:
-            for event in self.events(job_id):
-                on_event(event)
+    def _follow(self, job_id: str, on_event: OnEvent | None, progress: bool | None) -> Job:
+        if progress is None:
+            progress = on_event is None and is_watched()
+        if on_event or progress:
+            for event in with_progress(self.events(job_id)) if progress else self.events(job_id):
+                if on_event:
+                    on_event(event)
         return self.wait(job_id)
 
-    def _wait_or_cancel(self, job_id: str, on_event: OnEvent | None) -> Job:
+    def _wait_or_cancel(self, job_id: str, on_event: OnEvent | None, progress: bool | None) -> Job:
         """If the wait is interrupted, the job's local oracles are about to stop. Their answers so far are kept."""
         try:
-            return self._follow(job_id, on_event)
+            return self._follow(job_id, on_event, progress)
         except BaseException as interruption:
             if not self._temporary_service:
                 interruption.add_note(f"To continue the job, call client.resume({job_id!r}, ...) with its oracles.")
@@ -221,10 +234,14 @@ class Client:
             raise
 
 
-def _path(job_id: str, *more: str) -> str:
-    if not isinstance(job_id, str) or not job_id.strip(". "):
-        raise ValueError("expected a job's id, such as job.id")
-    return "/".join(["/v1/jobs", quote(job_id, safe=""), *more])
+def _id(job: JobOrId) -> str:
+    if not isinstance(job_id := job.id if isinstance(job, Job) else job, str) or not job_id.strip(". "):
+        raise ValueError("expected a job, or a job's id")
+    return job_id
+
+
+def _path(job: JobOrId, *more: str) -> str:
+    return "/".join(["/v1/jobs", quote(_id(job), safe=""), *more])
 
 
 def _queue(name: str) -> str:

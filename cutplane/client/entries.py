@@ -22,7 +22,7 @@ _LONGEST_NAME = 180
 _BATCHED_KINDS = ("membership", "evaluation")
 _BATCH = 256
 # What a local oracle states of itself, under the names of its entry's fields.
-_TRAITS = ("components", "relaxed", "copies", "variables")
+_TRAITS = ("components", "relaxed", "copies", "variables", "labels")
 
 
 def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:
@@ -32,7 +32,7 @@ def for_new_job(problem: Any, oracles: Sequence[GivenOracle]) -> list[Entry]:
         if "function" in entry:
             _select_variables(entry, names)
             for trait in _TRAITS:
-                if stated := getattr(entry["function"], trait):
+                if stated := getattr(entry["function"], trait, None):
                     entry.setdefault(trait, stated)
             if entry["kind"] in _BATCHED_KINDS:
                 entry.setdefault("batch", _BATCH)

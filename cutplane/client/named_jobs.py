@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cutplane.models import Job
 from cutplane.protocol.names import Names, is_by_name, with_labels
 
 Fields = Mapping[str, Any]
@@ -20,6 +21,8 @@ def by_position(job: Any) -> Any:
         return job
     fields = dict(job)
     names = names_of(job.get("problem"))
+    if isinstance(job.get("warm_start"), Job):
+        fields["warm_start"] = job["warm_start"].id
     if isinstance(job.get("problem"), Mapping):
         fields["problem"] = _problem(job["problem"], names)
     if isinstance(job.get("oracles"), list | tuple):
@@ -74,6 +77,8 @@ def _oracle(index: int, oracle: Any, names: Names | None) -> Any:
 def _vector(field: str, vector: Any, names: Names | None, *, is_bound: bool = False) -> Any:
     """A name that is left out has no bound, or else a coefficient of 0."""
     with _naming(field):
+        if isinstance(vector, Job):
+            vector = vector.values if names and vector.names else vector.solution
         vector = with_labels(vector) if names else vector
         if not is_by_name(vector):
             return _flat(vector)

@@ -133,6 +133,8 @@ class Oracle(StrictModel):
     """The variables that it sees, in the order that it wants them; all when absent."""
     components: Annotated[int, Field(strict=True, ge=1, le=MAX_COMPONENTS), WHOLE] | None = None
     """How many terms a subgradient oracle's sum has. It says that a call may ask for only some of them."""
+    labels: Annotated[list[Name], Field(max_length=MAX_COMPONENTS, fail_fast=True)] | None = None
+    """A name for each term of a function's sum, such as its scenario, for the dashboard."""
     relaxed: Annotated[bool, Field(strict=True), AfterValidator(lambda flag: flag or None)] | None = None
     """Whether a subgradient oracle's ordinary answers lie below its true function, which `exact` calls ask for."""
     copies: Annotated[CopiesOrCount, AfterValidator(lambda copies: None if copies == 1 else copies)] | None = None
@@ -178,6 +180,10 @@ class Oracle(StrictModel):
             yield ("weight",), f"only a function has a weight, and the kind {self.kind} describes a set"
         if self.components is not None and (self.kind, self.protocol) != ("subgradient", "cutplane"):
             yield ("components",), "is for a subgradient oracle that can answer for some of its terms; leave it out"
+        if self.labels is not None and self.kind not in FUNCTION_KINDS:
+            yield ("labels",), f"name the terms of a function, and the kind {self.kind} describes a set"
+        if self.labels is not None and self.components not in (None, len(self.labels)):
+            yield ("labels",), f"has {len(self.labels)} names for {self.components} `components`; give one for each"
         if self.relaxed and (self.kind, self.protocol) != ("subgradient", "cutplane"):
             yield ("relaxed",), "is for a subgradient oracle that can answer `exact` calls; leave it out"
         if self.copies is not None and self.kind != "optimization":

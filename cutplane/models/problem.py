@@ -92,6 +92,8 @@ class Constraint(StrictModel):
     a: Vector
     lower: Lower = None
     upper: Upper = None
+    name: Name | None = None
+    """What the job calls its dual."""
 
     @model_validator(mode="after")
     def _check_sides(self) -> Self:

@@ -41,7 +41,7 @@ class OpenCall:
 
     def asked(self) -> bytes:
         """The part that the store's script keeps without reading it."""
-        settings = self.oracle.model_dump(exclude_defaults=True, exclude={"variables", "version"})
+        settings = self.oracle.model_dump(exclude_defaults=True, exclude={"variables", "version", "labels"})
         return to_json({"name": self.name, "oracle": settings, "queries": [tuple(query) for query in self.queries]})
 
     @classmethod

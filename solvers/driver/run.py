@@ -18,6 +18,7 @@ from solvers.methods.pace import Clock, Pace
 from solvers.problem.arrays import Json
 from solvers.problem.calls import Call, Dialogue, Query, Question, read_query
 from solvers.problem.outcomes import Contradicted, Outcome, Stopped
+from solvers.relaxation.duals import duals_of
 
 NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
 
@@ -179,7 +180,11 @@ class Run:
     def _within_budget(self, queries: list[Query]) -> list[Query]:
         limit = self._loop.problem.stop.max_oracle_calls
         if self._answered >= limit:
-            left = " The gap is closed, and only the last checks, such as the `audit`, remain." if self._loop.is_auditing else ""
+            left = (
+                " The gap is closed, and only the last checks, such as the `audit`, remain."
+                if self._loop.is_auditing
+                else ""
+            )
             if not self._loop.rounds.takes_cuts:
                 left = " This method proves no bound, so it always runs to a limit."
             advice = "Resume with a larger `stop.max_oracle_calls`."
@@ -210,6 +215,8 @@ class Run:
         self._result = loop.rounds.result() if loop.recheck.is_done else NO_RESULT
         if loop.problem.names:
             self._result = self._result | {"names": loop.problem.names}
+        if self.outcome and self.outcome.status == "optimal":
+            self._result = self._result | duals_of(loop.relaxation)
 
     def _tighten_reported_bounds(self) -> None:
         relaxation = self._loop.rounds.reported

@@ -126,6 +126,7 @@ class Problem:
     audit: bool = True
     integer: Vector = field(default_factory=lambda: np.zeros(0, int))  # indices
     names: list[str] | None = None
+    constraint_names: list[str | None] = field(default_factory=list)
     quorum: float = 1.0
     most_groups: dict[int, int] = field(default_factory=dict)  # into which each oracle's terms are summed
 
@@ -155,6 +156,7 @@ class Problem:
             inner_radius=spec.get("inner_radius"),
             integer=every_variable if spec.get("integer") is True else np.array(sorted(spec.get("integer") or []), int),
             names=spec.get("names"),
+            constraint_names=[row.get("name") for row in constraints],
             quorum=job.get("quorum") or 1.0,
         )
 

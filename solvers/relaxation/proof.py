@@ -49,6 +49,11 @@ class Proof:
         wanted = zip(cuts.call.tolist(), cuts.position.tolist(), strict=True)
         return np.array([cited.get(label, 0.0) for label in wanted])
 
+    def derivatives(self, constraints: int) -> Vector:
+        """Of the bound, by the side of each constraint that it cites. Raising an upper side lowers it."""
+        cited = self.oracle == CONSTRAINT
+        return -np.bincount(self.position[cited], (self.call * self.multiplier)[cited], constraints)
+
     def state(self) -> dict[str, Any]:
         return vars(self) | {"bound": repr(self.bound)}  # JSON has no infinity
 

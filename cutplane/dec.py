@@ -16,6 +16,7 @@ from typing import Any
 from cutplane.adapters import Blocks, ModelError, Pricing
 from cutplane.adapters.arrays import sparse
 from cutplane.adapters.program import Program
+from cutplane.errors import DocumentError
 from cutplane.formats.dec import read_dec
 from cutplane.formats.model import LinearModel, read_model
 from cutplane.kit import LocalOracle
@@ -32,6 +33,10 @@ def read(
     options: Mapping[str, Any] | None = None,
 ) -> tuple[dict[str, Any], Blocks]:
     """A job's problem and pricing oracles. Each oracle has `processes`, and `options` are HiGHS's."""
+    try:
+        sparse()
+    except ModuleNotFoundError as error:  # the light distribution leaves scipy out
+        raise DocumentError("a .dec file needs scipy; install it with `pip install scipy`") from error
     linear = read_model(Path(model))
     decomposition = read_dec(Path(dec), linear)
     blocks = Blocks(_program(linear, keep_integers), decomposition.blocks, processes, options)

@@ -14,7 +14,7 @@ from cutplane.adapters.errors import ModelError
 from cutplane.adapters.highs import INFEASIBLE, OPTIMAL, UNBOUNDED, LinearProgram, WarmSolver
 from cutplane.adapters.knapsack import Knapsack
 from cutplane.adapters.linking import link
-from cutplane.adapters.mixed_integer import Found, minimise
+from cutplane.adapters.mixed_integer import Found, holds, minimise
 from cutplane.adapters.problems import Master
 from cutplane.adapters.program import Linked, Program
 from cutplane.adapters.units import Balance, Units, cost_unit, has_small, is_balanced, is_moderate, scaled
@@ -29,6 +29,11 @@ Reply = dict[str, Any]
 _MOST_FURTHER_POINTS = 10
 # A gap, or a ray's gain, that is less than this share of its terms is rounding.
 _ROUNDING = 1e-9
+# With so few variables, HiGHS's restarts and heuristics take longer than the search that they are meant to shorten.
+_FEW_VARIABLES = 200
+_PLAIN_SEARCH = {"mip_allow_restart": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 
 
 class Pricing(LocalOracle):
@@ -84,7 +89,7 @@ def pricing(
 
 def _problems_cost(master: Master, linked: Linked) -> Array:
     """The job's directions take the place of the model's objective, so a cost that only it has would be lost."""
-    program, columns, places, _ = linked
+    program, columns, places, *_ = linked
     if not program.is_linear:
         raise ModelError("a pricing model must be linear, with or without integer variables")
     counted = np.zeros(len(program.names))
@@ -160,10 +165,15 @@ class BestSolution:
         if self._knapsack:
             y = self._knapsack.minimise(program.cost)
             return Found(OPTIMAL, [y], float(program.cost @ y))
-        if self._program.integer.any():
-            return minimise(program, self._program.integer, self._options)
+        integer = self._program.integer
         status, y, *_ = self._linear_solver.solve(None, program, expected=(OPTIMAL, UNBOUNDED))
-        return Found(status, [y], float(program.cost @ y)) if status == OPTIMAL else Found(status, [], -np.inf)
+        if not integer.any():
+            return Found(status, [y], float(program.cost @ y)) if status == OPTIMAL else Found(status, [], -np.inf)
+        if status == OPTIMAL:  # the relaxation starts warm, and its optimum is often whole, as for paths and flows
+            whole = np.where(integer, np.round(y), y)
+            if np.abs(whole - y).max() <= _ROUNDING and holds(program, integer, whole):
+                return Found(status, [whole], float(program.cost @ y))
+        return minimise(program, integer, (_PLAIN_SEARCH if len(integer) <= _FEW_VARIABLES else {}) | self._options)
 
     @cached_property
     def _knapsack(self) -> Knapsack | None:

@@ -14,14 +14,13 @@ from cutplane.adapters.arrays import Array, Indices, sign_of
 from cutplane.adapters.column_generation import BestSolution, Pricing
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.identical import Block, identical_blocks
-from cutplane.adapters.problems import problem_of
+from cutplane.adapters.problems import SUM, problem_of
 from cutplane.adapters.program import Program
 from cutplane.adapters.readers.constraints import read_with_rows
 from cutplane.adapters.structure import BlockAngular, block_angular, independent_rows
 from cutplane.models import Job
 from cutplane.models.request import MAX_ORACLES
 
-SUM = "sum of "
 _LONGEST_NAME = 200  # that a job accepts
 # A plan may miss a row by this share of its continuous terms. Whole terms, which may hold a big M, are only rounded.
 _TOLERANCE, _ROUNDING = 1e-6, 1e-12

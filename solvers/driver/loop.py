@@ -13,6 +13,7 @@ from solvers.checks.declines import Declines
 from solvers.checks.examiner import Examiner
 from solvers.checks.recheck import Recheck
 from solvers.columns.column_generation import ColumnGeneration
+from solvers.columns.whole_plans import WholePlans
 from solvers.driver.catalogue import chosen_method
 from solvers.integer.outer_approximation import OuterApproximation
 from solvers.methods.pace import Pace
@@ -28,7 +29,14 @@ from solvers.rounds.last_snap import LastSnap
 from solvers.rounds.sampling import Sampling
 
 # A job gets the first that suits it.
-KINDS: tuple[type[Rounds], ...] = (Sampling, OuterApproximation, ColumnGeneration, SampleFirst, CuttingPlanes)
+KINDS: tuple[type[Rounds], ...] = (
+    Sampling,
+    WholePlans,
+    OuterApproximation,
+    ColumnGeneration,
+    SampleFirst,
+    CuttingPlanes,
+)
 
 
 class Loop:

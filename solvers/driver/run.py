@@ -180,11 +180,7 @@ class Run:
     def _within_budget(self, queries: list[Query]) -> list[Query]:
         limit = self._loop.problem.stop.max_oracle_calls
         if self._answered >= limit:
-            left = (
-                " The gap is closed, and only the last checks, such as the `audit`, remain."
-                if self._loop.is_auditing
-                else ""
-            )
+            left = " The gap is closed, and only checks such as the `audit` remain." if self._loop.is_auditing else ""
             if not self._loop.rounds.takes_cuts:
                 left = " This method proves no bound, so it always runs to a limit."
             advice = "Resume with a larger `stop.max_oracle_calls`."

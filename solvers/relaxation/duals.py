@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from solvers.relaxation.relaxation import Relaxation
+
+SLACK = 1e-3  # of a row's terms. An interior point leaves a trace of a multiplier on rows with more, too
 
 
 def duals_of(relaxation: Relaxation) -> dict[str, Any]:
@@ -10,5 +14,8 @@ def duals_of(relaxation: Relaxation) -> dict[str, Any]:
     problem, names = relaxation.problem, relaxation.problem.constraint_names
     if len(problem.integer) or any(oracle.relaxed for oracle in problem.oracles):
         return {}
-    duals = problem.sign * relaxation.proof.derivatives(len(names)) + 0.0
+    x, derivatives = relaxation.near, relaxation.proof.derivatives(len(names))
+    slack = abs(np.where(derivatives > 0, problem.row_lower, problem.row_upper) - problem.rows @ x)
+    binds = slack <= SLACK * (abs(problem.rows) @ (abs(x) + problem.unit_sizes))
+    duals = problem.sign * derivatives * binds + 0.0
     return {"duals": duals} | ({"constraint_names": names} if any(names) else {})

@@ -61,7 +61,7 @@ def test_a_long_mip_solve_can_be_paused(service):
 @pytest.mark.parametrize(
     ("problem", "kind", "field", "advice"),
     [
-        ({"integer": True}, "optimization", "problem.integer", "separation and subgradient"),
+        ({"integer": True}, "projection", "problem.integer", "is projection"),
         ({"integer": [2]}, "separation", "problem.integer[0]", "out of range"),
         ({"integer": [True, False]}, "separation", "problem.integer", "indices"),
         ({"integer": "all"}, "separation", "problem.integer", "true for all"),

@@ -39,7 +39,7 @@ def read(
         raise DocumentError("a .dec file needs scipy; install it with `pip install scipy`") from error
     linear = read_model(Path(model))
     decomposition = read_dec(Path(dec), linear)
-    blocks = Blocks(_program(linear, keep_integers), decomposition.blocks, processes, options)
+    blocks = Blocks(_program(linear, keep_integers), linear.row_names, decomposition.blocks, processes, options)
     blocks.notes[:0] = [*linear.notes, *decomposition.notes]
     return blocks.problem, blocks
 

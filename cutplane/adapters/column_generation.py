@@ -39,6 +39,8 @@ _PLAIN_SEARCH = {"mip_allow_restart": False} | {
 class Pricing(LocalOracle):
     """An `optimization` oracle over the problem's variables with the indices `variables`."""
 
+    variables: list[int]
+
     def __init__(
         self,
         function: "BestSolution",

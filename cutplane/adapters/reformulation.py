@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cutplane import arrays
 from cutplane.adapters.arrays import Array, Indices, sign_of
 from cutplane.adapters.column_generation import BestSolution, Pricing
 from cutplane.adapters.errors import ModelError
@@ -33,10 +34,10 @@ def dantzig_wolfe(
 
     The rest falls into independent blocks. Each oracle has `processes`, and `options` are HiGHS's.
     """
-    program, linking = read_with_rows(model, constraints)
+    program, row_names, linking = read_with_rows(model, constraints)
     if not program.is_linear:
         raise ModelError("the objective is quadratic, and a model for column generation must be linear")
-    blocks = Blocks(program, independent_rows(program, linking), processes, options)
+    blocks = Blocks(program, row_names, independent_rows(program, linking), processes, options)
     return blocks.problem, blocks
 
 
@@ -46,6 +47,7 @@ class Blocks(Sequence[Pricing]):
     def __init__(
         self,
         model: Program,
+        row_names: Sequence[str],
         rows_by_block: Mapping[int, Sequence[int]],
         processes: int = 0,
         options: Mapping[str, Any] | None = None,
@@ -63,7 +65,9 @@ class Blocks(Sequence[Pricing]):
             for other in others:
                 counts[other.columns] = 0
         self._columns = np.flatnonzero(counts)
-        self.problem = problem_of(_summed(program, self._form.linking, self._columns, counts[self._columns]))
+        master = _summed(program, self._form.linking, self._columns, counts[self._columns])
+        name_of = dict(enumerate(row_names))
+        self.problem = _problem(master, [name_of.get(row, "") for row in self._form.linking])
         self._oracles = [self._oracle(group, processes, dict(options or {})) for group in self._groups]
         self.notes = self._notes()
         if empty := next((oracle for oracle in self._oracles if oracle.is_empty()), None):
@@ -136,6 +140,16 @@ def _summed(program: Program, rows: Indices, columns: Indices, counts: Indices) 
     names = [name if len(name) <= _LONGEST_NAME else f"{name[:100]}… ({place})" for place, name in enumerate(names)]
     lower, upper = counts * part.lower, counts * part.upper
     return replace(part, names=names, named=True, constant=program.constant, lower=lower, upper=upper)
+
+
+def _problem(master: Program, row_names: list[str]) -> dict[str, Any]:
+    """Without integers each row has a dual, so it keeps its name, and is not made a bound."""
+    if master.integer.any():
+        return problem_of(master)
+    rows = arrays.constraints(master.matrix, master.row_lower, master.row_upper)
+    named = [row | {"name": name[:_LONGEST_NAME]} if name else row for row, name in zip(rows, row_names, strict=True)]
+    without_rows = master.part(np.arange(0), np.arange(len(master.names)))
+    return problem_of(without_rows) | {"constant": master.constant, "constraints": named}
 
 
 def _members(job: Job, oracle: str, names: list[str], count: int) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from itertools import zip_longest
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -10,63 +9,26 @@ from rich.text import Text
 
 from cutplane.cli.waiting import age_seconds, describe_calls, polling
 from cutplane.models import BoundsEvent, Job, StatusEvent, WaitingCall
-
-SHOWN_COORDINATES = 8
-SHOWN_NAMES = 30
-# A bound that is proved this far out holds everywhere, for any practical purpose.
-LARGEST_SHOWN_REACH = 1e15
+from cutplane.models.summary import LARGEST_SHOWN_REACH as LARGEST_SHOWN_REACH  # released from here
+from cutplane.models.summary import SHOWN_COORDINATES as SHOWN_COORDINATES
+from cutplane.models.summary import SHOWN_NAMES, number, summary
+from cutplane.models.summary import printable as printable
 
 _SLOW_SECONDS = 1
 _ROW = "{:>8}  {:>16}  {:>16}  {:>9}  {:>9}"
 _LISTING = "{:<{width}}  {:<13}  {:>16}  {:>9}  {:>8}  {}"
 
 
-def printable(text: str) -> str:
-    """Names and messages come from callers and oracles, and must not drive the terminal."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
-
-
 def describe(job: Job, *, in_full: bool = False) -> str:
-    caveat = " (not certified)" if job.certified is False else ""
-    lines = [
-        ("job", f"{job.id} ({job.name})" if job.name else job.id),
-        ("status", f"{job.status}: {job.message}" if job.message else job.status),
-        ("objective", _number(job.objective)),
-        ("bounds", f"{_number(job.lower_bound)} to {_number(job.upper_bound)}, gap {_number(job.gap, 3)}{caveat}"),
-        *zip_longest(["x"], _solution(job, in_full), fillvalue=""),
-        ("calls", f"{job.oracle_calls} by {job.method}"),
-        ("seconds", f"{job.oracle_seconds:.2f} in oracles, {job.solver_seconds:.2f} in the solver"),
-    ]
-    if job.reach is not None and job.reach < LARGEST_SHOWN_REACH:
-        lines.append(("reach", f"the bound is proved for variables up to {_number(job.reach, 3)} in size"))
-    if job.total_loss is not None:
-        lines.append(("loss", f"{_number(job.total_loss)} in all, with regret at most {_number(job.regret_bound)}"))
-    lines += [("waiting", text) for text in describe_calls(job.waiting_for)]
-    lines += [("warning", warning) for warning in job.warnings]
-    return "\n".join(f"{label:<10} {printable(text)}" for label, text in lines)
-
-
-def _solution(job: Job, in_full: bool) -> list[str]:
-    """By name, one variable a line. A long solution is usually sparse, so its zeros are only counted."""
-    if not job.x:
-        return ["-"]
-    if not job.names:
-        shown = ", ".join(f"{value:.7g}" for value in job.x[:SHOWN_COORDINATES])
-        return [f"[{shown}{f', ... {len(job.x)} in all' * (len(job.x) > SHOWN_COORDINATES)}]"]
-    listed = [(name, value) for name, value in job.values.items() if value or len(job.x) <= SHOWN_NAMES]
-    named = listed if in_full else listed[:SHOWN_NAMES]
-    width = max((len(name) for name, _ in named), default=0)
-    lines = [f"{name:<{width}} = {value + 0.0:.{10 if in_full else 7}g}" for name, value in named]
-    if len(listed) > len(named):
-        lines.append(f"... and {len(listed) - len(named):,} more that are not 0; --json has them all")
-    if len(listed) < len(job.x):
-        lines.append(f"{len(job.x) - len(listed):,} variables are 0")
-    return lines
+    waiting = describe_calls(job.waiting_for)
+    if in_full:
+        return summary(job, most_names=None, digits=10, waiting=waiting)
+    return summary(job, most_names=SHOWN_NAMES, waiting=waiting)
 
 
 def listing(jobs: list[Job]) -> str:
     rows = [("id", "status", "objective", "gap", "calls", "name")] + [
-        (job.id, job.status, _number(job.objective), _number(job.gap, 3), str(job.oracle_calls), job.name or "")
+        (job.id, job.status, number(job.objective), number(job.gap, 3), str(job.oracle_calls), job.name or "")
         for job in jobs
     ]
     width = max(len(row[0]) for row in rows)
@@ -131,13 +93,9 @@ class _Current:
 
 
 def _row(event: BoundsEvent) -> str:
-    bounds = _number(event.lower_bound), _number(event.upper_bound)
-    return _ROW.format(event.oracle_calls, *bounds, _number(event.gap, 3), f"{event.elapsed_seconds:.2f}")
+    bounds = number(event.lower_bound), number(event.upper_bound)
+    return _ROW.format(event.oracle_calls, *bounds, number(event.gap, 3), f"{event.elapsed_seconds:.2f}")
 
 
 def _decade(gap: float | None) -> int | None:
     return math.floor(math.log10(gap)) if gap and gap > 0 else None
-
-
-def _number(value: float | None, digits: int = 10) -> str:
-    return "-" if value is None else f"{value:.{digits}g}"

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from cutplane import Client, LocalOracle
 
 CLUSTER_SECONDS = 10
+SMPS = "With SMPS files"
+
+Core = Annotated[Path | None, typer.Option(help="The core file, if its name differs.", rich_help_panel=SMPS)]
+Time = Annotated[Path | None, typer.Option(help="The time file, if its name differs.", rich_help_panel=SMPS)]
 
 
 @contextmanager
@@ -40,7 +44,9 @@ def work_command(model: Path | None, **options: Path | str | None) -> str:
     return shlex.join(["cutplane", "oracle", "work", str(model), *given])
 
 
-def model_taker(targets: list[str], processes: int | None, dec_file: Path | None) -> "LocalOracle | None":
+def model_taker(
+    targets: list[str], processes: int | None, dec_file: Path | None, core: Path | None, time: Path | None
+) -> "LocalOracle | None":
     """None if the targets are modules."""
     kinds = {suffixes.suffix_of(Path(target)) for target in targets}
     is_smps = not dec_file and bool(kinds & {*suffixes.SMPS, ".mps"})
@@ -48,12 +54,14 @@ def model_taker(targets: list[str], processes: int | None, dec_file: Path | None
         raise ValueError(
             "--processes applies only to an SMPS file. For a function, write @cutplane.oracle(KIND, processes=N)."
         )
+    if (core or time) and not is_smps:
+        raise ValueError("--core and --time apply only to an SMPS file.")
     if is_smps:
         from cutplane import smps
 
         if len(targets) > 1:
-            raise ValueError("Give one SMPS file, and nothing else. The other two are found beside it.")
-        return smps.taker(targets[0], processes=processes or 0)
+            raise ValueError("Give one SMPS file. The other two are found beside it, or named with --core and --time.")
+        return smps.taker(targets[0], processes=processes or 0, core=core, time=time)
     if not (dec_file or (".lp" in kinds and Path(targets[0]).is_file())):
         return None
     if not dec_file or len(targets) > 1:

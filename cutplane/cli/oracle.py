@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from cutplane.cli.hosting import model_taker
+from cutplane.cli.hosting import Core, Time, model_taker
 from cutplane.cli.jobs import ApiKey, Url, connected
 from cutplane.cli.siblings import load_sibling
 
@@ -66,6 +66,8 @@ def work(
     queue: Queue,
     processes: Annotated[int | None, typer.Option(min=1, help="With an SMPS file: calls to answer at once.")] = None,
     dec: Annotated[Path | None, typer.Option(help="With an MPS or LP file: its .dec file.")] = None,
+    core: Core = None,
+    time: Time = None,
     url: Url = None,
     api_key: ApiKey = None,
 ) -> None:
@@ -75,7 +77,7 @@ def work(
     In place of a module, give an SMPS file, or a model and --dec, to answer the jobs that were submitted from those.
     """
     try:
-        taker = model_taker(targets, processes, dec)
+        taker = model_taker(targets, processes, dec, core, time)
     except ValueError as error:
         from cutplane.cli.display import printable
 

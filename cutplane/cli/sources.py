@@ -35,7 +35,7 @@ def read_job(file: Path, model: Path | None) -> Fields:
 def with_linear_part(job: Fields, path: Path, keep_integers: bool) -> Fields:
     from cutplane.formats.linear import read_linear
 
-    part, own = read_linear(path, keep_integers=keep_integers), job.get("problem") or {}
+    part, own = read_linear(path, keep_integers=keep_integers, name_rows=True), job.get("problem") or {}
     _print_notes(path, part.notes)
     return job | {"problem": part.under(own) if isinstance(own, dict) else own}
 

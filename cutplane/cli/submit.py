@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from cutplane.cli.hosting import dask_client, hosting, work_command
+from cutplane.cli.hosting import SMPS, Core, Time, dask_client, hosting, work_command
 from cutplane.cli.jobs import OUTCOMES, ApiKey, AsJson, Method, Url, Wait, Watch, connected, follow
 from cutplane.formats import suffixes
 
 commands = typer.Typer()
 
-MODEL, SMPS = "With a model's file", "With SMPS files"
+MODEL = "With a model's file"
 
 
 @commands.command(epilog=OUTCOMES)
@@ -45,7 +45,11 @@ def submit(
     queue: Annotated[
         str | None, typer.Option(help="Leave the blocks or scenarios to this queue's takers.", rich_help_panel=MODEL)
     ] = None,
-    sample: Annotated[int | None, typer.Option(min=1, help="Draw this many scenarios.", rich_help_panel=SMPS)] = None,
+    core: Core = None,
+    time: Time = None,
+    sample: Annotated[
+        int | None, typer.Option(min=1, help="Draw about this many scenarios.", rich_help_panel=SMPS)
+    ] = None,
     seed: Annotated[
         int | None, typer.Option(min=0, help="The sample's seed.", show_default="0", rich_help_panel=SMPS)
     ] = None,
@@ -84,7 +88,7 @@ def submit(
         _only(linear, "with an MPS or LP file", dec=dec)
         _only(not dec, "without --dec", oracle=oracle or None)
         _only(smps or dec, "with SMPS files or --dec", queue=queue)
-        _only(smps, "with SMPS files", sample=sample, processes=processes, cluster=cluster)
+        _only(smps, "with SMPS files", core=core, time=time, sample=sample, processes=processes, cluster=cluster)
         _only(not (queue or processes), "without --queue and --processes", cluster=cluster)
         _only(sample, "with --sample", seed=seed)
         _only(queue, "with --queue", shares=shares)
@@ -99,7 +103,9 @@ def submit(
         elif smps:
             reading = {"sample": sample, "seed": seed or 0, "keep_integers": keep_integers is not False}
             dask = on_exit.enter_context(dask_client(cluster)) if cluster and not dry_run else None
-            split = sources.with_smps(request, smps, queue, shares, processes or 0, dask, **reading)
+            split = sources.with_smps(
+                request, smps, queue, shares, processes or 0, dask, core=core, time=time, **reading
+            )
         request = sources.with_oracles(split.job if split else request, oracle or [])
         request |= {"method": method} if method else {}
         if dry_run:
@@ -110,7 +116,7 @@ def submit(
         key = idempotency_key or uuid.uuid4().hex
         job = client.submit(request, idempotency_key=key)
         if split:
-            work = work_command(linear or smps, dec=dec, queue=split.queue)
+            work = work_command(linear or smps, dec=dec, core=core, time=time, queue=split.queue)
             if not split.hosted:
                 typer.echo(f"note: start its takers with: {work}", err=True)
             else:

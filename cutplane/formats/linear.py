@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cutplane.formats.draft import SHOWN_NAMES as SHOWN_NAMES
 from cutplane.formats.draft import listed
-from cutplane.formats.model import read_model
+from cutplane.formats.model import read_model, with_row_names
 
 
 class LinearPart(NamedTuple):
@@ -20,9 +20,10 @@ class LinearPart(NamedTuple):
         return self.problem | own
 
 
-def read_linear(path: Path, *, keep_integers: bool = False) -> LinearPart:
+def read_linear(path: Path, *, keep_integers: bool = False, name_rows: bool = False) -> LinearPart:
     model = read_model(path)
     notes = [f"oracles see the {len(model.cost)} variables in the order {listed(model.column_names)}", *model.notes]
     if model.integer.any() and not keep_integers:
         notes.append("integer variables are relaxed to continuous ones; pass --keep-integers to keep them")
-    return LinearPart(model.problem(len(model.row_lower), len(model.cost), keep_integers=keep_integers), notes)
+    problem = model.problem(len(model.row_lower), len(model.cost), keep_integers=keep_integers)
+    return LinearPart(with_row_names(problem, model.row_names) if name_rows else problem, notes)

@@ -78,6 +78,12 @@ class LinearModel:
         return {"indices": self.columns[entries].tolist(), "values": self.values[entries].tolist()}
 
 
+def with_row_names(problem: dict[str, Any], names: list[str]) -> dict[str, Any]:
+    """`names` begins with those of the problem's constraints, by which a job then reports their duals."""
+    pairs = zip(problem["constraints"], names, strict=False)
+    return problem | {"constraints": [row | {"name": name[:LONGEST_NAME]} for row, name in pairs]}
+
+
 def read_model(path: Path) -> LinearModel:
     return read_with_draft(path)[0]
 

@@ -11,18 +11,19 @@ from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program, family
 
 
-def read_with_rows(model: Any, constraints: Any) -> tuple[Program, Indices]:
-    """`constraints` is a constraint, an indexed constraint, the name of either, or a collection of those."""
+def read_with_rows(model: Any, constraints: Any) -> tuple[Program, list[str], Indices]:
+    """The model, its rows' names, and the rows of a constraint, an indexed one, its name, or a collection of those."""
     if readers.package_of(model) == "cvxpy":
         raise ModelError("linking constraints are found only in Pyomo and highspy; for cvxpy, use adapters.pricing")
     reading = readers.read(model)
     if readers.package_of(model) == "pyomo":
         chosen = {id(each) for item in _items(constraints) for each in _pyomo_constraints(model, item)}
+        names = [owner.name if id(owner) in chosen else "" for owner in reading.owners]
         rows = [row for row, owner in enumerate(reading.owners) if id(owner) in chosen]
     else:
         names = list(model.getLp().row_names_)
         rows = [row for item in _items(constraints) for row in _highs_rows(model, item, names)]
-    return reading.program, np.unique(np.array(rows, np.intp))
+    return reading.program, names, np.unique(np.array(rows, np.intp))
 
 
 def _items(given: Any) -> Iterator[Any]:

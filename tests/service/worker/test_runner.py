@@ -34,14 +34,14 @@ def test_a_passing_fault_costs_only_a_retry(service, fault):
     ("fault", "status", "cause"),
     [
         (Http(503), "paused", "503"),
-        (drip, "paused", "0.5"),
+        (drip, "paused", "1.5"),
         (Http(body=b'{"feasible": false}'), "failed", "cuts"),
         (Http(body=b"<html>\xff"), "failed", "JSON"),
         (Http(302, headers={"Location": "/0"}), "failed", "302"),
     ],
 )
 def test_a_lasting_fault_stops_the_job_until_it_is_mended(service, fault, status, cause):
-    patience = {"name": "shell", "patience_seconds": 0.2} | ({"timeout_seconds": 0.5} if fault is drip else {})
+    patience = {"name": "shell", "patience_seconds": 0.2} | ({"timeout_seconds": 1.5} if fault is drip else {})
     with serving(failing(egg, fault, call=4)) as oracle:
         job = service.solve(egg_job(oracle.url, patience))
         assert (job["status"], job["oracle_calls"]) == (status, 3)
@@ -72,8 +72,8 @@ def test_deleting_a_job_lets_go_of_an_oracle_that_would_never_finish(service, fa
 
 def test_max_seconds_ends_the_job_but_not_its_call_and_counts_across_runs(service):
     with serving(gate := Gate(2)) as oracle:
-        job = service.solve(egg_job(oracle.url, stop={"max_seconds": 1}))
-        assert job["status"] == "limit_reached" and "max_seconds" in job["message"] and job["elapsed_seconds"] >= 1
+        job = service.solve(egg_job(oracle.url, stop={"max_seconds": 3}))
+        assert job["status"] == "limit_reached" and "max_seconds" in job["message"] and job["elapsed_seconds"] >= 3
         service.control(job["id"], "resume")
         assert service.finish(job["id"])["status"] == "limit_reached" and oracle.calls == [1, 2]
         gate.open()

@@ -27,10 +27,11 @@ from tests.support.failover import ReplicatedRedis, SentinelRedis
 from tests.support.greedy import accept
 from tests.support.jobs import AXES, CENTER, PROBLEM, assert_solved, assert_sound, egg, egg_job
 from tests.support.oracles import Http, Tickets, serving
-from tests.support.service import Service, Workers, eventually
+from tests.support.service import PATIENCE, Service, Workers, eventually
 from tests.support.takers import working
 
 JOB_MEMORY_BYTES = 200 * 2**20
+STOPPED = ("paused", "cancelled", "failed")
 WAYS = ("plain", "ticket", "queue")
 
 
@@ -114,13 +115,27 @@ def await_calls(witness, count):
     eventually(lambda: len(witness.computed) >= target)
 
 
-def see_through(api, job_id, resumed):
-    """The job's result, resuming it only from where a fault left it on purpose."""
-    while (job := api.finish(job_id))["status"] in ("paused", "cancelled", "failed"):
-        resumed[job["status"]] += 1
-        assert job["message"].endswith("by request") or "larger than" in job["message"], job
-        api.control(job_id, "resume")
-    return job
+def see_through(api, ids, witness):
+    """Wait for the jobs, resuming each only from where a fault left it on purpose. Returns how many were resumed.
+
+    Jobs queue up during the faults, so no one of them has a time limit: the oracle must only keep getting new calls.
+    """
+    resumed, waiting = Counter(), list(ids)
+    calls, changed_at = 0, time.monotonic()
+    while waiting:
+        jobs = [api.job(job_id) for job_id in waiting]
+        for job in jobs:
+            if job["status"] in STOPPED:
+                resumed[job["status"]] += 1
+                assert job["message"].endswith("by request") or "larger than" in job["message"], job
+                api.control(job["id"], "resume")
+        waiting = [job["id"] for job in jobs if not job["done"] or job["status"] in STOPPED]
+        print(f"         {len(waiting)} jobs to go", flush=True)
+        if calls < len(witness.computed):
+            calls, changed_at = len(witness.computed), time.monotonic()
+        assert time.monotonic() - changed_at < PATIENCE, jobs[:3]
+        time.sleep(10 * bool(waiting))
+    return resumed
 
 
 def main():
@@ -135,7 +150,7 @@ def main():
         parser.error("each fault needs a new job to strike, so give at least as many --jobs as --faults")
     if options.replicas and not options.sentinel:
         parser.error("only --sentinel keeps a replica in step")
-    chance, ids, resumed, started = random.Random(options.seed), [], Counter(), time.monotonic()
+    chance, ids, started = random.Random(options.seed), [], time.monotonic()
     directions, objectives = np.random.default_rng(options.seed), []
     dealer = SentinelFaults if options.sentinel else Faults
     kinds = list(islice(cycle(chance.sample(dealer.kinds(), len(dealer.kinds()))), options.faults))
@@ -174,12 +189,13 @@ def main():
             faults.deal(kind)
 
         lost_jobs = [job_id for job_id in ids if api.api.get(f"/v1/jobs/{job_id}").status_code == 404]
+        resumed = see_through(api, [job_id for job_id in ids if job_id not in lost_jobs], witness)
         calls = 0
         for job_id, objective in zip(ids, objectives, strict=True):
             if job_id in lost_jobs:
                 continue
             optimum = objective @ CENTER + np.linalg.norm(AXES * objective)
-            assert_solved(job := see_through(api, job_id, resumed), optimum)
+            assert_solved(job := api.job(job_id), optimum)
             assert_sound(list(api.events(job_id)), optimum)
             journal = api.api.get(f"/v1/jobs/{job_id}/calls", params={"limit": 10_000}).json()["calls"]
             numbers = {entry["call"] for entry in journal}

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, Self
@@ -14,7 +14,7 @@ from urllib.parse import quote
 import httpx
 
 from cutplane.client.entries import GivenOracle, for_new_job, for_resuming
-from cutplane.client.events import Event, read_events
+from cutplane.client.events import Event, JobEvent, follow_jobs, read_events
 from cutplane.client.named_jobs import by_position
 from cutplane.client.older_services import post_oracles
 from cutplane.client.progress import is_watched, with_progress
@@ -160,9 +160,18 @@ class Client:
         """Every event from the job's start until it is done, once each and in order, across lost connections."""
         return read_events(self._connection, _path(job_id, "events"))
 
-    def jobs(self, status: str | None = None) -> Iterator[Job]:
-        """Your jobs, newest first, fetched a page at a time."""
-        params = {"status": status} if status else {}
+    def follow(self, job_ids: Iterable[JobOrId] | None = None) -> Iterator[JobEvent]:
+        """The events of these jobs, or of all yours, each with `job_id` and `time`, on one connection and without end.
+
+        It begins with each job's latest bounds and status, and sends them again after a lost connection.
+        """
+        return follow_jobs(self._connection, None if job_ids is None else map(_id, job_ids))
+
+    def jobs(self, status: str | Iterable[str] | None = None, *, light: bool = False) -> Iterator[Job]:
+        """Your jobs with any of these statuses, newest first. `light` leaves out `x` and the other long fields."""
+        params: dict[str, Any] = {"light": True} if light else {}
+        if status:
+            params["status"] = status if isinstance(status, str) else ",".join(status)
         return (Job.model_validate(job) for job in self._list("/v1/jobs", "jobs", **params))
 
     def calls(self, job_id: JobOrId) -> Iterator[dict[str, Any]]:

@@ -91,6 +91,8 @@ def test_an_interrupted_solve_cancels_its_job(client):
     with pytest.raises(KeyboardInterrupt, match=r"client\.resume"):
         client.solve(DISC.problem, busy, name="interrupted", on_event=interrupt)
     assert "interrupted" in [job.name for job in client.jobs("cancelled")]
+    light = next(job for job in client.jobs(["paused", "cancelled"], light=True) if job.name == "interrupted")
+    assert light.x is None and next(client.follow([light.id])).job_id == light.id
 
 
 @pytest.mark.parametrize("upper", [np.nan, -np.inf])

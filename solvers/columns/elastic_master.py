@@ -50,6 +50,20 @@ class ElasticMaster:
         value = program.cost @ z + (0.0 if is_feasible else unit * penalty * violations.sum())
         return Optimum(z, float(value), duals, bool(is_feasible))
 
+    def relaxed(self) -> Optimum | None:
+        """Under no dive's limits."""
+        return self.solve(self._pool.program.lower, self._pool.program.upper, STRICT)
+
+    def settled(self, z: Vector) -> Vector:
+        """z with its nearly whole entries rounded, and the continuous ones solved for again to suit them exactly."""
+        program = self._pool.program
+        if len(program.integer) == len(z):
+            return np.round(z)
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[program.integer] = upper[program.integer] = np.round(z[program.integer])
+        optimum = self.solve(lower, upper, STRICT)
+        return optimum.z if optimum and optimum.is_feasible else z
+
     def _follow(self, program: Program) -> None:
         """New columns keep the basis. New rows are rare, and start the LP afresh."""
         if (count := len(program.row_lower)) != len(self._row_units):

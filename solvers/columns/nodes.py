@@ -25,13 +25,6 @@ class Node:
     def child(self, column: Label, lower: float, upper: float, is_discrepancy: bool) -> "Node":
         return Node(self.bound, [*self.limits, (column, lower, upper)], self.discrepancies + is_discrepancy)
 
-    def box(self, pool: ColumnPool) -> tuple[Vector, Vector]:
-        lower, upper = pool.program.lower.copy(), pool.program.upper.copy()
-        for label, least, greatest in self.limits:
-            column = pool.column(label)
-            lower[column], upper[column] = max(lower[column], least), min(upper[column], greatest)
-        return lower, upper
-
     def state(self) -> dict[str, Any]:
         """JSON has no infinity, so numbers that may be infinite are text."""
         limits = [[*label, repr(lower), repr(upper)] for label, lower, upper in self.limits]
@@ -44,25 +37,38 @@ class Node:
 
 
 class Room:
-    """What is left in each row that further weights can only fill, such as an order that must be met exactly."""
+    """The weights' bounds at a node, and what they leave of each row that more weight can only fill.
 
-    def __init__(self, pool: ColumnPool, lower: Vector, upper: Vector) -> None:
+    A column that would overfill such a row, as one with more pieces than are still wanted does, may rise no further.
+    """
+
+    def __init__(self, pool: ColumnPool, node: Node) -> None:
         program, self._pool = pool.program, pool
-        rows = sparse.vstack([program.rows, -program.rows], format="csr")
-        least = rows.maximum(0) @ lower + rows.minimum(0) @ upper
-        sides = np.append(program.row_upper, -program.row_lower)
-        self._left = np.nan_to_num(sides - least, nan=np.inf, posinf=np.inf) + 1e-9 * (1 + abs(sides))
-        self.fits: Vector = ~self._overfills(rows) | (pool.owners == LOOSE)  # whether a column's weight can rise by 1
+        self.lower, upper = program.lower.copy(), program.upper.copy()
+        for label, least, greatest in node.limits:
+            column = pool.column(label)
+            self.lower[column], upper[column] = max(self.lower[column], least), min(upper[column], greatest)
+        entries, sides = _both_sides(program.rows), np.append(program.row_upper, -program.row_lower)
+        terms = entries.data * np.where(entries.data > 0, self.lower[entries.col], upper[entries.col])
+        self._left = sides - np.bincount(entries.row, terms, len(sides)) + 1e-9 * (1 + abs(sides))
+        is_whole_weight = (pool.owners != LOOSE) & pool.is_whole[pool.owners]
+        self.upper: Vector = np.where(self._overfills(entries) & is_whole_weight, self.lower, upper)
 
     def closed_entries(self) -> Vector:
         """The oracles' integer variables of which not even 1 more fits, so that new members should leave them at 0."""
         pool = self._pool
-        forms = sparse.vstack([pool.forms, sparse.csr_array((len(pool.sets), len(pool.cost)))])
-        forms = sparse.vstack([forms, -forms], format="csr")
-        only_fills = (forms.minimum(0) @ np.ones(len(pool.cost)) == 0) & (abs(forms) @ (pool.least < 0) == 0)
-        return np.asarray(self._overfills(forms * only_fills[:, None]) & pool.is_integer)
+        entries = _both_sides(sparse.vstack([pool.forms, sparse.csr_array((len(pool.sets), len(pool.cost)))]))
+        may_empty = entries.row[(entries.data < 0) | (pool.least[entries.col] < 0)]
+        entries.data[np.isin(entries.row, may_empty)] = 0.0
+        return np.asarray(self._overfills(entries) & pool.is_integer)
 
-    def _overfills(self, rows: Matrix) -> Vector:
-        entries = rows.tocoo()
+    def _overfills(self, entries: Matrix) -> Vector:
         is_over = (entries.data > 0) & (entries.data > self._left[entries.row])
-        return np.bincount(entries.col[is_over], minlength=rows.shape[1]) > 0
+        return np.bincount(entries.col[is_over], minlength=entries.shape[1]) > 0
+
+
+def _both_sides(rows: Matrix) -> Matrix:
+    """The entries of each row and of its negative, so that every side is an upper one."""
+    entries = sparse.vstack([rows, -rows], format="coo")
+    entries.eliminate_zeros()
+    return entries

@@ -66,12 +66,14 @@ class ColumnPool:
         self._pending: list[int] = []  # the oracles of the answers that `parts` still lacks
         self._asked: set[tuple[int, int]] = set()
         self._program: Program | None = None
+        self.calls = 0  # of this job
 
     def __len__(self) -> int:
         return len(self._answers)
 
     def add(self, call: Call) -> None:
         reduction = self.sets[call.oracle]
+        self.calls += call.number > 0
         self._asked.add(_key(call.oracle, read_vector(call.query["direction"], reduction.size)))
         for answer in () if call.declined else reduction.answered(call):
             point = self._cleaned(call.oracle, answer.point)
@@ -87,8 +89,27 @@ class ColumnPool:
         self._take_pending()
         return [self._answers[column] for column in count + np.flatnonzero(self.owners[count:] == oracle)]
 
-    def was_asked(self, oracle: int, direction: Vector) -> bool:
-        return _key(oracle, direction) in self._asked
+    def directions(self, duals: Vector) -> list[Vector]:
+        """For each oracle, the one in which a column gains most at these multipliers of the program's rows."""
+        return np.split(-(self.cost + duals[: -len(self.sets)] @ self.forms), self.starts[1:])[:-1]
+
+    def aim(self, oracle: int, direction: Vector) -> float:
+        """Make this the oracle's next question, unless it is no new one. Returns the factor that it got, or else 0."""
+        reduction = self.sets[oracle]
+        direction = reduction.tilted_from_rays(direction) if reduction.rays else direction
+        scale = reduction.scale_for(direction)
+        if not direction.any() or _key(oracle, scale * direction) in self._asked:
+            return 0.0
+        reduction.plan = {"direction": scale * direction + 0.0}
+        return scale
+
+    def counts(self, z: Vector) -> Vector:
+        """The sum of the weights of each oracle's members."""
+        return np.bincount(self.owners[self.is_member], z[self.is_member], len(self.sets))
+
+    @property
+    def has_rays(self) -> Vector:
+        return np.isin(np.arange(len(self.sets)), self.owners[~self.is_member])
 
     def label(self, column: int) -> Label:
         """What a snapshot calls it, since a resumed run may meet the columns in another order."""
@@ -103,7 +124,7 @@ class ColumnPool:
         self._take_pending()
         self._program = None
         self.cost = np.zeros(len(self.cost))
-        self.fewest = np.maximum(self.fewest, np.isin(np.arange(len(self.sets)), self.owners[~self.is_member]))
+        self.fewest = np.maximum(self.fewest, self.has_rays)
 
     @property
     def program(self) -> Program:
@@ -122,7 +143,7 @@ class ColumnPool:
         if x is None or (x[problem.integer] % 1).any() or not np.allclose(x[self._variables], y, 1e-10, 1e-10):
             return None
         used = np.flatnonzero((z > 0) & (self.owners != LOOSE))
-        counts = np.bincount(self.owners[used], z[used] * self.is_member[used], len(self.sets))
+        counts = self.counts(z)
         room = 1e-12 * counts * ~self.is_whole
         if (counts < self.fewest - room).any() or (counts > self.most + room).any():
             return None

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from solvers.columns.best_plan import BestPlan
-from solvers.columns.elastic_master import STRICT, ElasticMaster
+from solvers.columns.elastic_master import ElasticMaster
 from solvers.columns.pool import LOOSE, ColumnPool
 from solvers.integer import mixed_integer
 from solvers.integer.mixed_integer import Effort, Program
@@ -16,7 +16,7 @@ MOST_RAYS = 1e5  # for each member, where an oracle may have none
 def recombine(pool: ColumnPool, master: ElasticMaster, best: BestPlan, nodes: int) -> list[Vector]:
     """Weights that beat the best plan, best first. They are whole only within a tolerance."""
     program, constant = pool.program, best.problem.constant
-    relaxed = master.solve(program.lower, program.upper, STRICT)
+    relaxed = master.relaxed()
     if relaxed and not (relaxed.is_feasible and best.may_improve(relaxed.value + constant)):
         return []
     cutoff = best.cutoff - constant
@@ -36,7 +36,7 @@ def recombine(pool: ColumnPool, master: ElasticMaster, best: BestPlan, nodes: in
 
 
 def _rays_need_members(pool: ColumnPool) -> Matrix:
-    with_rays = np.intersect1d(pool.owners[~pool.is_member], np.flatnonzero(pool.is_whole & (pool.fewest == 0)))
+    with_rays = np.flatnonzero(pool.has_rays & pool.is_whole & (pool.fewest == 0))
     return sparse.csr_array((pool.owners == with_rays[:, None]) * np.where(pool.is_member, -MOST_RAYS, 1.0))
 
 

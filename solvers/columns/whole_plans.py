@@ -14,7 +14,7 @@ from solvers.checks.examiner import Examiner
 from solvers.checks.rounding import Rounding
 from solvers.columns.best_plan import BestPlan
 from solvers.columns.column_generation import ColumnGeneration
-from solvers.columns.diving import Diving
+from solvers.columns.plan_search import PlanSearch
 from solvers.columns.pool import ColumnPool
 from solvers.methods.base import Method
 from solvers.problem.arrays import Json, Vector
@@ -37,39 +37,37 @@ class WholePlans(Rounds):
         _narrow(examiner.problem.stop)
         self._fractional, self._relaxed = ColumnGeneration(examiner, method), examiner.relaxation
         self._pool = ColumnPool(examiner)
-        self._search = Diving(examiner, self._pool, self._best)
+        self._search = PlanSearch(examiner, self._pool, self._best)
         self._relaxed_outcome: Outcome | None = None
-        self._is_diving = False  # in the round under way
-        self._calls = 0
+        self._is_searching = False  # in the round under way
 
     @staticmethod
     def suits(examiner: Examiner, method: Method) -> bool:
         return len(examiner.problem.integer) > 0 and examiner.problem.kinds == {"optimization"}
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
-        self._is_diving = False
+        self._is_searching = False
         if self._relaxed_outcome is None and (x := self._plan_relaxation(iteration, rng)) is not None:
             return x
         if self._relaxed_outcome and self._relaxed_outcome.status == "unbounded":
             self._pool.forget_cost()
         if not (outcome := self._conclusion()):
-            self._is_diving = self._has_members and self._search.aim(True, rng)
-            if self._is_diving and self._is_out_of_calls:
+            self._is_searching = self._has_members and self._search.aim(rng)
+            if self._is_searching and self._is_out_of_calls:
                 self._search.recombine()
-            if self._is_diving and not self._conclusion():
+            if self._is_searching and not self._conclusion():
                 return self._relaxed.near
             outcome = self._conclusion() or self._stall()
         # A resumed job may have another gap, or a mended oracle.
         self._relaxed_outcome = None
-        self._search.renew_patience()
         return outcome
 
     def ask(self, x: Vector) -> Dialogue[None]:
-        yield from (self._search if self._is_diving else self._fractional).ask(x)
+        yield from (self._search if self._is_searching else self._fractional).ask(x)
 
     def give_up(self, x: Vector) -> None:
         """A dive needs no notice, since it never repeats a question."""
-        if not self._is_diving:
+        if not self._is_searching:
             self._fractional.give_up(x)
 
     def learn(self, calls: list[Call]) -> None:
@@ -103,7 +101,7 @@ class WholePlans(Rounds):
         own = {
             "best": self._best.state(),
             "relaxed_outcome": self._relaxed_outcome and list(self._relaxed_outcome),
-            "is_diving": self._is_diving,
+            "is_searching": self._is_searching,
             "search": self._search.state(),
         }
         return self._fractional.state() | {"plans": own}
@@ -113,7 +111,7 @@ class WholePlans(Rounds):
         own = state["plans"]
         self._best.restore(own["best"])
         self._relaxed_outcome = own["relaxed_outcome"] and Outcome(*own["relaxed_outcome"])
-        self._is_diving = own["is_diving"]
+        self._is_searching = own["is_searching"]
         self._search.restore(own["search"])
 
     @property
@@ -122,11 +120,10 @@ class WholePlans(Rounds):
 
     @property
     def _is_out_of_calls(self) -> bool:
-        return self._calls >= self._problem.stop.max_oracle_calls
+        return self._pool.calls >= self._problem.stop.max_oracle_calls
 
     def _pooled(self, calls: Iterable[Call]) -> Iterator[Call]:
         for call in calls:
-            self._calls += call.number > 0
             self._pool.add(call)
             yield call
 
@@ -179,7 +176,7 @@ class WholePlans(Rounds):
             state = "A whole plan was found, but no bound is proved"
         if relaxed.status == "stalled":
             return Outcome("stalled", f"{state}. The relaxation stalled too. {relaxed.message}")
-        advice = "Resume to search further" if self._search.can_go_on else "The search has no other way to try"
+        advice = "Resume to search further, or with a larger gap in `stop`"
         return Outcome(
             "stalled", f"{state}. Proving more would need branching, which this solver does not do. {advice}."
         )

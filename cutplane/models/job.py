@@ -6,6 +6,8 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from cutplane.models.summary import summary
+
 
 class Status(StrEnum):
     QUEUED = "queued"
@@ -39,7 +41,7 @@ class Share(_Report):
     index: int = 0
     """Its place in that call's reply: 0 for `point` or `ray`, and 1 for the first of `points`."""
     ray: bool = False
-    """The weights of an oracle's points sum to 1. That of a ray is any positive number."""
+    """The weights of an oracle's points sum to its `copies`, or to 1. That of a ray is any positive number."""
 
 
 class WaitingCall(_Report):
@@ -71,6 +73,10 @@ class Job(_Report):
     """The variables' names, in the order of `x`, if the problem has them."""
     objective: float | None = None
     """The objective's value at `x`."""
+    duals: list[float] | None = None
+    """For each constraint, the optimum's derivative by its binding side. Null unless optimal, or with integers."""
+    constraint_names: list[str | None] | None = None
+    """In the order of `duals`, if any constraint has a name."""
     lower_bound: float | None = None
     upper_bound: float | None = None
     gap: float | None = None
@@ -86,7 +92,7 @@ class Job(_Report):
     waiting_for: list[WaitingCall] = []
     """The calls in flight, oldest first. Empty once the job is done."""
     combination: list[Share] | None = None
-    """With an optimization oracle, `x` as a convex combination of its points, plus multiples of its rays."""
+    """With an optimization oracle, `x` as a weighted sum of its points and rays. Integers make the weights whole."""
     total_loss: float | None = None
     """With online_gradient, the sum of the values at the points played."""
     regret_bound: float | None = None
@@ -95,13 +101,34 @@ class Job(_Report):
     updated_at: datetime
 
     @property
-    def values(self) -> dict[str, float]:
-        """`x` by name."""
+    def solution(self) -> list[float]:
+        """`x`, or a ValueError that says why there is none."""
         if self.x is None:
             raise ValueError(f"job {self.id} has no solution: it is {self.status}. {self.message or ''}".strip())
+        return self.x
+
+    @property
+    def values(self) -> dict[str, float]:
+        """`x` by name."""
+        x = self.solution
         if self.names is None:
             raise ValueError(f"the problem of job {self.id} has no `names`; read `x` instead")
-        return dict(zip(self.names, self.x, strict=True))
+        return dict(zip(self.names, x, strict=True))
+
+    @property
+    def dual_values(self) -> dict[str | int, float]:
+        """`duals` by each constraint's name, or else by its index."""
+        if self.duals is None:
+            raise ValueError(f"job {self.id} has no duals: only an optimal job with no integer variables has them")
+        names = self.constraint_names or [None] * len(self.duals)
+        return {name or index: dual for index, (name, dual) in enumerate(zip(names, self.duals, strict=True))}
+
+    def __str__(self) -> str:
+        return summary(self)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """What IPython and notebooks show."""
+        printer.text(summary(self))
 
 
 class JobList(_Report):

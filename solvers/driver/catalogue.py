@@ -97,12 +97,14 @@ def check_job(job: Json) -> None:
 def _check_integer(problem: Problem, method: type[Method]) -> None:
     if issubclass(method, SampledDescent):
         raise Refusal("method", f"{method.name} proves no bounds, which integer variables need. Use auto.")
+    kinds = ("optimization",) if "optimization" in problem.kinds else INTEGER_KINDS
     for oracle in problem.oracles:
-        if oracle.kind not in INTEGER_KINDS:
+        if oracle.kind not in kinds:
             raise Refusal(
                 "problem.integer",
-                f"Integer variables work with {' and '.join(INTEGER_KINDS)} oracles, and oracle {oracle.name!r} is "
-                f"{oracle.kind}. Serve it as one of those, or leave `integer` out to solve the relaxation.",
+                f"Integer variables work with {' and '.join(INTEGER_KINDS)} oracles, or with optimization oracles "
+                f"alone, and oracle {oracle.name!r} is {oracle.kind}. Serve it as {' or '.join(kinds)}, or leave "
+                "`integer` out to solve the relaxation.",
             )
 
 

@@ -18,6 +18,10 @@ from cutplane.errors import Declined
 
 # Costs that differ by less than this share of their terms are the same.
 _ROUNDING = 1e-9
+_OPTIONS = {
+    "mip_feasibility_tolerance": 1e-7,  # as for the relaxation. HiGHS's 1e-6 moves costs by more than a job's gap
+    "mip_heuristic_run_feasibility_jump": False,  # which takes most of a small subproblem's time
+}
 
 
 class Optimum(NamedTuple):
@@ -51,7 +55,7 @@ class ExactSolver:
             if not optimum.error and holds(program, self._integer, y / y_units):
                 return optimum
 
-        status, solutions, bound = minimise(program, self._integer, self._options)
+        status, solutions, bound = minimise(program, self._integer, _OPTIONS | self._options)
         if status == INFEASIBLE:
             return None
         if not solutions:

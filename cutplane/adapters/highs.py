@@ -4,6 +4,7 @@ import atexit
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass
 from operator import is_
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from cutplane.adapters.arrays import HUGE, Array, Matrix, cost_scale
 from cutplane.adapters.errors import ModelError, require
+from cutplane.adapters.tuples import Unpackable
 from cutplane.errors import Declined
 
 OPTIMAL, INFEASIBLE, UNBOUNDED = "Optimal", "Infeasible", "Unbounded"
@@ -36,7 +38,8 @@ class LinearProgram(NamedTuple):
     upper: Array
 
 
-class Solution(NamedTuple):
+@dataclass(frozen=True)
+class Solution(Unpackable):
     """A dual is the optimum's derivative by the active bound of its row or column."""
 
     status: str

@@ -32,7 +32,7 @@ def check_same_order(scenarios: Iterable[Linked], linking: Any) -> None:
     if _is_function(linking):  # it may mean each order
         return
     orders: dict[frozenset[str], dict[str, int]] = {}
-    for program, columns, places, _ in scenarios:
+    for program, columns, places in scenarios:
         order = dict(zip((program.names[column] for column in columns), places.tolist(), strict=True))
         first = orders.setdefault(frozenset(order), order)
         for name in (name for name in order if program.named and order[name] != first[name]):

@@ -68,7 +68,7 @@ def nonlinear_terms(program: Program, first: Indices) -> set[str]:
     """A digest of each part that holds only the first stage's variables, and yet is not a linear row or cost."""
     if program.is_linear and "" not in program.names:
         return set()
-    parts = (block for block, columns, *_ in blocks_of(program, first) if _is_unnamed(block, columns))
+    parts = (block for block, columns, _ in blocks_of(program, first) if _is_unnamed(block, columns))
     return {version_of(part.hessian, part.cost, part.matrix, part.row_upper, part.cones) for part in parts}
 
 

@@ -1,7 +1,7 @@
 """A whole model as arrays: what each modelling package's reader produces."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Array, Indices, Matrix, Sense
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.tuples import Unpackable
 
 Held = Mapping[int, tuple[float, float]]
 
@@ -84,7 +85,8 @@ class Selected(NamedTuple):
     name: str
 
 
-class Reading(NamedTuple):
+@dataclass(frozen=True)
+class Reading(Unpackable):
     """A model, and for each item that the user pointed to, its variables.
 
     `held` has those of them that are held at a value in the package's usual way, each with its other bounds.
@@ -93,7 +95,7 @@ class Reading(NamedTuple):
 
     program: Program
     groups: list[list[Selected]]
-    held: Held = {}  # noqa: RUF012 (never changed)
+    held: Held = field(default_factory=dict)
     owners: Sequence[Any] = ()
 
     @property
@@ -101,13 +103,14 @@ class Reading(NamedTuple):
         return [variable for group in self.groups for variable in group]
 
 
-class Linked(NamedTuple):
+@dataclass(frozen=True)
+class Linked(Unpackable):
     """The model's column `columns[k]` is the problem's variable `places[k]`. `held` is as in a `Reading`."""
 
     program: Program
     columns: Indices
     places: Indices
-    held: Held = {}  # noqa: RUF012 (never changed)
+    held: Held = field(default_factory=dict)
 
 
 def family(names: Sequence[str], name: str) -> list[int]:

@@ -1,9 +1,10 @@
 """The function behind a recourse oracle: a weighted sum of subproblems, each one a component."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,13 +16,15 @@ from cutplane.adapters.exact import ExactSolver, Optimum
 from cutplane.adapters.linear import LinearSolver
 from cutplane.adapters.rescaling import Rescaler
 from cutplane.adapters.subproblem import Cut, Linearisation, Point, Subproblem
+from cutplane.adapters.tuples import Unpackable
 from cutplane.errors import Declined
 
 Reply = dict[str, Any]
 Solver = Callable[[Point], Linearisation | Cut]
 
 
-class Scenario(NamedTuple):
+@dataclass(frozen=True)
+class Scenario(Unpackable):
     """`factor` is the probability, negated if the job maximises. `label` names it in messages and cuts."""
 
     label: str

@@ -19,7 +19,7 @@ _EIGENVALUE_ROUNDING = 1e-10
 
 def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost, copies: Copies | None = None) -> Subproblem:
     """`copies` is from all the scenarios. Without it, this is the only one."""
-    program, columns, places, held = linked
+    program, columns, places = linked
     copies = copies or compare(master, [linked], [1.0])
     own = program.columns_but(columns)
     _check_integers(master, linked, own)
@@ -32,7 +32,7 @@ def second_stage(master: Master, linked: Linked, linking_cost: LinkingCost, copi
     # A linking variable's bounds become a row.
     lower, upper = program.lower.copy(), program.upper.copy()
     for column in columns[copies.on_trial[places]]:
-        lower[column], upper[column] = held[column]
+        lower[column], upper[column] = linked.held[column]
     bounded = columns[np.isfinite(lower[columns]) | np.isfinite(upper[columns])]
     bounds = _placement(np.arange(len(bounded)), bounded, (len(bounded), len(program.names)))
     matrix = sparse().vstack([program.matrix, bounds], format="csr")
@@ -63,7 +63,7 @@ def _placement(rows: Indices, columns: Indices, shape: tuple[int, int]) -> Matri
 
 def _linking_cost(master: Master, linked: Linked, meaning: LinkingCost, copies: Copies) -> Array:
     """What the model's objective charges for x, beyond what the problem's does."""
-    program, columns, places, _ = linked
+    program, columns, places = linked
     cost = np.zeros(master.dimension)
     cost[places] = program.cost[columns]
     if meaning == "extra":
@@ -86,7 +86,7 @@ def _linking_cost(master: Master, linked: Linked, meaning: LinkingCost, copies: 
 
 
 def _check_integers(master: Master, linked: Linked, own: Indices) -> None:
-    program, columns, places, _ = linked
+    program, columns, places = linked
     is_fixed_whole = (program.lower == program.upper) & (program.lower == np.round(program.lower))
     integer = program.integer & ~is_fixed_whole
     for column in () if program.is_linear else own[integer[own]][:1]:
@@ -124,7 +124,7 @@ def _check_convex(program: Program) -> None:
 
 def _check_not_fixed_by_a_row(master: Master, linked: Linked) -> None:
     """A hand-written loop has the constraint x = trial value, which here would hold the first stage at that value."""
-    program, columns, places, _ = linked
+    program, columns, places = linked
     matrix = program.matrix
     fixing = (np.diff(matrix.indptr) == 1) & (program.row_lower == program.row_upper)
     fixed = matrix.indices[matrix.indptr[:-1][fixing]]

@@ -15,7 +15,7 @@ _ADVICE = "give the whole model to adapters.decompose"
 def check_independent(blocks: Sequence[tuple[Any, Linked]]) -> None:
     owners: dict[tuple[int, str], Any] = {}  # by the model and the variable's name
     linking: set[tuple[int, str]] = set()
-    for block, (program, columns, *_) in blocks:
+    for block, (program, columns, _) in blocks:
         model = id(block.model())
         linking |= {(model, program.names[column]) for column in columns}
         for column in program.columns_but(columns):

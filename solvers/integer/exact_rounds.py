@@ -77,7 +77,10 @@ class ExactRounds:
         self.is_exact = state["exact"]
 
     def _may_win(self, x: Vector) -> bool:
-        """Beside the incumbent itself, since a point within the allowed gap of it may be needed to close that gap."""
+        """A single round is only a search for a better plan, so there a sample's word will do."""
+        incumbent = self._relaxation.incumbent
+        if self._at_once and incumbent is not None and self._truth.seems_worse(x, incumbent):
+            return False
         return self._relaxation.least_at(x) < self._relaxation.upper_bound
 
     def _stays_open(self, x: Vector) -> bool:

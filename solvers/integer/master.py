@@ -25,7 +25,6 @@ from solvers.subproblems.proximal.program import with_theta
 GAPS_A_UNIT = 1e3  # of the MIP's objective, so that HiGHS's tolerances are far below the allowed gap
 LEAST_GAP = 1e-9  # of the objective's terms, for that purpose
 FIRST_ENTRIES = 200_000  # of the cuts that the MIP begins with; any other joins it once a solution violates it
-FIRST_NODES = 3000  # a search that has met a solution by then stops, since its cuts will make the next one easier
 MOST_SOLVES = 1000  # in one search, as assignments are excluded
 VIOLATED = 1e-6  # in the MIP's units
 
@@ -43,30 +42,13 @@ class IntegerMaster:
     def __init__(self, relaxation: IntegerRelaxation, continuous: Relaxation) -> None:
         self._relaxation, self._continuous, self._problem = relaxation, continuous, relaxation.problem
         self._in_use: Vector = np.zeros(0, bool)  # of the cuts
-        self._excluded: list[Excluded] = []
+        self.excluded: list[Excluded] = []
 
     @property
     def _near(self) -> Vector:
         """The continuous optimum, unless that has run off."""
         continuous = self._continuous
         return continuous.box.anchor if continuous.box.at_horizon else continuous.near
-
-    def readmit(self, may_reopen: Callable[[Vector], bool]) -> None:
-        """Stop excluding the assignments that may beat the incumbent, and that are worth another look."""
-        cutoff = self._relaxation.cutoff
-        self._excluded = [each for each in self._excluded if each.bound >= cutoff or not may_reopen(each.x)]
-
-    def search(self, gap: float, settled: Settled) -> Solutions:
-        """Unsettled solutions that may beat the incumbent, the first of them within `gap` of the best; and a bound."""
-        relaxation, problem = self._relaxation, self._problem
-        for nodes in (FIRST_NODES, mixed_integer.MOST_NODES):
-            found = self.solve(self._box(), Effort(relaxation.cutoff, gap, nodes), settled)
-            if found.points or found.is_complete:
-                break
-        if relaxation.incumbent is None and not found.points and found.is_complete:
-            # Infeasibility is claimed only after a second search, which has no objective, reach or presolve to err by.
-            return self.solve((problem.lower, problem.upper), Effort(presolve=False), settled, any_point=True)
-        return found if relaxation.proof.bound > -np.inf else found._replace(bound=-np.inf)  # the box is invented
 
     def solve(self, box: Box, effort: Effort, settled: Settled, *, any_point: bool = False) -> Solutions:
         """Solutions whose assignments are not settled, and a bound. With `any_point`, the objective is left out.
@@ -95,10 +77,10 @@ class IntegerMaster:
                 points = found.points
                 bounds.append(found.bound)
                 is_complete &= found.is_complete
-        bounds += [bound for bound, _ in unsolved] + [each.bound for each in self._excluded]
+        bounds += [bound for bound, _ in unsolved] + [each.bound for each in self.excluded]
         return Solutions(points, min(bounds), is_complete)
 
-    def _box(self) -> Box:
+    def box(self) -> Box:
         """The caller's bounds, narrowed where the continuous relaxation proves nothing beyond some size."""
         relaxation, problem, proof = self._relaxation, self._problem, self._continuous.proof
         if relaxation.proof.bound == -np.inf:
@@ -139,8 +121,8 @@ class IntegerMaster:
         """The boxes to solve in this one's place."""
         integer, (lower, upper) = self._problem.integer, box
         assignment = excluded.x[integer]
-        if not any(np.array_equal(assignment, each.x[integer]) for each in self._excluded):
-            self._excluded.append(excluded)
+        if not any(np.array_equal(assignment, each.x[integer]) for each in self.excluded):
+            self.excluded.append(excluded)
         inside = np.flatnonzero((lower[integer] < assignment) & (assignment < upper[integer]))
         if not len(inside):
             return [box]
@@ -153,7 +135,7 @@ class IntegerMaster:
         """Rows and their lower sides, for the excluded assignments that are corners of the box."""
         integer = self._problem.integer
         lower, upper = box[0][integer], box[1][integer]
-        assignments = np.array([each.x for each in self._excluded]).reshape(-1, self._problem.dimension)[:, integer]
+        assignments = np.array([each.x for each in self.excluded]).reshape(-1, self._problem.dimension)[:, integer]
         corners = assignments[((assignments == lower) | (assignments == upper)).all(axis=1)]
         rows = np.zeros((len(corners), self._problem.dimension))
         rows[:, integer] = np.where(corners == lower, 1.0, -1.0)

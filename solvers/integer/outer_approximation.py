@@ -19,6 +19,7 @@ import numpy as np
 from solvers.checks.examiner import Examiner
 from solvers.integer.assignment_search import AssignmentSearch
 from solvers.integer.master import IntegerMaster
+from solvers.integer.master_search import MasterSearch
 from solvers.integer.mixed_integer import Effort
 from solvers.integer.relaxation import IntegerRelaxation
 from solvers.integer.stopping import integer_conclusion, integer_stall
@@ -46,11 +47,13 @@ class OuterApproximation(Rounds):
         self._integral = IntegerRelaxation(examiner)
         super().__init__(examiner.for_relaxation(self._integral), method)
         self._master = IntegerMaster(self._integral, self._relaxed)
+        self._master_search = MasterSearch(self._master, self._integral, self._relaxed)
         self._search = AssignmentSearch(self._examiner, self._integral, self._relaxed, method)
         self._relaxed_outcome: Outcome | None = None
         self._spares: list[Vector] = []  # the master's other solutions
         self._declined: Vector | None = None  # the last round's point, if so
         self._any_declined = False
+        self.is_idle = False  # whether the round asks nothing, and only lets a long search report its bound
         self._search_was_complete = True  # the master's latest
         self._uses_tree = False  # whether the bound is the master's
 
@@ -59,6 +62,7 @@ class OuterApproximation(Rounds):
         return len(examiner.problem.integer) > 0
 
     def plan(self, iteration: int, rng: np.random.Generator) -> Vector | Outcome:
+        self.is_idle = False
         x = self._step_back() if self._relaxed_outcome else self._plan_relaxation(iteration, rng)
         if x is not None:
             return x
@@ -68,6 +72,9 @@ class OuterApproximation(Rounds):
         while not (outcome := self._conclusion()):
             if self._search.planned is not None:
                 return self._search.planned
+            if last_bounds and self._master_search.is_under_way:
+                self.is_idle = True
+                return self._integral.near
             self._examiner.consistency.loosen_distant_cuts()
             self._share_bound()
             if (bounds := (self._integral.proof.bound, self._integral.upper_bound)) == last_bounds:
@@ -78,7 +85,8 @@ class OuterApproximation(Rounds):
         return outcome
 
     def ask(self, x: Vector) -> Dialogue[None]:
-        yield from (self._search.current or self._continuous).ask(x)
+        if not self.is_idle:
+            yield from (self._search.current or self._continuous).ask(x)
 
     def give_up(self, x: Vector) -> None:
         (self._search.current or self._continuous).give_up(x)
@@ -109,6 +117,7 @@ class OuterApproximation(Rounds):
             "spares": list(self._spares),
             "any_declined": self._any_declined,
             "uses_tree": self._uses_tree,
+            "idle": self.is_idle,
         }
         contradicted = bool(self._examiner.consistency.contradiction)  # by this gap, and not the relaxation's
         return self._continuous.state() | {"integer": own, "contradicted": contradicted}
@@ -121,6 +130,7 @@ class OuterApproximation(Rounds):
         self._search.restore(own["search"])
         self._spares = [np.array(x, float) for x in own["spares"]]
         self._any_declined, self._uses_tree = own["any_declined"], own["uses_tree"]
+        self.is_idle = own.get("idle", False)
 
     def _plan_relaxation(self, iteration: int, rng: np.random.Generator) -> Vector | None:
         """None once it is solved. Until some integral point is accepted, ever rarer rounds go to seeking one."""
@@ -181,8 +191,8 @@ class OuterApproximation(Rounds):
             if is_good and self._search.try_assignment(x, rng) is None:
                 return
         settled = partial(self._search.try_assignment, rng=rng)
-        self._master.readmit(lambda x: not self._search.is_abandoned(x))
-        points, bound, self._search_was_complete = self._master.search(GOOD * integral.working_gap, settled)
+        self._master_search.readmit(lambda x: not self._search.is_abandoned(x))
+        points, bound, self._search_was_complete = self._master_search.search(GOOD * integral.working_gap, settled)
         self._spares = points[1 : 1 + MOST_SPARES]
         # A point that the relaxation's own bound may yet prove optimal is tried first, so that the job stays certified.
         margin = self._problem.stop.gap_allowed(bound) if points and not self._uses_tree else 0.0

@@ -51,7 +51,7 @@ class IntegerRelaxation(Relaxation):
     def raise_bound(self, bound: float, reach: Vector | None) -> None:
         """Take a bound that comes without multipliers."""
         if bound > self.proof.bound:
-            self.proof, self.box_bound = Proof(bound, reach), bound
+            self.proof, self.box_bound = Proof(float(bound), reach), bound
 
     def _limit_pool(self) -> None:
         """No cut is dropped: without one, the master could return to a point that was already asked."""

@@ -26,6 +26,8 @@ from solvers.problem.terms import indices_by_rank, ranks_by_index
 from solvers.reductions.subgradient import components
 from solvers.relaxation.relaxation import Relaxation
 
+DEVIATIONS = 1.5  # of a sample's estimate, by which a point must lose for the sample to be believed
+
 Key = tuple[int, bytes]  # an oracle, and a point in its own variables
 
 
@@ -119,6 +121,19 @@ class TrueValues:
         values = {oracle.index: self.at(oracle, x) for oracle in self.oracles}
         sums = {index: float(value.upper.sum()) if value else np.inf for index, value in values.items()}
         return self._examiner.answers.value(x, instead=sums)
+
+    def seems_worse(self, x: Vector, other: Vector) -> bool:
+        """Judging by the terms known at both points, as a sample of them all. It proves nothing."""
+        sums, variance = {}, 0.0
+        for oracle in self.oracles:
+            new, old = self.at(oracle, x), self.at(oracle, other)
+            if new and new.answered.all():
+                sums[oracle.index] = float(new.upper.sum())
+            elif new and old and len(new.upper) == len(old.upper) and new.answered.sum() > 1:
+                changes, count = (new.upper - old.upper)[new.answered], len(new.upper)
+                sums[oracle.index] = float(old.upper.sum() + count * changes.mean())
+                variance += oracle.weight**2 * count * (count - len(changes)) * changes.var(ddof=1) / len(changes)
+        return bool(self._examiner.answers.value(x, instead=sums) - DEVIATIONS * variance**0.5 > self.cost(other))
 
     def excess(self, x: Vector, oracles: list[Oracle]) -> float:
         """How far these oracles' part of the true objective is known to lie above the model at x."""

@@ -8,7 +8,7 @@ import pytest
 
 from cutplane.verify import verify
 from solvers import Refusal, certificate, check_job
-from solvers.integer import master, mixed_integer
+from solvers.integer import master, master_search, mixed_integer
 from tests.support.cases import (
     METHODS,
     Case,
@@ -207,7 +207,7 @@ def test_what_is_not_supported_is_refused_with_what_would_work(changes, field, a
 
 
 def test_a_search_that_meets_its_limit_stalls_with_true_bounds(monkeypatch):
-    monkeypatch.setattr(master, "FIRST_NODES", 1)
+    monkeypatch.setattr(master_search, "FIRST_NODES", 1)
     monkeypatch.setattr(mixed_integer, "MOST_NODES", 2)
     rows = np.random.default_rng(0).integers(1, 100, (3, 24))
     split = [{"a": row, "lower": row[::2].sum(), "upper": row[::2].sum()} for row in rows]

@@ -41,9 +41,10 @@ export async function post(path, body = {}) {
 }
 
 /** Save a response as a file. This goes through a blob, since a plain link could not send the key. */
-export async function download(path, name) {
-  const response = await request(path);
-  const href = URL.createObjectURL(await response.blob());
+export const download = async (path, name) => save(await (await request(path)).blob(), name);
+
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MILLISECONDS);
 }

@@ -1,13 +1,9 @@
 // One job as it changes: its latest state, its request, and every bound that it has streamed.
-//
-// The stream is read with fetch, not EventSource, which can neither send a key nor tell an end from a failure.
-import { get, repeat, request } from "./api.js";
+import { get, repeat } from "./api.js";
+import { CHECK_MILLISECONDS, readStream } from "./stream.js";
 
 // A browser opens six connections to a host. Streams take turns beyond this many, to leave room for other requests.
 const MOST_STREAMS = 4;
-const TURN_MILLISECONDS = 2000;
-// The service sends something at least every few seconds, so a longer silence is a dead connection.
-const SILENCE_MILLISECONDS = 20_000;
 const REDRAW_MILLISECONDS = 150;
 const POLL_MILLISECONDS = 1000;
 const RECONNECT_MILLISECONDS = 300;
@@ -41,8 +37,9 @@ export class Feed {
     const job = await get(`jobs/${this.id}`, this.signal);
     if (this.job && Date.parse(job.updated_at) < Date.parse(this.job.updated_at)) return;
     const unchanged = job.done && job.updated_at === this.job?.updated_at && job.status === this.job.status;
+    if (unchanged) return;
     this.job = job;
-    if (!unchanged) this.#changed();
+    this.#changed();
   }
 
   async #loadRequest() {
@@ -70,45 +67,19 @@ export class Feed {
 
   /** Read one connection. True if the job is done and we have every event. */
   async #read() {
-    const leaving = new AbortController();
-    let heardAt = performance.now();
-    const watch = setInterval(() => {
-      const now = performance.now();
-      const othersWait = now - lastTurnedAway < TURN_MILLISECONDS;
-      if (document.hidden || othersWait || now - heardAt > SILENCE_MILLISECONDS) leaving.abort();
-    }, TURN_MILLISECONDS);
-    try {
-      const signal = AbortSignal.any([this.signal, leaving.signal]);
-      const response = await request(`jobs/${this.id}/events`, {
-        signal,
-        headers: { "Last-Event-ID": this.#lastEventId },
-      });
-      if (response.status === 204) return true;
-      const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-      let unfinished = "";
-      for (let chunk = await reader.read(); !chunk.done; chunk = await reader.read()) {
-        const frames = (unfinished + chunk.value).split("\n\n");
-        unfinished = frames.pop();
-        frames.forEach((frame) => this.#take(frame));
-        heardAt = performance.now();
-      }
-      // A stream also closes when the service shuts down. Only a 204 says that nothing is left.
-      await this.refresh();
-      return false;
-    } catch (error) {
-      if (leaving.signal.aborted) return false;
-      throw error;
-    } finally {
-      clearInterval(watch);
-    }
-  }
-
-  #take(frame) {
-    const field = {};
-    for (const line of frame.split("\n")) field[line.slice(0, line.indexOf(":"))] = line.slice(line.indexOf(":") + 2);
-    this.#lastEventId = field.id ?? this.#lastEventId;
-    if (field.event === "status") this.#takeStatus(JSON.parse(field.data));
-    if (field.event === "bounds") this.#takeBounds(JSON.parse(field.data));
+    const ending = await readStream(`jobs/${this.id}/events`, {
+      signal: this.signal,
+      headers: { "Last-Event-ID": this.#lastEventId },
+      shouldLeave: () => performance.now() - lastTurnedAway < CHECK_MILLISECONDS,
+      onEvent: (kind, data, id) => {
+        this.#lastEventId = id;
+        if (kind === "status") this.#takeStatus(data);
+        if (kind === "bounds") this.#takeBounds(data);
+      },
+    });
+    // A stream also closes when the service shuts down. Only a 204 says that nothing is left.
+    if (ending === "closed") await this.refresh();
+    return ending === "complete";
   }
 
   #takeStatus({ done }) {

@@ -29,6 +29,8 @@ export const variableName = (problem, index) => problem.names?.[index] ?? `x[${i
 
 export const oracleName = (request, index) => request.oracles[index].name ?? `oracle ${index}`;
 
+export const componentName = (oracle, index) => oracle.labels?.[index] ?? `component ${index + 1}`;
+
 /** For a job's state, which gives an oracle that has no name by its index. */
 export const oracleLabel = (name) => (/^\d+$/.test(name) ? `oracle ${name}` : name);
 

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import cutplane
 from tests.support.dashboard import MARKUP, disc_job, press
+from tests.support.jobs import Gate
 from tests.support.oracles import Http, bowl, disc, failing, hang, serving
 from tests.support.service import Service
 
@@ -34,7 +35,7 @@ def visit(page, service, route=""):
 
 def expect_whole_history(page, service, job_id):
     history = service.api.get(f"/v1/jobs/{job_id}/history").json()["history"]
-    expect(page.locator(".chart").first).to_have_attribute("data-points", str(len(history)))
+    expect(page.locator(".chart").last).to_have_attribute("data-points", str(len(history)))
 
 
 def test_shows_a_finished_job_without_a_key(page, service):
@@ -106,6 +107,7 @@ def test_follows_a_live_job_through_its_controls_and_a_restart(page, locked):
         press(page, "Resume")
         expect(status).to_have_text("optimal")
     expect(page.locator(".stopping tr", has_text="Oracle calls")).to_contain_text("1,000")
+    page.get_by_text("Calls, in the order answered").click()
     expect(page.locator(".call-table tbody tr")).to_have_count(min(20, locked.job(job_id)["oracle_calls"]))
     expect_whole_history(page, locked, job_id)
 
@@ -125,6 +127,24 @@ def test_compares_more_live_jobs_than_the_browser_has_connections(page, locked):
     expect(page.locator(".jobs .badge")).to_have_text(["cancelled"] * 7)
 
 
+def test_the_list_follows_its_jobs_on_one_stream(page, locked):
+    streams = []
+    page.on("request", lambda request: "events" in request.url and streams.append(request.url))
+    page.add_init_script("performance.now = () => 0")  # so that only events can make the list change
+    with serving(gate := Gate(1, 3, handler=disc)) as server:
+        visit(page, locked)
+        page.get_by_label("Status").select_option("queued or running")
+        job_id = locked.submit(disc_job(server.url, name="followed", method="ellipsoid"))
+        row = page.locator(".jobs tr", has_text="followed")
+        expect(row.locator(".badge")).to_have_text("running")
+        gate.open(1)
+        expect(row.locator('[data-title="Calls"]')).to_have_text(re.compile("[12]"))
+        locked.control(job_id, "cancel")
+        expect(row).to_have_count(0)
+        gate.open()
+    assert set(streams) == {f"{locked.url}/v1/events?catch_up=false"}
+
+
 def test_draws_100_000_events(page, locked):
     event = 'bounds {"oracle_calls": %d, "elapsed_seconds": %d, "lower_bound": %r, "upper_bound": 2, "gap": %r}'
     with serving(disc) as server:
@@ -138,12 +158,21 @@ def test_draws_100_000_events(page, locked):
     expect(page.locator(".chart").last).to_have_attribute("data-points", "100000")
 
 
-def test_the_guides_event_source_reads_a_job_with_a_token(page, locked):
+def test_the_guides_event_source_reads_a_job_with_a_token_through_a_proxys_errors(page, locked):
     guide = (Path(__file__).parents[3] / "docs" / "guides" / "stream.md").read_text()
     [watch] = re.findall(r"```js\n(.*?)```", guide, re.DOTALL)
     with serving(disc) as server:
         path = f"/v1/jobs/{locked.solve(disc_job(server.url))['id']}"
     page.goto(locked.url)
+    failures = iter([True, True, False, False, True])  # each request that the snippet makes fails at first
+
+    def proxy(route):
+        if next(failures, False):
+            route.fulfill(status=502, content_type="text/html", body="<h1>Bad Gateway</h1>")
+        else:
+            route.continue_()
+
+    page.route(re.compile(path), proxy)
     script = f"""async ([url, token]) => {{
         {watch}
         const seen = [];
@@ -152,3 +181,4 @@ def test_the_guides_event_source_reads_a_job_with_a_token(page, locked):
     }}"""
     seen = page.evaluate(script, [path, locked.api.post(f"{path}/token").json()["token"]])
     assert seen == locked.api.get(f"{path}/history").json()["history"]
+    assert next(failures, None) is None

@@ -22,6 +22,10 @@ def show(page, service, job, route=""):
     page.goto(f"{service.url}/#/jobs/{job['id']}{route}")
 
 
+def unfold_calls(page):
+    page.get_by_text("Calls, in the order answered").click()
+
+
 def cells(page, table, containing):
     return page.locator(f"{table} tr", has_text=containing).locator("td")
 
@@ -46,6 +50,7 @@ def test_a_contradiction_links_to_the_calls_that_show_it(page, service):
     alert = page.locator(".messages .bad")
     expect(alert).to_have_text(job["message"])
     expect(page.locator(".messages")).to_contain_text("The lower bound is not certified")
+    unfold_calls(page)
     expect(page.locator(".call-table tr", has=page.locator(".badge.declined"))).to_contain_text(f"declined {MARKUP}")
     expect(page.locator(".plane circle.declined")).to_have_count(1)
 
@@ -94,6 +99,7 @@ def test_pages_through_100_000_calls_and_shortens_huge_ones(page, service):
     sizes = []
     page.on("response", lambda response: sizes.append(int(response.headers.get("content-length", 0))))
     show(page, service, job)
+    unfold_calls(page)
     rows = page.locator(".call-table tbody tr")
 
     expect(page.locator(".range")).to_have_text("1–20 of 100,000")
@@ -188,6 +194,7 @@ def test_shows_rays_bounds_further_points_and_their_combination(page, service):
     show(page, service, job)
     ray = cells(page, ".combination", ", ray")
     expect(ray).to_have_text(["oracle 0", "7", re.compile(r"call \d+, ray"), MARKUP])  # (4, 3) = (-3, 3) + 7 (1, 0)
+    unfold_calls(page)
     expect(page.locator(".call-table")).to_contain_text(re.compile(r"bound \S+; 2 further points; point"))
     expect(page.locator(".plane circle.accepted")).to_have_count(3)
     ray.get_by_role("link").click()

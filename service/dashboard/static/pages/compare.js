@@ -1,8 +1,9 @@
-// Several jobs' gaps and bounds on the same axes.
+// Several jobs' gaps and bounds on the same axes, and their plans side by side.
 import { badge, card, h, headings, notice, row, toggle, update } from "../dom.js";
 import { Feed } from "../feed.js";
 import { count, duration, number, shortId, title } from "../format.js";
 import { AXES, colour, GapChart, overlaidBoundsChart } from "../parts/charts.js";
+import { Differences } from "../parts/differences.js";
 
 export const MOST_COMPARED = 8;
 
@@ -19,21 +20,24 @@ export function showComparison(root, ids, signal) {
   const gaps = new GapChart(gapSeries, signal);
   const bounds = overlaidBoundsChart(boundsSeries, signal);
   const body = h("tbody");
+  const differences = new Differences();
+  differences.element.hidden = true;
 
   const chooseAxis = toggle(AXES, (chosen) => {
     axis = chosen;
     draw();
   });
   root.append(
-    h("div", { class: "page-head" }, h("h1", {}, "Comparison"), chooseAxis),
+    h("div", { class: "page-head" }, h("h1", {}, "Comparison")),
     faults,
+    h("div", { class: "card scroll flush" }, h("table", { class: "jobs stacking" }, headings(COLUMNS), body)),
+    differences.element,
     h(
       "div",
       { class: "columns" },
-      card("Gap, log scale", null, gaps.element),
+      card("Gap, log scale", chooseAxis, gaps.element),
       card("Bounds, the lower ones dashed", null, bounds.element),
     ),
-    h("div", { class: "card scroll flush" }, h("table", { class: "jobs stacking" }, headings(COLUMNS), body)),
   );
 
   function draw() {
@@ -45,6 +49,7 @@ export function showComparison(root, ids, signal) {
     const jobs = feeds.map(({ id, job }) => job ?? { id });
     const names = jobs.map((job) => distinctName(job, jobs));
     for (const each of [gapSeries, boundsSeries]) each.forEach(({ label }, index) => update(label, names[index]));
+    differences.draw(jobs, names);
     update(
       body,
       feeds.map(({ job }, index) => job && jobRow(job, names[index], index)),

@@ -9,8 +9,9 @@ import { messages, waiting } from "../parts/messages.js";
 import { Oracles } from "../parts/oracles.js";
 import { Plane } from "../parts/plane.js";
 import { targetGap } from "../parts/problem.js";
-import { solution } from "../parts/solution.js";
+import { Solution } from "../parts/solution.js";
 import { figures, heading, stoppingRules } from "../parts/summary.js";
+import { Terms } from "../parts/terms.js";
 
 /** Returns a function that opens one of the job's calls, by its number. */
 export function showJob(root, id, signal) {
@@ -38,6 +39,7 @@ class JobPage {
     this.controls = new Controls(feed);
     this.oracles = new Oracles(feed);
     this.calls = new Calls(feed);
+    this.solution = new Solution(feed.id);
     this.bounds = boundsChart(feed.signal);
     const gapSeries = [
       { label: "Gap", stroke: colour("gap") },
@@ -48,19 +50,20 @@ class JobPage {
       this.#axis = chosen;
       this.draw();
     });
-    const result = [
-      card("Solution", null, this.#part(solution, "point")),
-      card("Stopping rules", null, this.#part(stoppingRules)),
-    ];
-    const hasPlane = feed.request.problem.dimension === 2;
+    const rules = card("Stopping rules", null, this.#part(stoppingRules));
+    const results = [new Terms(feed).element, this.solution.details];
+    const [left, right] =
+      feed.request.problem.dimension === 2
+        ? [stack(this.solution.plan, rules), stack(new Plane(feed).element, results)]
+        : [stack(this.solution.plan), stack(results, rules)];
     root.append(
       h("div", { class: "page-head" }, this.#part(heading), this.controls.buttons),
       this.controls.panel,
       this.#part(messages, "messages"),
       this.#part(figures, "figures", "dl"),
       this.#part(waiting, "waiting"),
+      columns(left, right),
       columns(card("Bounds", chooseAxis, this.bounds.element), card("Gap, log scale", null, this.gap.element)),
-      hasPlane ? columns(new Plane(feed).element, h("div", { class: "stack" }, result)) : columns(result),
       this.oracles.element,
       this.calls.element,
     );
@@ -75,6 +78,7 @@ class JobPage {
     this.#drawn = { job, request };
     document.title = `${title(job)} · Cutplane`;
     for (const [element, describe] of this.#parts) update(element, describe(job, request));
+    this.solution.draw(job, request);
     this.oracles.draw();
     this.controls.draw(job);
   }
@@ -87,6 +91,7 @@ class JobPage {
 }
 
 const columns = (...children) => h("div", { class: "columns" }, children);
+const stack = (...children) => h("div", { class: "stack" }, children);
 
 /** The gap that would have ended the job at each event, under its present stopping rules. */
 function targets(history, { problem, stop }) {

@@ -3,21 +3,27 @@ import { apiKey, get, repeat } from "../api.js";
 import { badge, h, headings, notice, row, update } from "../dom.js";
 import { count, moment, number, shortId, title } from "../format.js";
 import { confirmAndDelete } from "../parts/deletion.js";
+import { readStream } from "../stream.js";
 import { MOST_COMPARED } from "./compare.js";
 
 const STATUSES = "queued running optimal infeasible unbounded limit_reached stalled paused cancelled failed".split(" ");
 const COLUMNS = ["", "Job", "Status", "Method", "Objective", "Gap", "Calls", "Submitted", "Id"];
 const FIXED_COLUMNS = 2; // the box and the link
-const POLL_MILLISECONDS = 1500;
+const RELOAD_MILLISECONDS = 300; // the least time between loads of the page
+const STALE_MILLISECONDS = 10_000; // no event tells of a deletion, or of a running job's objective
+const RECONNECT_MILLISECONDS = 1000;
 const TYPING_MILLISECONDS = 200;
 
 export function showList(root, signal) {
   const ticked = new Set();
   /** From a job's id to its latest state and its row. */
   const known = new Map();
+  /** From a running job's id to its last `bounds` event, which may be later than a page that arrives after it. */
+  const latestBounds = new Map();
   let cursors = [];
   let next = null;
   let typing = null;
+  let reloadAt = 0;
 
   const search = h("input", { type: "search", placeholder: "Search by name or id", "aria-label": "Search" });
   search.addEventListener("input", () => {
@@ -28,6 +34,7 @@ export function showList(root, signal) {
     "select",
     { "aria-label": "Status", onchange: () => turnTo([]) },
     h("option", { value: "" }, "Any status"),
+    h("option", { value: "queued,running" }, "queued or running"),
     STATUSES.map((value) => h("option", { value }, value.replace("_", " "))),
   );
   const compare = h("button", { class: "primary", title: `Tick 2 to ${MOST_COMPARED} jobs` }, "Compare");
@@ -53,7 +60,22 @@ export function showList(root, signal) {
     h("div", { class: "buttons" }, newer, older),
   );
   enableButtons();
-  repeat(load, POLL_MILLISECONDS, signal, (refusal) => root.replaceChildren(notice(refusal.message)));
+  const onRefusal = (refusal) => root.replaceChildren(notice(refusal.message));
+  repeat(() => performance.now() >= reloadAt && load(), RELOAD_MILLISECONDS, signal, onRefusal);
+  // Loading the page anew makes up for whatever happened while the stream was not open.
+  const follow = () => readStream("events?catch_up=false", { signal, onEvent, onOpen: () => (reloadAt = 0) });
+  repeat(follow, RECONNECT_MILLISECONDS, signal);
+
+  /** A new status may bring a job into the page or take it out. New bounds change only its row. */
+  function onEvent(kind, data) {
+    if (kind === "status") {
+      latestBounds.delete(data.job_id);
+      reloadAt = 0;
+    } else if (kind === "bounds") {
+      latestBounds.set(data.job_id, data);
+      if (known.has(data.job_id)) rowOf(known.get(data.job_id).job);
+    }
+  }
 
   function turnTo(page) {
     cursors = page;
@@ -67,7 +89,11 @@ export function showList(root, signal) {
 
   async function load() {
     const asked = query();
-    const page = await get(`jobs?${asked}`, signal);
+    reloadAt = performance.now() + STALE_MILLISECONDS;
+    const page = await get(`jobs?light=true&${asked}`, signal).catch((error) => {
+      reloadAt = 0;
+      throw error;
+    });
     if (asked !== query()) return;
     next = page.next;
     const rows = page.jobs.map(rowOf);
@@ -81,7 +107,8 @@ export function showList(root, signal) {
 
   /** A job keeps its row, its box and its link, so that a click is not lost to a refresh. */
   function rowOf(job) {
-    const cells = cellsOf(job);
+    const bounds = latestBounds.get(job.id);
+    const cells = cellsOf(!job.done && bounds?.elapsed_seconds > job.elapsed_seconds ? { ...job, ...bounds } : job);
     const element = known.get(job.id)?.element ?? row(cells, COLUMNS);
     if (known.has(job.id)) {
       cells.forEach((content, index) => index >= FIXED_COLUMNS && update(element.cells[index], content));

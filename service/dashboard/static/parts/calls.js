@@ -1,6 +1,6 @@
-// The table of a job's calls, a page at a time. One call can be opened to show all its fields.
+// The table of a job's calls, a page at a time, folded until it is wanted. A call can be opened to show all its fields.
 import { download, get, Refusal, repeat } from "../api.js";
-import { card, h, headings, notice, row, update } from "../dom.js";
+import { h, headings, notice, row, update } from "../dom.js";
 import { count, oracleName } from "../format.js";
 import { CallText } from "./call-text.js";
 import { callAddress, callLink } from "./messages.js";
@@ -35,9 +35,11 @@ export class Calls {
     };
     const table = h("table", { class: "compact call-table stacking" }, headings(COLUMNS), this.#body);
     const pager = h("div", { class: "buttons" }, this.#caption, Object.values(this.#buttons));
-    this.element = card(
-      "Calls, in the order answered",
-      h("div", { class: "buttons" }, this.#finder(), pager),
+    this.element = h(
+      "details",
+      { class: "card", ontoggle: () => this.#fill().catch(console.warn) },
+      h("summary", {}, h("h2", {}, "Calls, in the order answered")),
+      h("div", { class: "card-head" }, this.#finder(), pager),
       this.#fault,
       table,
     );
@@ -52,10 +54,12 @@ export class Calls {
     try {
       const call = await get(`jobs/${id}/calls/${number}?shorten=${OPENED.entries}`, signal);
       if (this.#wanted !== number) return;
+      this.element.open = true;
       this.#turnTo(call.position);
       this.#opened = call;
     } catch (error) {
       if (this.#wanted !== number || signal.aborted) return;
+      this.element.open = true;
       const isUnanswered = error instanceof Refusal && error.status === 404;
       // A call that failed comes after the last answers, and they are the next best thing to look at.
       if (isUnanswered) this.#turnTo(this.#total - 1);
@@ -90,7 +94,8 @@ export class Calls {
   }
 
   /** Load what the page still lacks, unless that is under way. */
-  #fill() {
+  async #fill() {
+    if (!this.element.open) return;
     const page = this.#page;
     this.#drawPager();
     page.loading ??= this.#load(page).finally(() => (page.loading = null));

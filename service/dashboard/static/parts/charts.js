@@ -7,9 +7,35 @@ export const AXES = { calls: "Oracle calls", seconds: "Seconds" };
 const HEIGHT = 250;
 // Bounds change in steps, but uPlot draws many points quickly only as straight lines. Past this many, both look alike.
 const MOST_STEPS = 2000;
+// A bound may run off the chart if it is this many times further from its last value than most bounds are.
+const OUTLIER_FACTOR = 4;
+const USUAL_SHARE = 0.75;
 const [steps, lines] = [uPlot.paths.stepped({ align: 1 }), uPlot.paths.linear()];
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** A plot that follows the width of its element, until the signal is aborted. */
+export function plotIn(element, options, height, signal) {
+  const layout = { width: 600, height, padding: [10, 28, 0, 0], cursor: { y: false } };
+  const nothing = options.series.map(() => []);
+  const plot = new uPlot({ ...layout, ...options }, nothing, element);
+  const sizes = new ResizeObserver(([{ contentRect }]) => plot.setSize({ width: contentRect.width, height }));
+  sizes.observe(element);
+  signal.addEventListener("abort", () => {
+    sizes.disconnect();
+    plot.destroy();
+  });
+  return plot;
+}
+
+export function styledAxes(x, y) {
+  const axis = { stroke: colour("muted"), font: "12px system-ui", ticks: { show: false } };
+  const size = (_, labels) => 22 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length));
+  return [
+    { ...axis, grid: { show: false }, size: 30, ...x },
+    { ...axis, grid: { stroke: colour("line"), width: 1 }, size, ...y },
+  ];
+}
 
 class Chart {
   element = h("div", { class: "chart" });
@@ -18,23 +44,9 @@ class Chart {
   #zoomed = false;
 
   constructor({ series, y, range, value, ...more }, signal) {
-    const axis = { stroke: colour("muted"), font: "12px system-ui", ticks: { show: false } };
-    const grid = { stroke: colour("line"), width: 1 };
     const options = {
-      width: 600,
-      height: HEIGHT,
-      padding: [10, 28, 0, 0],
-      cursor: { y: false },
       scales: { x: { time: false }, y: { range } },
-      axes: [
-        { ...axis, grid: { show: false }, size: 30, space: 60, values: (_, ticks) => ticks.map((x) => this.#tick(x)) },
-        {
-          ...axis,
-          grid,
-          size: (_, labels) => 22 + 7 * Math.max(3, ...(labels ?? []).map((text) => text.length)),
-          ...y,
-        },
-      ],
+      axes: styledAxes({ space: 60, values: (_, ticks) => ticks.map((x) => this.#tick(x)) }, y),
       series: [
         {
           label: " ",
@@ -54,17 +66,10 @@ class Chart {
       ],
       ...more,
     };
-    this.#plot = new uPlot(options, [[], ...series.map(() => [])], this.element);
+    this.#plot = plotIn(this.element, options, HEIGHT, signal);
+    this.#plot.hooks.draw = [({ scales }) => (this.element.dataset.range = [scales.y.min, scales.y.max])];
     this.#plot.hooks.setSelect = [() => (this.#zoomed = true)];
     this.#plot.over.addEventListener("dblclick", () => (this.#zoomed = false));
-    const sizes = new ResizeObserver(([{ contentRect }]) =>
-      this.#plot.setSize({ width: contentRect.width, height: HEIGHT }),
-    );
-    sizes.observe(this.element);
-    signal.addEventListener("abort", () => {
-      sizes.disconnect();
-      this.#plot.destroy();
-    });
   }
 
   /** `columns` are the x values, then one array for each series. */
@@ -160,14 +165,19 @@ const steppedRange = (first, last, step) =>
   Array.from({ length: Math.floor((last - first) / step) + 1 }, (_, index) => first + index * step);
 
 /** The first bounds can be so far apart that the rest would look like one line, so they may run off the chart. */
-function boundsRange(plot, least, most) {
+function boundsRange(plot, least) {
   if (least == null) return [0, 1];
-  const [, upper, lower] = plot.data;
   const [first, last] = plot.series[0].idxs;
-  const early = Math.round(first + 0.1 * (last - first));
-  const gap = upper[early] == null || lower[early] == null ? 0 : upper[early] - lower[early];
-  const [low, high] =
-    gap > 0 ? [Math.max(least, lower[early] - 2 * gap), Math.min(most, upper[early] + 2 * gap)] : [least, most];
+  const bounds = plot.data.flatMap((column, index) => {
+    if (index === 0 || !plot.series[index].show) return [];
+    const values = [...new Set(column.slice(first, last + 1))].filter((value) => value != null);
+    return values.map((value) => ({ value, distance: Math.abs(value - values.at(-1)) }));
+  });
+  const distances = Float64Array.from(bounds.map(({ distance }) => distance).filter(Boolean)).sort();
+  const usual = distances[Math.floor(USUAL_SHARE * (distances.length - 1))] ?? 0;
+  const near = bounds.filter(({ distance }) => distance <= OUTLIER_FACTOR * usual);
+  const shown = Float64Array.from(near, ({ value }) => value).sort();
+  const [low, high] = [shown.at(0) ?? least, shown.at(-1) ?? least];
   const margin = high > low ? Math.max(0.06 * (high - low), 1e-9 * Math.abs(high)) : Math.abs(high) / 10 || 1;
   return [low - margin, high + margin];
 }

@@ -2,6 +2,7 @@
 import { get, repeat } from "../api.js";
 import { bar, card, h, headings, row, update } from "../dom.js";
 import { count, duration, number, oracleName, variableName } from "../format.js";
+import { isFunction } from "./problem.js";
 
 const COLUMNS = ["Oracle", "Kind", "Address", "Variables", "Weight", "Tolerance", "Calls", "Time", "Per call", ""];
 const MOST_NAMED_VARIABLES = 3;
@@ -45,13 +46,12 @@ export class Oracles {
 
 function oracleRow(request, { oracle: index, calls, seconds }, longest) {
   const { kind, url, queue, variables, weight, tolerance } = request.oracles[index];
-  const isFunction = kind === "subgradient" || kind === "evaluation";
   const cells = [
     h("bdi", {}, oracleName(request, index)),
     kind,
     url ?? `queue ${queue}`,
     variablesSeen(variables, request.problem),
-    isFunction && number(weight, 6),
+    isFunction({ kind }) && number(weight, 6),
     number(tolerance),
     calls == null ? "–" : count(calls),
     seconds == null ? "–" : duration(seconds),

@@ -1,4 +1,8 @@
-// Facts that follow from a job's request.
+// Facts that follow from a job's request and result.
+
+export const ROUNDING = 1e-6;
+
+export const isFunction = ({ kind }) => kind === "subgradient" || kind === "evaluation";
 
 export function integerCount({ integer, dimension }) {
   return integer === true ? dimension : (integer?.length ?? 0);
@@ -13,4 +17,10 @@ export function targetGap({ absolute_gap, relative_gap }, best) {
 export function relativeGap({ gap, objective }) {
   if (gap === 0) return 0;
   return gap != null && objective ? gap / Math.abs(objective) : null;
+}
+
+/** The size up to which one of these values is a solver's rounding of 0. A large value must not hide a 1 beside it. */
+export function negligibleAmong(values) {
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  return ROUNDING * Math.min(1, largest);
 }

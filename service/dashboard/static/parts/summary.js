@@ -18,6 +18,7 @@ export function figures(job) {
   const figure = (label, value, style) => h("div", { class: style }, h("dt", {}, label), h("dd", {}, value));
   const isUncertified = job.gap != null && job.certified === false;
   return [
+    job.objective != null && figure("Objective", number(job.objective), "objective"),
     figure("Lower bound", number(job.lower_bound), "lower"),
     figure("Upper bound", number(job.upper_bound), "upper"),
     figure(isUncertified ? "Gap, not certified" : "Gap", number(job.gap, 3), "gap"),

@@ -160,12 +160,13 @@ class Client:
         """Every event from the job's start until it is done, once each and in order, across lost connections."""
         return read_events(self._connection, _path(job_id, "events"))
 
-    def follow(self, job_ids: Iterable[JobOrId] | None = None) -> Iterator[JobEvent]:
+    def follow(self, job_ids: JobOrId | Iterable[JobOrId] | None = None) -> Iterator[JobEvent]:
         """The events of these jobs, or of all yours, each with `job_id` and `time`, on one connection and without end.
 
         It begins with each job's latest bounds and status, and sends them again after a lost connection.
         """
-        return follow_jobs(self._connection, None if job_ids is None else map(_id, job_ids))
+        jobs = [job_ids] if isinstance(job_ids, Job | str) else job_ids
+        return follow_jobs(self._connection, None if jobs is None else map(_id, jobs))
 
     def jobs(self, status: str | Iterable[str] | None = None, *, light: bool = False) -> Iterator[Job]:
         """Your jobs with any of these statuses, newest first. `light` leaves out `x` and the other long fields."""

@@ -135,12 +135,14 @@ class Runner:
             while not self._orders - {Order.PARK}:
                 step = self._step()
                 dispatcher.components.update(step.components)
-                outcome = self._limit() if step.queries else step.outcome
+                outcome = step.outcome or self._limit()
                 with self._writing:
                     self._ended |= outcome is not None
                     self._reporter.stepped(step, outcome)
                 if outcome:
                     return outcome
+                if not step.queries:
+                    continue
                 with self._awaiting_answers(dispatcher):
                     solver_seconds = self._reporter.progress["solver_seconds"]
                     dispatcher.ask(step.queries, step.answers_needed, self._receive, solver_seconds)

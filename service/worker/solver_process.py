@@ -102,7 +102,7 @@ class HostedRun:
         for call in map(journal.decode, request.answers):
             run.tell(call.number, call.reply)
         run.pace(request.oracle_seconds, request.solver_seconds + self._building_seconds)
-        queries = run.ask()
+        queries = run.step()
         seconds = time.monotonic() - started + self._building_seconds
         cpu_seconds = time.thread_time() - cpu_started
         components = self._components
@@ -125,8 +125,8 @@ class HostedRun:
 
     def _replay(self, stored: StoredRun, name: str, length: int) -> Iterator[Call]:
         for call in journal.replay(self._redis, stored.owner, stored.job_id, name, length):
-            if "components" in call.query:
-                pass  # its oracle's entry states the number
+            if "components" in call.query or call.is_exact:
+                pass  # its oracle's entry states the number, or one value may stand for the sum
             elif "components" in call.reply:
                 self._components[call.oracle] = len(call.reply["components"])
             elif "value" in call.reply:

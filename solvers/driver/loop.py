@@ -15,6 +15,7 @@ from solvers.checks.recheck import Recheck
 from solvers.columns.column_generation import ColumnGeneration
 from solvers.columns.whole_plans import WholePlans
 from solvers.driver.catalogue import chosen_method
+from solvers.integer.l_shaped import LShaped
 from solvers.integer.outer_approximation import OuterApproximation
 from solvers.methods.pace import Pace
 from solvers.partial.sample_first import SampleFirst
@@ -31,6 +32,7 @@ from solvers.rounds.sampling import Sampling
 # A job gets the first that suits it.
 KINDS: tuple[type[Rounds], ...] = (
     Sampling,
+    LShaped,
     WholePlans,
     OuterApproximation,
     ColumnGeneration,

@@ -76,13 +76,22 @@ class Run:
 
     def ask(self) -> list[Query]:
         """The calls to make now, which are independent of each other. None means that `outcome` is set."""
+        while not (queries := self.step()) and not self.outcome:
+            pass
+        return queries
+
+    def step(self) -> list[Query]:
+        """The same, but also none after a round that asked nothing, so that a long search can report its bounds."""
         try:
             # Subproblems may overflow or divide by zero; their answers are checked instead.
             with np.errstate(all="ignore"):
                 while not self.outcome:
                     if self.answers_needed:
                         return self._within_budget(self._unanswered(self._late | self._asked))
+                    was_between_rounds = self._dialogue is None
                     self._advance()
+                    if was_between_rounds and self._dialogue is None:
+                        break
         except Stopped as stop:
             self.outcome = stop.outcome
             self._snapshot = self._snapshot | stop.changes

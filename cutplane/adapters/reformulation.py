@@ -13,6 +13,7 @@ import numpy as np
 from cutplane import arrays
 from cutplane.adapters.arrays import Array, Indices, sign_of
 from cutplane.adapters.column_generation import BestSolution, Pricing
+from cutplane.adapters.covering import Demand, as_covering, trimmed
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.identical import Block, identical_blocks
 from cutplane.adapters.problems import SUM, problem_of
@@ -56,7 +57,7 @@ class Blocks(Sequence[Pricing]):
             if count > 1:
                 raise ModelError(f"{count} variables are called {name!r}; give each a name of its own")
         self._model = model
-        self._form, self._groups = _grouped(model, rows_by_block)
+        self._form, self._groups, self._demands = _grouped(model, rows_by_block)
         program = self._form.program
         # How many of the model's variables each column stands for in the problem: none, if another stands for it.
         counts = np.ones(len(program.names), int)
@@ -96,7 +97,7 @@ class Blocks(Sequence[Pricing]):
                 values[columns] = _members(job, oracle.name, [program.names[each] for each in columns[0]], len(group))
             else:
                 values[columns] = values[columns[0]] / len(group)
-        names = self._model.names
+        names, values = self._model.names, trimmed(values, self._demands)
         return dict(zip(names, _checked(self._model, values[: len(names)]).tolist(), strict=True))
 
     def _oracle(self, group: list[Block], processes: int, options: dict[str, Any]) -> Pricing:
@@ -119,13 +120,16 @@ class Blocks(Sequence[Pricing]):
         return notes
 
 
-def _grouped(model: Program, rows_by_block: Mapping[int, Sequence[int]]) -> tuple[BlockAngular, list[list[Block]]]:
+def _grouped(
+    model: Program, rows_by_block: Mapping[int, Sequence[int]]
+) -> tuple[BlockAngular, list[list[Block]], list[Demand]]:
     form = block_angular(model, rows_by_block)
     if not form.blocks:
         raise ModelError("every constraint with a variable to choose is a linking one, so there is no block")
-    groups = identical_blocks(form.program, form.blocks, form.linking)
+    program, demands = as_covering(form.program, form.linking)
+    groups = identical_blocks(program, form.blocks, form.linking)
     if len(groups) <= MAX_ORACLES:
-        return form, groups
+        return form._replace(program=program), groups, demands
     joined = [form.blocks[start::MAX_ORACLES] for start in range(MAX_ORACLES)]
     return _grouped(model, {each[0].label: [row for block in each for row in block.rows] for each in joined})
 

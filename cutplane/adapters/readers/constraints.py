@@ -27,7 +27,7 @@ def read_with_rows(model: Any, constraints: Any) -> tuple[Program, list[str], In
 
 
 def _items(given: Any) -> Iterator[Any]:
-    is_component = readers.package_of(given) == "pyomo" and hasattr(given, "is_component_type")
+    is_component = readers.package_of(given) == "pyomo" and hasattr(type(given), "ctype")  # a slice is not
     if isinstance(given, str) or is_component or not isinstance(given, Iterable):
         yield given
     else:

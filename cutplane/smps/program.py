@@ -15,6 +15,7 @@ from cutplane.adapters.arrays import sparse
 from cutplane.adapters.scenarios import runs
 from cutplane.adapters.versions import numbers_of, version_of
 from cutplane.errors import DocumentError
+from cutplane.formats.model import with_row_names
 from cutplane.smps import sampling, sizes
 from cutplane.smps.core import Core, Position
 from cutplane.smps.distribution import read_distribution
@@ -66,7 +67,8 @@ class Program:
         self._scenarios = self._choose_scenarios()
         self._tree = Tree(core, distribution, self._scenarios)
         first = first_stage(core, distribution.certain)
-        self.problem = first.problem(core.first_rows, core.first_columns, keep_integers=keep_integers)
+        problem = first.problem(core.first_rows, core.first_columns, keep_integers=keep_integers)
+        self.problem = with_row_names(problem, first.row_names)
         self.probabilities = self._tree.probabilities
         drawn = len(self._scenarios) if sample and self._is_multistage else sample
         summary = sizes.summary(core, distribution, len(self.probabilities), drawn, seed)

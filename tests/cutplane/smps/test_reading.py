@@ -30,7 +30,7 @@ def stoch(*lines):
 
 def test_the_first_stage_is_the_problem(tmp_path):
     program = smps.read(save(tmp_path))
-    row = {"a": {"indices": [0], "values": [1]}, "lower": None, "upper": 10}
+    row = {"a": {"indices": [0], "values": [1]}, "lower": None, "upper": 10, "name": "ROOM"}
     assert program.problem.items() >= {"dimension": 1, "names": ["EARLY"], "objective": [1]}.items()
     assert program.problem["constraints"] == [row]
     assert program.probabilities == [0.25, 0.5, 0.25]
@@ -53,6 +53,48 @@ def test_the_files_are_found_from_any_of_them(tmp_path):
     (tmp_path / "A.B.STO").unlink()
     with pytest.raises(DocumentError, match=r"needs its stoch file beside it, named a\.b\.sto"):
         smps.read(tmp_path / "a.b.tim")
+
+
+def test_files_with_other_names_are_given_with_the_stoch_file(tmp_path):
+    core, time = save(tmp_path), tmp_path / "stock.tim"
+    stoch = (tmp_path / "stock.sto").rename(tmp_path / "stock-3.sto")
+    assert smps.read(stoch, core=core, time=str(time)).probabilities == [0.25, 0.5, 0.25]
+    with pytest.raises(DocumentError, match=r"needs its time file.*--core and --time"):
+        smps.read(stoch, core=core)
+    with pytest.raises(DocumentError, match="both given as the core file"):
+        smps.read(core, core=time)
+    with pytest.raises(DocumentError, match=r"can't read other\.tim"):
+        smps.read(stoch, core=core, time="other.tim")
+
+
+def test_stored_jobs_still_know_their_files(tmp_path):
+    """A taker compares the fingerprint with its job's, and resuming compares the version."""
+    program = smps.read(save(tmp_path))
+    assert program.fingerprint == "e4f337b58799ff00b0a773f83704fe7a"
+    assert program.oracle().version == "376939946538601091ab472f84eaaa6c"
+
+
+@pytest.mark.parametrize("lines", [[], ["INDEP DISCRETE"], ["SCENARIOS"]])
+def test_with_no_random_data_the_core_file_is_the_scenario(tmp_path, lines):
+    for sample in (None, 5):
+        program = smps.read(save(tmp_path, sto=stoch(*lines)), sample=sample)
+        assert (program.probabilities, expected_cost(program, 1)) == ([1], pytest.approx(3 * 2))
+        assert "lists no random data" in program.notes[-1]
+
+
+def test_the_first_scenario_may_replace_the_first_stage_for_all(tmp_path):
+    lines = [" SC A ROOT 0.5 NOW", " RIGHT ROOM 8", " EARLY ROOM 2", " UP BND EARLY 3", " SC B A 0.5 LATER"]
+    problem = smps.read(save(tmp_path, sto=stoch("SCENARIOS", *lines))).problem
+    [row] = problem["constraints"]
+    assert (row["a"]["values"], row["upper"], problem["upper"]) == ([2], 8, [3])
+    with pytest.raises(DocumentError, match="line 4: ROOM is in the first stage"):
+        smps.read(save(tmp_path, sto=stoch("SCENARIOS", *lines[:-1], " SC B ROOT 0.5 NOW")))
+
+
+@pytest.mark.parametrize("bound", ["FX BND LATE {} LATER", "FX LATE {} LATER", "LO BND LATE {}", "LO LATE {}"])
+def test_a_bound_may_be_random(tmp_path, bound):
+    program = smps.read(save(tmp_path, sto=stoch("INDEP", *(f" {bound.format(value)} 0.5" for value in (1, 2)))))
+    assert expected_cost(program, 9) == pytest.approx(3 * 1.5)
 
 
 def test_a_first_stage_may_have_no_rows(tmp_path):
@@ -126,6 +168,7 @@ def test_a_scenario_may_repeat_the_first_stage_and_give_two_rows_on_a_line(tmp_p
         ("sto", "0.5", "-0.5", "not between 0 and 1"),
         ("sto", "4.0", "4,5", "line 4: '4,5' is not a number"),
         ("sto", "4.0", "1e999", "not a number"),
+        ("sto", "4.0", "4_0", "not a number"),
         ("sto", "4.0        LATER", "4 000", "the period is '000'"),
         ("sto", "RIGHT     DEMAND    4", "RIHGT DEMAND 4", "no column named 'RIHGT'"),
         ("sto", "DEMAND    4", "DEMNAD 4", "no constraint or objective named 'DEMNAD'"),

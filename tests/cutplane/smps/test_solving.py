@@ -118,10 +118,12 @@ def test_an_option_that_would_do_nothing_is_refused(submit, tmp_path, options, w
 
 def test_the_guide_runs_as_written(service, tmp_path, monkeypatch, capsys):
     guide = (ROOT / "docs/guides/smps.md").read_text()
-    files = dict(re.findall(r"^```text\n\* stock\.(\w+)\n(.*?)^```", guide, re.MULTILINE | re.DOTALL))
-    save(tmp_path, files)
+    for name, text in re.findall(r"^```text\n\* (\S+)\n(.*?)^```", guide, re.MULTILINE | re.DOTALL):
+        (tmp_path / name).write_text(text)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CUTPLANE_URL", service.url)
-    [code] = re.findall(r"^```python\n(.*?)^```", guide, re.MULTILINE | re.DOTALL)
+    code = "\n".join(re.findall(r"^```python\n(.*?)^```", guide, re.MULTILINE | re.DOTALL))
     exec(code, {})
-    assert capsys.readouterr().out.strip() == code.strip().rpartition("  # ")[2] == f"optimal {STOCK_OPTIMUM} 4.0"
+    printed = capsys.readouterr().out.splitlines()
+    assert printed == re.findall(r"^ *print\(.*  # (.*)", code, re.MULTILINE)
+    assert printed[0] == f"optimal {STOCK_OPTIMUM} 4.0"

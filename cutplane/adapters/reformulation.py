@@ -10,20 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from cutplane import arrays
-from cutplane.adapters.arrays import Array, Indices, sign_of
+from cutplane.adapters.arrays import Array, sign_of
 from cutplane.adapters.column_generation import BestSolution, Pricing
 from cutplane.adapters.covering import Demand, as_covering, trimmed
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.identical import Block, identical_blocks
-from cutplane.adapters.problems import SUM, problem_of
+from cutplane.adapters.master_problem import master_problem, mixable_apart
 from cutplane.adapters.program import Program
 from cutplane.adapters.readers.constraints import read_with_rows
 from cutplane.adapters.structure import BlockAngular, block_angular, independent_rows
 from cutplane.models import Job
 from cutplane.models.request import MAX_ORACLES
 
-_LONGEST_NAME = 200  # that a job accepts
 # A plan may miss a row by this share of its continuous terms. Whole terms, which may hold a big M, are only rounded.
 _TOLERANCE, _ROUNDING = 1e-6, 1e-12
 
@@ -58,17 +56,7 @@ class Blocks(Sequence[Pricing]):
                 raise ModelError(f"{count} variables are called {name!r}; give each a name of its own")
         self._model = model
         self._form, self._groups, self._demands = _grouped(model, rows_by_block)
-        program = self._form.program
-        # How many of the model's variables each column stands for in the problem: none, if another stands for it.
-        counts = np.ones(len(program.names), int)
-        for first, *others in self._groups:
-            counts[first.columns] += len(others)
-            for other in others:
-                counts[other.columns] = 0
-        self._columns = np.flatnonzero(counts)
-        master = _summed(program, self._form.linking, self._columns, counts[self._columns])
-        name_of = dict(enumerate(row_names))
-        self.problem = _problem(master, [name_of.get(row, "") for row in self._form.linking])
+        self.problem, self._columns = master_problem(self._form, self._groups, row_names)
         self._oracles = [self._oracle(group, processes, dict(options or {})) for group in self._groups]
         self.notes = self._notes()
         if empty := next((oracle for oracle in self._oracles if oracle.is_empty()), None):
@@ -90,7 +78,7 @@ class Blocks(Sequence[Pricing]):
             raise ModelError("the job has other variables than these blocks' problem; is it another model's?")
         program = self._form.program
         values = np.zeros(len(program.names))
-        values[self._columns] = job.x
+        values[self._columns] = job.x[: len(self._columns)]
         for oracle, group in zip(self._oracles, self._groups, strict=True):
             columns = np.array([block.columns for block in group])
             if len(group) > 1 and program.integer[columns].any():
@@ -111,7 +99,7 @@ class Blocks(Sequence[Pricing]):
     def _notes(self) -> list[str]:
         program, blocks, linking, origin = self._form
         size = len(self._model.names)
-        notes = [f"blocks: {len(blocks)}, distinct blocks: {len(self._groups)}, linking constraints: {len(linking)}"]
+        notes = [f"blocks: {len(blocks)}, pricing oracles: {len(self._groups)}, linking constraints: {len(linking)}"]
         outside = np.setdiff1d(np.arange(size), np.concatenate([block.columns for block in blocks]))
         if len(outside := outside[program.lower[outside] != program.upper[outside]]):
             notes.append(f"variables in no block, which stay in the problem: {_some(program, outside)}")
@@ -127,33 +115,12 @@ def _grouped(
     if not form.blocks:
         raise ModelError("every constraint with a variable to choose is a linking one, so there is no block")
     program, demands = as_covering(form.program, form.linking)
-    groups = identical_blocks(program, form.blocks, form.linking)
+    form = form._replace(program=program)
+    groups = mixable_apart(form, identical_blocks(program, form.blocks, form.linking))
     if len(groups) <= MAX_ORACLES:
-        return form._replace(program=program), groups, demands
+        return form, groups, demands
     joined = [form.blocks[start::MAX_ORACLES] for start in range(MAX_ORACLES)]
     return _grouped(model, {each[0].label: [row for block in each for row in block.rows] for each in joined})
-
-
-def _summed(program: Program, rows: Indices, columns: Indices, counts: Indices) -> Program:
-    """The linking rows, in which each column stands for the sum of so many variables."""
-    part = program.part(rows, columns)
-    names = [
-        f"{SUM}{name} and {count - 1} like it" if count > 1 else name
-        for name, count in zip(part.names, counts.tolist(), strict=True)
-    ]
-    names = [name if len(name) <= _LONGEST_NAME else f"{name[:100]}… ({place})" for place, name in enumerate(names)]
-    lower, upper = counts * part.lower, counts * part.upper
-    return replace(part, names=names, named=True, constant=program.constant, lower=lower, upper=upper)
-
-
-def _problem(master: Program, row_names: list[str]) -> dict[str, Any]:
-    """Without integers each row has a dual, so it keeps its name, and is not made a bound."""
-    if master.integer.any():
-        return problem_of(master)
-    rows = arrays.constraints(master.matrix, master.row_lower, master.row_upper)
-    named = [row | {"name": name[:_LONGEST_NAME]} if name else row for row, name in zip(rows, row_names, strict=True)]
-    without_rows = master.part(np.arange(0), np.arange(len(master.names)))
-    return problem_of(without_rows) | {"constant": master.constant, "constraints": named}
 
 
 def _members(job: Job, oracle: str, names: list[str], count: int) -> Array:

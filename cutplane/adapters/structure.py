@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Indices, Matrix, as_matrix, sparse
 from cutplane.adapters.errors import require
@@ -32,7 +33,7 @@ def independent_rows(program: Program, linking: Indices) -> dict[int, list[int]]
     sizes = np.bincount(labels[len(rows) :], minlength=len(labels))[labels[: len(rows)]]
     fewest = 2 if (sizes > 1).any() else 1
     found: dict[int, list[int]] = {}
-    for row, label, size in zip(rows.tolist(), labels.tolist(), sizes, strict=False):
+    for row, label, size in zip(rows.tolist(), labels[: len(rows)].tolist(), sizes, strict=True):
         if size >= fewest:
             found.setdefault(label, []).append(row)
     return dict(enumerate(found.values(), 1))
@@ -60,26 +61,32 @@ def block_angular(program: Program, rows_by_block: Mapping[int, Sequence[int]]) 
         indices[places], is_taken[own], in_block[rows] = columns[place_in_block], True, True
         blocks.append(Block(label, rows, columns))
 
-    total, extra = len(origin), len(origin) - size
-    of_blocks = sparse().csr_array((entries.data, indices, entries.indptr), shape=(len(in_block), total))
-    identity = sparse().eye_array(total, format="csr")
-    of_links = program.matrix @ identity[:size]
-    matrix = _only_rows(of_blocks, in_block) + _only_rows(of_links, ~in_block)
-    moved = in_block * (program.matrix @ np.where(program.lower == program.upper, program.lower, 0.0))
-    lower, upper = _whole_bounds(program)
-    widened = replace(
+    widened = with_copies(_with_whole_bounds(program), np.array(origin[size:], np.intp), names[size:])
+    in_block = np.r_[in_block, np.zeros(len(origin) - size, bool)]
+    of_blocks = sparse().csr_array((entries.data, indices, entries.indptr), shape=(len(is_empty), len(origin)))
+    of_blocks.resize(widened.matrix.shape)
+    matrix = as_matrix("the model", _only_rows(of_blocks, in_block) + _only_rows(widened.matrix, ~in_block)).tocsr()
+    moved = in_block * (widened.matrix @ np.where(program.lower == program.upper, program.lower, 0.0)[origin])
+    angular = replace(widened, matrix=matrix, row_lower=widened.row_lower - moved, row_upper=widened.row_upper - moved)
+    return BlockAngular(angular, blocks, np.flatnonzero(~in_block), np.array(origin))
+
+
+def with_copies(program: Program, columns: Indices, names: list[str]) -> Program:
+    """With a further variable for each of these, which has no cost, and a further row that equates the two."""
+    size, zeros = len(program.names), np.zeros(len(columns))
+    identity, origin = sparse().eye_array(size + len(columns), format="csr"), np.r_[np.arange(size), columns]
+    return replace(
         program,
-        names=names,
-        cost=np.r_[program.cost, np.zeros(extra)],
-        hessian=sparse().csr_array((total, total)),
-        matrix=as_matrix("the model", sparse().vstack([matrix, identity[size:] - identity[origin[size:]]])).tocsr(),
-        row_lower=np.r_[program.row_lower - moved, np.zeros(extra)],
-        row_upper=np.r_[program.row_upper - moved, np.zeros(extra)],
-        lower=lower[origin],
-        upper=upper[origin],
+        names=program.names + names,
+        cost=np.r_[program.cost, zeros],
+        hessian=sparse().csr_array(identity.shape),
+        matrix=sparse().vstack([program.matrix @ identity[:size], identity[size:] - identity[columns]], format="csr"),
+        row_lower=np.r_[program.row_lower, zeros],
+        row_upper=np.r_[program.row_upper, zeros],
+        lower=program.lower[origin],
+        upper=program.upper[origin],
         integer=program.integer[origin],
     )
-    return BlockAngular(widened, blocks, np.flatnonzero(np.r_[~in_block, np.ones(extra, bool)]), np.array(origin))
 
 
 def _free_entries(program: Program) -> Matrix:
@@ -89,12 +96,13 @@ def _free_entries(program: Program) -> Matrix:
     return as_matrix("the model", _only_rows(program.matrix, has_side) @ is_free).tocsr()
 
 
-def _only_rows(matrix: Matrix, kept: np.ndarray) -> Matrix:
+def _only_rows(matrix: Matrix, kept: NDArray[np.bool_]) -> Matrix:
     return sparse().diags_array(kept.astype(float)) @ matrix
 
 
-def _whole_bounds(program: Program) -> tuple[np.ndarray, np.ndarray]:
+def _with_whole_bounds(program: Program) -> Program:
     """Rounded inwards, unless no whole number is between them: a job refuses bounds that cross."""
     lower, upper = np.ceil(program.lower - _WHOLE) + 0.0, np.floor(program.upper + _WHOLE)
     is_rounded = program.integer & (lower <= upper)
-    return np.where(is_rounded, lower, program.lower), np.where(is_rounded, upper, program.upper)
+    lower, upper = np.where(is_rounded, [lower, upper], [program.lower, program.upper])
+    return replace(program, lower=lower, upper=upper)

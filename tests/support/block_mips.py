@@ -166,11 +166,12 @@ def _cutting_stock(build, rng):
 
 
 def _assignment(build, rng):
-    """Or facility location, with a cost for opening. A job may perhaps be left undone, at a price."""
+    """Or facility location, with a cost for opening. A job may perhaps be split, or be left undone at a price."""
     agents, jobs, opening = rng.integers(2, 5), rng.integers(4, 10), rng.choice([0, 25])
+    is_whole = not opening or jobs % 2
     done = [{build.variable(60, integer=rng.random() < 0.5): 1} if jobs % 3 == 0 else {} for _ in range(jobs)]
     for _ in range(agents):
-        takes, sizes = [build.variable(rng.integers(1, 30)) for _ in done], rng.integers(3, 15, jobs)
+        takes, sizes = [build.variable(rng.integers(1, 30), integer=is_whole) for _ in done], rng.integers(3, 15, jobs)
         capacity = int(rng.uniform(0.75, 1.5) * sizes.sum() / agents)
         entries = dict(zip(takes, sizes, strict=True)) | ({build.variable(opening): -capacity} if opening else {})
         build.row(build.new_block(), entries, upper=0 if opening else capacity)

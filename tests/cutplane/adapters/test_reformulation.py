@@ -104,6 +104,26 @@ def test_blocks_that_differ_in_anything_stay_apart(field, place, value):
     assert [oracle.copies for oracle in adapters.dantzig_wolfe(in_highspy(mip), "link")[1]] == [None, None]
 
 
+def test_facilities_that_share_a_customer_need_not_be_full(client):
+    model = pyo.ConcreteModel()
+    model.open, model.sent = pyo.Var(range(3), domain=pyo.Binary), pyo.Var(range(3), bounds=(0, None))
+    model.capacity = pyo.Constraint(range(3), rule=lambda m, site: m.sent[site] <= 10 * m.open[site])
+    model.demand = pyo.Constraint(expr=sum(model.sent.values()) == 13.5)
+    model.cost = pyo.Objective(expr=100 * sum(model.open.values()) + sum(model.sent.values()))
+    problem, blocks = adapters.dantzig_wolfe(model, model.demand)
+    adapters.load(blocks.plan(client.solve(problem, *blocks)), model)
+    assert pyo.value(model.cost) == pytest.approx(213.5)
+
+
+def test_an_exact_demand_is_met_with_patterns_that_are_not_full(client):
+    model = bin_packing([30], 4)
+    model.put.domain = pyo.NonNegativeIntegers
+    model.once[0] = sum(model.put.values()) == 7
+    problem, blocks = adapters.dantzig_wolfe(model, model.once)
+    plan = blocks.plan(client.solve(problem, *blocks))
+    assert [sum(value for name, value in plan.items() if name.startswith(each)) for each in ("used", "put")] == [3, 7]
+
+
 def test_a_block_with_no_solution_makes_the_job_infeasible(client):
     mip = twins()
     mip.row_upper[0] = 0
@@ -130,10 +150,10 @@ def test_too_many_blocks_share_oracles(monkeypatch):
 def test_linking_constraints_may_be_given_in_several_ways():
     model, highs = bin_packing([50, 30], 3), in_highspy(twins())
     for given in (model.once, "once", [model.once[0], "once[1]"], model.once[:], model.once.values()):
-        assert adapters.dantzig_wolfe(model, given)[1].notes[0].endswith("blocks: 1, linking constraints: 2")
+        assert adapters.dantzig_wolfe(model, given)[1].notes[0].endswith("oracles: 1, linking constraints: 2")
     added = highs.addConstrs(highs.qsum(highs.getVariables()) >= side for side in (1, 2))
     for given in ([4, added], ["link4", range(5, 7)], {"old": "link", "new": np.array([5, 6])}):
-        assert adapters.dantzig_wolfe(highs, given)[1].notes[0].endswith("blocks: 1, linking constraints: 3")
+        assert adapters.dantzig_wolfe(highs, given)[1].notes[0].endswith("oracles: 1, linking constraints: 3")
 
 
 def test_mistakes_are_named():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cutplane.adapters.arrays import Array, Indices, Matrix, Sense
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.labels import Label, parsed
 from cutplane.adapters.tuples import Unpackable
 
 Held = Mapping[int, tuple[float, float]]
@@ -28,7 +29,8 @@ class Program:
     """Optimise ½ v·hessian v + cost·v + constant, with row_lower ≤ matrix v ≤ row_upper, lower ≤ v ≤ upper, and cones.
 
     The matrices are stored by rows. A variable that the package added for itself has an empty name, and `named` is
-    false when the names are only the columns' numbers.
+    false when the names are only the columns' numbers. `labels` go by a variable's name, where the package knows more
+    than the name shows. `row_names` has the rows that are the model's own constraints.
     """
 
     names: list[str]
@@ -44,6 +46,8 @@ class Program:
     integer: NDArray[np.bool_]
     cones: Sequence[Cone] = ()
     named: bool = True
+    labels: Mapping[str, Label] = field(default_factory=dict)
+    row_names: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def is_linear(self) -> bool:
@@ -51,6 +55,9 @@ class Program:
 
     def name_of(self, column: int) -> str:
         return self.names[column] or "a variable that cvxpy adds, as for a FiniteSet or a function that is not linear,"
+
+    def label_of(self, name: str) -> Label:
+        return self.labels.get(name) or parsed(name)
 
     def columns_but(self, columns: Indices) -> Indices:
         return np.setdiff1d(np.arange(len(self.names)), columns)
@@ -75,6 +82,8 @@ class Program:
             integer=self.integer[columns],
             cones=[cone._replace(matrix=cone.matrix[:, columns]) for cone in cones],
             named=self.named,
+            labels=self.labels,
+            row_names={place: name for place, row in enumerate(rows) if (name := self.row_names.get(row))},
         )
 
 

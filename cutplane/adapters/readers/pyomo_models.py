@@ -16,6 +16,7 @@ from scipy import sparse
 from cutplane.adapters.arrays import Matrix, as_bounds
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program, Reading, Selected
+from cutplane.adapters.readers.pyomo_labels import Labeller
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
@@ -110,7 +111,7 @@ class _Reader:
                 self._replacements[id(leaf)] = free = pyo.Var()
                 free.construct()
                 self._columns[id(free)] = self.column(leaf)
-        self._linking = {id(leaf) for leaf in linking}
+        self._linking = {id(leaf): leaf for leaf in linking}
         self._entries: list[Entry] = []
         self._rows: list[_Row] = []
         self.held: dict[int, tuple[float, float]] = {}
@@ -140,8 +141,10 @@ class _Reader:
         lower, upper = np.reshape([self._bounds(leaf) for leaf in self._leaves], (-1, 2)).T
         rows, columns = len(self._rows), len(self._leaves)
         quadratic = _matrix(products, columns, columns)
+        names = [leaf.name for leaf in self._leaves]
+        labels = dict(zip(names, map(Labeller(self._block), self._leaves), strict=True))
         program = Program(
-            names=[leaf.name for leaf in self._leaves],
+            names=names,
             sense="maximize" if objective is not None and objective.sense == pyo.maximize else "minimize",
             cost=_matrix(costs, 1, columns).toarray()[0],
             constant=float(terms.constant),
@@ -152,6 +155,8 @@ class _Reader:
             lower=as_bounds("a lower bound", lower, columns),
             upper=as_bounds("an upper bound", upper, columns),
             integer=np.array([_is_integer(leaf) for leaf in self._leaves], dtype=bool),
+            labels=labels | {_local_name(leaf, self._block): labels[leaf.name] for leaf in self._linking.values()},
+            row_names={row: owner.name for row, owner in enumerate(self.owners) if owner.ctype is pyo.Constraint},
         )
         self._check(program, objective)
         return program

@@ -6,6 +6,7 @@ callers    how they reach a URL or a local function
 interview  asking them within a budget, and keeping the transcript
 sets, functions, conduct   what the transcript shows
 terms      a call for only some of a sum's terms
+exactness  an exact call to a relaxed oracle
 """
 
 import uuid
@@ -13,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from cutplane.doctor import conduct, functions, probes, sets, terms
+from cutplane.doctor import conduct, exactness, functions, probes, sets, terms
 from cutplane.doctor.callers import NoAnswer, calling_function, calling_url
 from cutplane.doctor.findings import Finding
 from cutplane.doctor.interview import BudgetSpent, Interview
@@ -71,11 +72,13 @@ def examine(
     findings: list[Finding] = []
     try:
         with caller as ask:
-            interview = Interview(ask, calls - bool(oracle.components), seconds)
+            reserved = bool(oracle.components) + exactness.CALLS * bool(oracle.relaxed)
+            interview = Interview(ask, calls - reserved, seconds)
             region = Region(job.problem, oracle.variables, job.seed)
             with suppress(BudgetSpent):
                 probes.probe(interview, oracle.kind, region)
             findings += terms.mismatched(interview, oracle)
+            findings += exactness.better_than_relaxed(interview, oracle, region, job.problem.sense)
     except EmptyRegion as error:
         return Report(name, oracle.kind, 0, None, [Finding("nothing to ask", str(error))])
     except NoAnswer as error:

@@ -21,7 +21,8 @@ def diagnose(interview: Interview, oracle: Oracle, sense: str, digits: Digits = 
     triples = [triple for triple in interview.triples if all(exchange.components for exchange in triple)]
     count = len(answered[0].components) if answered else 0
     for index in range(count):
-        component = _Component(answered, index, sense, f"component {index}" if count > 1 else "the function", digits)
+        label = repr(oracle.labels[index]) if oracle.labels and len(oracle.labels) == count else index
+        component = _Component(answered, index, sense, f"component {label}" if count > 1 else "the function", digits)
         finding = component.check_values(triples, oracle.tolerance)
         if oracle.kind == "subgradient" and not (finding and finding.fatal):
             slopes = component.check_slopes(oracle.tolerance)

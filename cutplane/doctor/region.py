@@ -15,6 +15,7 @@ Row = tuple[NDArray[np.int_], Array]  # columns and values
 # A bound this far from the start stands for infinity, and such a variable is tried within REACH of the start instead.
 FAR, REACH = 1e6, 10.0
 CORNERS = 8
+INTEGRAL_SECONDS = 10.0  # for finding an integral point
 
 
 class EmptyRegion(Exception):
@@ -36,6 +37,7 @@ class Region:
         self.random = np.random.default_rng(seed)
         self._own = np.arange(n) if variables is None else np.array(variables)
         self.dimension = len(self._own)
+        self._integer = list(range(n)) if problem.integer is True else list(problem.integer or ())
         self._rows = [_entries(constraint.a) for constraint in problem.constraints]
         self._row_lower = _sides([constraint.lower for constraint in problem.constraints], -np.inf)
         self._row_upper = _sides([constraint.upper for constraint in problem.constraints], np.inf)
@@ -55,6 +57,14 @@ class Region:
         else:
             point = self.random.dirichlet(np.full(len(self._corners), 0.3)) @ self._corners
         return self.clip(point[self._own])
+
+    def draw_integral(self) -> Array | None:
+        """A corner with whole numbers in the problem's `integer` variables, if one is found soon."""
+        point = self._minimise(np.r_[self.random.normal(size=len(self._lower)), 0], integer=self._integer)
+        if point is None:
+            return None
+        point[self._integer] = np.round(point[self._integer]) + 0.0
+        return np.asarray(point[self._own])
 
     def clip(self, x: Array) -> Array:
         """Undo the rounding that can take a mixture of points past a bound."""
@@ -105,7 +115,9 @@ class Region:
         slack = 1e-9 * np.array([np.abs(row).sum() for row in terms])
         return bool(np.all((self._row_lower - slack <= activity) & (activity <= self._row_upper + slack)))
 
-    def _minimise(self, cost: Array, more: Sequence[tuple[Row, float]] = ()) -> Array | None:
+    def _minimise(
+        self, cost: Array, more: Sequence[tuple[Row, float]] = (), integer: Sequence[int] = ()
+    ) -> Array | None:
         """An LP over the region, with one more variable, a depth >= 0, for `more` rows with upper sides to use."""
         highs = highspy.Highs()
         highs.silent()
@@ -115,6 +127,10 @@ class Region:
             highs.addRow(lower, upper, len(columns), columns, values)
         for (columns, values), upper in more:
             highs.addRow(-np.inf, upper, len(columns), columns, values)
+        if integer:
+            highs.changeColsIntegrality(len(integer), np.array(integer), np.ones(len(integer), np.uint8))
+            highs.setOptionValue("mip_abs_gap", np.inf)  # any solution will do
+            highs.setOptionValue("time_limit", INTEGRAL_SECONDS)
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None

@@ -42,6 +42,7 @@ class AssignmentSearch:
         self._start: Vector | None = None
         self._targets: Targets | None = None  # none for a single round at the start
         self._rows: Rows = np.zeros((0, self._problem.dimension)), np.zeros(0)  # that exact refusals put on it
+        self._tried = 0  # assignments
         self._abandoned: set[str] = set()  # the digests of assignments that more calls would not settle
 
     def try_once(self, x: Vector, rng: np.random.Generator) -> None:
@@ -57,6 +58,7 @@ class AssignmentSearch:
             truth.digest(x)
             return np.inf
         bound = relaxation.model.value(x) + excess
+        self._tried += 1
         refusals = truth.refusals.take(~np.isin(truth.refusals.oracle, [oracle.index for oracle in truth.discrete]))
         self._rows = to_dense(refusals.a), refusals.b
         # x may owe that value to HiGHS's tolerance. The assignment's own bound then calls for other targets.
@@ -96,10 +98,15 @@ class AssignmentSearch:
     def state(self) -> dict[str, Any]:
         targets = self._targets and list(map(str, self._targets))  # JSON has no infinity
         current = self.current and {"start": self._start, "targets": targets, "rounds": self.current.state()}
-        return {"current": current, "abandoned": sorted(self._abandoned), "rows": list(self._rows)}
+        return {
+            "current": current,
+            "abandoned": sorted(self._abandoned),
+            "rows": list(self._rows),
+            "tried": self._tried,
+        }
 
     def restore(self, state: Json) -> None:
-        self._abandoned = set(state["abandoned"])
+        self._abandoned, self._tried = set(state["abandoned"]), state.get("tried", 0)
         a, b = state.get("rows", ([], []))
         self._rows = np.array(a, float).reshape(len(b), self._problem.dimension), np.array(b, float)
         if current := state["current"]:
@@ -122,6 +129,10 @@ class AssignmentSearch:
         relaxation, truth, finest = self._relaxation, self._relaxation.truth, self._finest(bound)
         if relaxation.incumbent is None or bound == -np.inf:
             gap, limit = max(FINISH * relaxation.working_gap, finest), np.inf
+            if (
+                truth.oracles and bound > -np.inf
+            ):  # a first plan is worth an exact evaluation, the more the longer it takes
+                limit = bound + gap * 2.0 ** min(self._tried, 100)
         elif FINISH * (way := relaxation.cutoff - bound) > finest:
             gap, limit = FINISH * way, bound + PROMISING * way
         else:

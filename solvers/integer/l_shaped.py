@@ -26,8 +26,8 @@ from solvers.problem.calls import Call
 from solvers.problem.outcomes import Outcome
 
 SHRUNK = 0.9  # of the gap, for the master's points to count as progress
-# How many of them may be evaluated exactly without that, if the linking variables are all integers, and if not.
-PATIENCE_IF_INTEGER, PATIENCE = 50, 8
+# How many of them may be evaluated exactly without that: more if the gap may yet close, or there is no plan.
+PATIENCE, LONG_PATIENCE = 8, 50
 MOST_SEARCHED = 300  # points of the local search, until the job is resumed
 
 
@@ -97,17 +97,17 @@ class LShaped(OuterApproximation):
         if (gap := self._integral.upper_bound - self._integral.proof.bound) < SHRUNK * self._gap:
             self._gap, self._fruitless = gap, 0
         self._fruitless += 1
-        return self._fruitless <= (PATIENCE_IF_INTEGER if len(truth.discrete) == len(truth.oracles) else PATIENCE)
+        is_promising = len(truth.discrete) == len(truth.oracles) or self._integral.incumbent is None
+        return self._fruitless <= (LONG_PATIENCE if is_promising else PATIENCE)
 
     def _stall(self) -> Outcome:
         """The master has no point left. If that is down to the linking variables, the local search takes over."""
         truth, stall = self._truth, super()._stall()
-        has_evaluated = self._local.centre is not None or self._integral.incumbent is not None
-        if self._any_declined or not self._search_was_complete or self._relaxed_outcome is None or not has_evaluated:
-            return stall
-        if len(truth.discrete) < len(truth.oracles):
+        has_centre = self._local.centre is not None or self._integral.incumbent is not None
+        if len(truth.discrete) < len(truth.oracles) and has_centre and self._relaxed_outcome:
             self._searched = 0
-        return inexact_stall(self._integral) if truth.any_error else stall
+        is_inexact = truth.any_error and self._search_was_complete and not self._any_declined
+        return inexact_stall(self._integral) if is_inexact else stall
 
     def _plan_locally(self, rng: np.random.Generator) -> Vector | Outcome:
         self._search.leave()

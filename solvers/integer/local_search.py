@@ -1,9 +1,12 @@
 """A compass search for a better plan, where exact values give no cuts. It proves nothing.
 
-The *linking* variables are those that a relaxed oracle sees. A move changes one of them by a step, or all of them in
-the direction that the oracles' cuts favour: a relaxed subproblem makes do with less of a resource than a true one. The
-master then chooses the variables that no oracle sees. A move that gains is made again, and when none does the steps
-are halved.
+The *linking* variables are those that a relaxed oracle sees. Each is taken for a resource, of which *more* is the
+direction that the oracles' cuts favour; a relaxed subproblem makes do with less than a true one. The moves are
+
+    more of them all, or of one;    less of them all, or of one;    less of one, made up for by the cheapest other.
+
+The master then chooses the variables that no oracle sees. A move that gains is made again, and when none does the
+steps are halved.
 """
 
 from collections.abc import Iterator
@@ -36,7 +39,7 @@ class LocalSearch:
 
     def points(self) -> Iterator[Vector]:
         """Each is to be tried before the next is taken."""
-        moves = 2 * (len(self._movable) + 1)
+        moves = 3 * (len(self._movable) + 1)
         while self._halvings <= HALVINGS:
             best = self._relaxation.incumbent
             if best is not None and not np.array_equal(best, self.centre):
@@ -60,15 +63,25 @@ class LocalSearch:
         self._halvings, self._move, self._failures = state["place"]
 
     def _step(self, centre: Vector, move: int) -> Vector:
-        """The favoured moves come first, and then their opposites."""
         problem, cuts, movable = self._problem, self._relaxation.cuts, self._movable
-        slopes = cuts.a.T @ (1 / or_one(row_sizes(cuts.a)))
-        sizes = np.minimum(problem.upper - problem.lower, np.maximum(abs(centre), abs(centre[movable]).mean() or 1.0))
-        sizes = np.where(problem.upper - problem.lower <= 1, problem.upper - problem.lower, sizes) / 2**self._halvings
+        slopes, widths = cuts.a.T @ (1 / or_one(row_sizes(cuts.a))), problem.upper - problem.lower
+        typical = np.maximum(abs(centre), max(abs(centre[movable]).mean(), 1.0))
+        sizes, more = np.minimum(widths, typical) / 2**self._halvings, np.where(slopes > 0, -1.0, 1.0)
         sizes[problem.integer] = np.ceil(sizes[problem.integer])
-        is_opposite, place = divmod(move, len(movable) + 1)
+        sort, place = divmod(move, len(movable) + 1)
         chosen, step = movable if place == 0 else movable[[place - 1]], np.zeros(problem.dimension)
-        step[chosen] = np.where((slopes[chosen] > 0) == is_opposite, 1.0, -1.0) * sizes[chosen]
+        step[chosen] = (more if sort == 0 else -more)[chosen] * sizes[chosen]
+        step = np.clip(centre + step, problem.lower, problem.upper) - centre
+        if sort < 2:
+            return step
+        prices = problem.cost * more / abs(slopes)
+        has_room = np.where(more > 0, centre < problem.upper, centre > problem.lower)
+        cheaper = movable[(has_room & (slopes != 0) & (prices < prices[chosen].min()))[movable]]
+        if not len(cheaper):
+            return 0 * step
+        other = cheaper[prices[cheaper].argmin()]
+        step[other] = -(slopes @ step) / slopes[other]
+        step[problem.integer] = np.round(step[problem.integer])
         return step
 
     def _completed(self, centre: Vector, step: Vector) -> Vector | None:

@@ -9,6 +9,7 @@ that solution's cuts will make the next one easier.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from solvers.rounds.backtracking import digest
 FIRST_NODES, GROWTH = 3000, 4  # of a turn of HiGHS
 SEARCHES_A_TURN = 10  # of the tree, with that many LPs in each, for a turn as long as the first
 MOST_VARIABLES, FEW_CONSTRAINTS = 200, 50  # for the tree
-LARGEST = 2.0**23  # integer that the tree's nodes hold exactly
+MOST_OPEN_NODES = 500_000
 
 
 class MasterSearch:
@@ -34,7 +35,9 @@ class MasterSearch:
         self._master, self._relaxation, self._continuous = master, relaxation, continuous
         self._problem = problem = relaxation.problem
         is_plain = len(problem.row_lower) <= FEW_CONSTRAINTS
-        is_bounded = not relaxation.box.is_open.any() and max(-problem.lower.min(), problem.upper.max()) < LARGEST
+        is_bounded = (
+            not relaxation.box.is_open.any() and abs(np.append(problem.lower, problem.upper)).max() < mixed_integer.HUGE
+        )
         is_small = len(problem.integer) > 0 and problem.dimension <= MOST_VARIABLES
         self._suits_tree = self._is_trees_turn = bool(problem.functions) and is_plain and is_bounded and is_small
         self._tree: Tree | None = None
@@ -70,10 +73,12 @@ class MasterSearch:
         self._is_trees_turn |= self._suits_tree and not found.is_complete
 
     def _search_tree(self, effort: Effort, settled: Settled) -> Solutions | None:
-        """None if its LP can't be solved, after which HiGHS has every turn."""
-        try:
-            found = self._unsettled(effort._replace(nodes=FIRST_NODES), settled)
-        except Unsolved:
+        """None if it has grown too large or its LP can't be solved, after which HiGHS has every turn."""
+        found = None
+        if self._tree is None or self._tree.size <= MOST_OPEN_NODES:
+            with suppress(Unsolved):
+                found = self._unsettled(effort._replace(nodes=FIRST_NODES), settled)
+        if found is None:
             self._suits_tree = self._is_trees_turn = False
             self._tree = None
             return None

@@ -60,7 +60,7 @@ def linking_stall(integral: IntegerRelaxation, is_cut_short: bool) -> Outcome:
     plan = (
         "" if integral.incumbent is None else "`x` is the best plan found, at its true cost, and the bound is valid. "
     )
-    more = " Resume to search further." if is_cut_short else ""
+    more = " Resume to search further." if is_cut_short or variable in integral.problem.integer else ""
     return Outcome(
         "stalled",
         f"{_state(integral)}. Oracle {oracle.name!r} is `relaxed` and sees {label}, which is {sort}, "

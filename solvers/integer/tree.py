@@ -45,7 +45,8 @@ class Tree:
         self._problem, self._integer = problem, problem.integer
         self._program = NodeProgram(problem, weights, cuts, near)
         self._numbers = count()
-        box = np.array([np.ceil(problem.lower[self._integer]), np.floor(problem.upper[self._integer])], np.float32)
+        box = np.array([np.ceil(problem.lower[self._integer]), np.floor(problem.upper[self._integer])])
+        box = box.astype(np.min_scalar_type(-int(abs(box).max()) - 2))  # there may be very many
         self._open = [self._node(-np.inf, box)] if (box[0] <= box[1]).all() else []
         self._waiting: list[Node] = []  # for the next search, since their solutions are integral
         self._points: dict[str, tuple[float, Vector]] = {}  # those solutions and their values, by assignment

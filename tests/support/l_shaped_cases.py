@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from tests.support.cases import Case
+from tests.support.cases import Case, Record, judged
 
 
 class Scenario(NamedTuple):
@@ -164,3 +164,20 @@ def exact_terms(journal, case):
         if call.is_exact and not call.declined
         for term in call.query.get("components", range(case.oracles[call.oracle][0].get("components", 1)))
     ]
+
+
+def checked(model, record=None):
+    """Run the model, and check its status, its bounds, its plan's cost, and what was asked exactly."""
+    case, record = model.case, record or Record()
+    run = judged(case, record=record)
+    assert run.outcome.status in ("optimal", "infeasible") or (run.outcome.status, model.closes) == ("stalled", False)
+    if (x := run.result()["x"]) is not None:
+        assert abs(run.result()["objective"] - model.cost_at(x)) <= 1e-6 * case.unit
+    terms, asked = exact_terms(record.journal, case), set()
+    assert len(terms) == len(set(terms))
+    for call in record.journal:
+        point = np.array(call.query["x"])
+        whole = np.isin(case.oracles[call.oracle][0]["variables"], case.problem.get("integer", []))
+        assert not call.is_exact or ((call.oracle, *point) in asked and not (point[whole] % 1).any())
+        asked.add((call.oracle, *point))
+    return run

@@ -195,7 +195,7 @@ def test_rounded_answers_under_a_huge_penalty():
 @pytest.mark.parametrize(
     ("changes", "field", "advice"),
     [
-        ({"oracles": [{"kind": "optimization"}]}, "problem.integer", "separation and subgradient"),
+        ({"oracles": [{"kind": "projection"}]}, "problem.integer", "is projection"),
         ({"oracles": [{"kind": "evaluation"}]}, "problem.integer", "leave `integer` out"),
         ({"method": "stochastic_subgradient"}, "method", "Use auto"),
     ],

@@ -7,19 +7,21 @@ export class CallText {
   #reply;
   #digits;
   #name;
+  #labels;
 
   constructor({ oracle, query, reply }, { problem, oracles }, digits) {
     this.#query = query;
     this.#reply = reply;
     this.#digits = digits;
-    const { variables } = oracles[oracle];
+    const { variables, labels } = oracles[oracle];
+    this.#labels = labels;
     this.#name = (position) => h("bdi", {}, variableName(problem, variables?.[position] ?? position));
   }
 
   /** The query on one line. */
   query() {
-    const { x, direction, threshold } = this.#query;
-    if (x) return this.#vector(x);
+    const { x, direction, threshold, exact } = this.#query;
+    if (x) return [exact && "exact at ", this.#vector(x)];
     return ["direction ", this.#vector(direction), threshold != null && `; threshold ${this.#number(threshold)}`];
   }
 
@@ -49,14 +51,18 @@ export class CallText {
 
   /** Every field, as pairs of a label and a value. */
   fields() {
-    const { x, direction, threshold, components } = this.#query;
+    const { x, direction, threshold, components, exact } = this.#query;
     const reply = this.#reply;
-    const numbered = (list, noun, first, describe, places) => [
-      ...(reply[list] ?? []).map((item, index) => [`${noun} ${first + (places?.[index] ?? index)}`, [describe(item), tagged(item)]]),
+    const numbered = (list, noun, first, describe, places, labels) => [
+      ...(reply[list] ?? []).map((item, index) => {
+        const place = places?.[index] ?? index;
+        return [labels?.[place] ?? `${noun} ${first + place}`, [describe(item), tagged(item)]];
+      }),
       ["…", reply.omitted?.[list] && counted(reply.omitted[list], `more ${noun}`)],
     ];
     const fields = [
       ["x", x && this.#vector(x)],
+      ["exact", exact && "true"],
       ["direction", direction && this.#vector(direction)],
       ["threshold", threshold != null && this.#number(threshold)],
       ["declined", reply.declined],
@@ -71,7 +77,7 @@ export class CallText {
       ["tag", reply.tag != null && tagText(reply.tag)],
       ...numbered("points", "point", 2, ({ point }) => this.#vector(point)),
       ...numbered("cuts", "cut", 1, (cut) => this.#cut(cut)),
-      ...numbered("components", "component", 1, (component) => this.#linearisation(component), components),
+      ...numbered("components", "component", 1, (component) => this.#linearisation(component), components, this.#labels),
     ];
     return fields.filter(([, value]) => value);
   }

@@ -78,7 +78,7 @@ class Consistency:
             earlier = _in_own_terms(oracle, pool if len(rows) == pool.size else pool.take(rows), first)
             fresh = [verdict for verdict in finding.verdicts if verdict.values is not None]
             witnesses = self._answers.witnesses(oracle) + fresh
-            if len(self._problem.integer) and not oracle.is_function:
+            if len(self._problem.integer) and oracle.kind == "separation":
                 fresh, witnesses = self._integral(oracle, fresh), self._integral(oracle, witnesses)
             units, printing = self._problem.unit_sizes[oracle.variables], self._record.printings[oracle.index]
             found = clashes(oracle, _in_own_terms(oracle, finding.cuts, 0), witnesses, units, printing)

@@ -181,3 +181,37 @@ def checked(model, record=None):
         assert not call.is_exact or ((call.oracle, *point) in asked and not (point[whole] % 1).any())
         asked.add((call.oracle, *point))
     return run
+
+
+def relaxed(convex, true, **settings):
+    """From x ↦ (value, subgradient), and x ↦ the exact value or reply."""
+
+    def answer(query):
+        if not query.get("exact"):
+            return dict(zip(("value", "subgradient"), convex(query["x"]), strict=True))
+        return reply if isinstance(reply := true(query["x"]), dict) else {"value": reply}
+
+    return {"kind": "subgradient", "relaxed": True, **settings}, answer
+
+
+def shortage(x):
+    return max(2.5 - x.sum(), 0), -np.ones(len(x)) * (x.sum() < 2.5)
+
+
+def trucks(true=lambda x: np.ceil(shortage(x)[0]), optimum=1.3, **problem):
+    """Four machines of rising cost, and whole trucks at 1 for what they leave short of 2.5. Relaxed, two cost 1."""
+    problem = {"dimension": 4, "objective": [0.2, 0.3, 0.8, 0.9], "lower": 0, "upper": 1, "integer": True} | problem
+    return Case(problem, [relaxed(shortage, true)], optimum)
+
+
+def trucks_in_parts(count):
+    """The same as a sum of equal terms, where the third machine turns out to cost 1 more."""
+
+    def answer(query):
+        x = np.array(query["x"])
+        value, slope = shortage(x)
+        term = {"value": value / count, "subgradient": slope / count}
+        term = {"value": (np.ceil(value) + x[2]) / count} if query.get("exact") else term
+        return {"components": [term] * len(query.get("components", range(count)))}
+
+    return Case(trucks().problem, [({"kind": "subgradient", "relaxed": True, "components": count}, answer)], 1.4)

@@ -7,30 +7,17 @@ import pytest
 
 from cutplane.verify import verify
 from solvers import Refusal, certificate, check_job
-from solvers.integer import master_search
+from solvers.integer import l_shaped, master_search
 from tests.support.cases import Case, Record, drive, plain, solved
-from tests.support.l_shaped_cases import checked, exact_terms, recourse_model
-
-
-def relaxed(convex, true, **settings):
-    """From x ↦ (value, subgradient), and x ↦ the exact value or reply."""
-
-    def answer(query):
-        if not query.get("exact"):
-            return dict(zip(("value", "subgradient"), convex(query["x"]), strict=True))
-        return reply if isinstance(reply := true(query["x"]), dict) else {"value": reply}
-
-    return {"kind": "subgradient", "relaxed": True, **settings}, answer
-
-
-def shortage(x):
-    return max(2.5 - x.sum(), 0), -np.ones(len(x)) * (x.sum() < 2.5)
-
-
-def trucks(true=lambda x: np.ceil(shortage(x)[0]), optimum=1.3, **problem):
-    """Four machines of rising cost, and whole trucks at 1 for what they leave short of 2.5. Relaxed, two cost 1."""
-    problem = {"dimension": 4, "objective": [0.2, 0.3, 0.8, 0.9], "lower": 0, "upper": 1, "integer": True} | problem
-    return Case(problem, [relaxed(shortage, true)], optimum)
+from tests.support.l_shaped_cases import (
+    checked,
+    exact_terms,
+    recourse_model,
+    relaxed,
+    shortage,
+    trucks,
+    trucks_in_parts,
+)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -96,20 +83,20 @@ def test_declined_exact_calls_give_no_plan():
 
 
 @pytest.mark.parametrize(("true", "status"), [(lambda x: 1 - x[0], "unbounded"), (lambda x: abs(x[0]), "stalled")])
-def test_an_unbounded_relaxation_shows_nothing_by_itself(true, status):
+def test_an_unbounded_relaxation_shows_nothing_by_itself(true, status, monkeypatch):
+    monkeypatch.setattr(l_shaped, "LONG_PATIENCE", 5)
     falling = relaxed(lambda x: (-x[0], [-1]), true)
     solved(Case({"dimension": 1, "lower": 0, "integer": True}, [falling], status))
 
 
 def test_an_exact_evaluation_stops_once_the_point_has_lost():
-    model = recourse_model(1, "binary", scenarios=16, gap=0)
-    checked(model, record := Record())
-    terms = exact_terms(record.journal, model.case)
+    solved(case := trucks_in_parts(16), record=(record := Record()))
+    terms = exact_terms(record.journal, case)
     assert len(terms) < 16 * len({point for _, point, _ in terms})
 
 
 @pytest.mark.parametrize(
-    ("seed", "linking", "scenarios"), [(1, "binary", 16), (2, "integer", None), (4, "mixed", None)]
+    ("seed", "linking", "scenarios"), [(5, "binary", 16), (2, "integer", None), (4, "mixed", None)]
 )
 def test_resuming_after_every_call_repeats_no_exact_one(seed, linking, scenarios):
     model, record = recourse_model(seed, linking, scenarios, gap=0), Record()

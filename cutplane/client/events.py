@@ -57,7 +57,7 @@ def follow_jobs(connection: Connection, job_ids: Iterable[str] | None) -> Iterat
     if job_ids is None:
         yield from _read_many(connection, "/v1/events")
         return
-    wanted = {job_ids} if isinstance(job_ids, str) else set(job_ids)
+    wanted = set(job_ids)
     if not wanted:
         return
     query = httpx.QueryParams({"job": ",".join(sorted(wanted))} if len(wanted) <= _MOST_IDS_IN_A_URL else {})

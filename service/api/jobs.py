@@ -87,7 +87,7 @@ async def list_jobs(
     status: Annotated[
         list[Status], BeforeValidator(split_at_commas), Query(default_factory=list, description="Any of these.")
     ],
-    light: Annotated[bool, Query(description="Leave out `x`, `names`, `combination` and `duals`.")] = False,
+    light: Annotated[bool, Query(description="Leave out `x`, `duals`, their names, and `combination`.")] = False,
     search: Annotated[str, Query(description="Part of a job's name, in any case, or the start of its id.")] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[int | None, Query(ge=0, lt=_CURSOR_LIMIT, description="The `next` of the page before.")] = None,

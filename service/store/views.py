@@ -9,7 +9,15 @@ from cutplane.models import WaitingCall
 
 View = dict[str, Any]
 
-_NO_RESULT: dict[str, Any] = {"x": None, "objective": None, "certified": False, "reach": None, "warnings": []}
+_NO_RESULT: dict[str, Any] = {
+    "x": None,
+    "objective": None,
+    "duals": None,
+    "certified": False,
+    "reach": None,
+    "warnings": [],
+}
+_LONG_FIELDS = ("x", "names", "duals", "constraint_names", "combination")
 NO_PROGRESS: dict[str, Any] = {
     "lower_bound": None,
     "upper_bound": None,
@@ -49,7 +57,7 @@ def view_of(fields: list[Any]) -> View:
 
 def light(job: View) -> View:
     """Without the fields that grow with the problem."""
-    return {name: value for name, value in job.items() if name not in ("x", "names", "combination", "duals")}
+    return {name: value for name, value in job.items() if name not in _LONG_FIELDS}
 
 
 def _calls(open_calls: list[bytes], in_flight: bytes | None) -> list[dict[str, Any]]:

@@ -1,7 +1,8 @@
 """One stream for many jobs."""
 
 import json
-from collections import defaultdict
+import threading
+from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import datetime
@@ -11,7 +12,7 @@ import pytest
 
 from cutplane.client.events import JobStatusEvent, follow_jobs
 from cutplane.connection import Connection
-from tests.support.jobs import Gate, egg, egg_job
+from tests.support.jobs import egg, egg_job
 from tests.support.oracles import serving
 from tests.support.service import PATIENCE, Service, eventually
 
@@ -21,7 +22,7 @@ BRIEF = {"max_oracle_calls": 2}
 
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
-    settings = {"api_keys": f"{ALICE},{BOB},{CAROL}", "lease_seconds": 2}
+    settings = {"api_keys": f"{ALICE},{BOB},{CAROL}", "lease_seconds": 2, "jobs_per_worker": 4}
     with Service(tmp_path_factory.mktemp("many"), **settings) as service:
         service.api.headers["Authorization"] = f"Bearer {ALICE}"
         yield service
@@ -128,35 +129,48 @@ def test_a_reader_outlasts_a_break_in_the_notifications(locked, oracle):
 
 
 def test_follows_200_jobs_across_a_restart_and_no_other_keys(locked):
-    count = 200
+    """To be quick, most of the jobs are stopped while they wait for the worker, whose places are all taken."""
     latest = defaultdict(dict)
 
     def follow():
         for event in follow_jobs(Connection(locked.url, CAROL, PATIENCE), None):
             latest[event.job_id][isinstance(event, JobStatusEvent)] = event.model_dump(exclude={"job_id", "time"})
-            if sum(events.get(True, {}).get("done", False) for events in latest.values()) == count:
+            if sum(events.get(True, {}).get("done", False) for events in latest.values()) == 200:
                 return
 
-    def submit(api, url, jobs):
-        return [api.post("/v1/jobs", json=egg_job(url, stop=BRIEF)).json()["id"] for _ in range(jobs)]
+    def submit(api, url, count):
+        return [api.post("/v1/jobs", json=egg_job(url, stop=BRIEF)).json()["id"] for _ in range(count)]
 
-    gate = Gate(2)
-    with serving(egg, gate) as oracle, locked.client(CAROL) as carol, ThreadPoolExecutor() as pool:
-        quick, held = oracle.urls
-        ids = submit(carol, quick, 50)
+    def stop(job_ids, verb):
+        assert all(carol.post(f"/v1/jobs/{job_id}/{verb}").is_success for job_id in job_ids)
+
+    def held(query):
+        if query["call"] == 2:
+            released.wait(3 * PATIENCE)
+        return egg(query)
+
+    released = threading.Event()
+    with serving(held) as oracle, locked.client(CAROL) as carol, ThreadPoolExecutor() as pool:
+        ids = submit(carol, oracle.url, 50)
         following = pool.submit(follow)
-        ids += submit(carol, quick, 50) + submit(carol, held, 50)
-        submit(locked.api, held, 5)
-        eventually(lambda: len(latest) == len(ids))
+        ids += submit(carol, oracle.url, 100)
+        others = submit(locked.api, oracle.url, 2)
+        stop(ids[10:80], "cancel")
+        eventually(lambda: len(latest) == len(ids) and 2 in oracle.calls)
         locked.kill()
-        gate.open()
         locked.start().await_ready()
-        submit(locked.api, quick, 5)
-        ids += submit(carol, quick, 50)
+        ids += submit(carol, oracle.url, 50)
+        others += submit(locked.api, oracle.url, 2)
+        stop(ids[80:195], "pause")
+        released.set()
         following.result(PATIENCE)
 
         assert latest.keys() == set(ids)
-        for job_id in ids:
-            job = carol.get(f"/v1/jobs/{job_id}").json()
-            assert latest[job_id][True] == {"status": "limit_reached", "done": True, "message": job["message"]}
-            assert latest[job_id][False] == carol.get(f"/v1/jobs/{job_id}/history").json()["history"][-1]
+        jobs = carol.get("/v1/jobs?limit=1000").json()["jobs"]
+        assert Counter(job["status"] for job in jobs) == {"limit_reached": 15, "cancelled": 70, "paused": 115}
+        for job in jobs:
+            assert latest[job["id"]][True] == {name: job[name] for name in ("status", "done", "message")}
+            if job["status"] == "limit_reached":
+                assert latest[job["id"]][False] == carol.get(f"/v1/jobs/{job['id']}/history").json()["history"][-1]
+        for job_id in others:
+            locked.finish(job_id)

@@ -120,6 +120,19 @@ def test_the_terms_are_the_oracles_answers_at_the_best_point(service, integer):
         assert terms["objective"] == pytest.approx(7 + sum(many + single))
 
 
+def test_the_terms_of_a_relaxed_oracle_are_its_exact_values(service):
+    def answer(query):
+        if query.get("exact"):
+            return {"components": [{"value": 3}, {"value": 4}]}
+        return {"components": [{"value": 1, "subgradient": [0]}] * 2}
+
+    with serving(answer) as server:
+        oracles = [{"kind": "subgradient", "url": server.url, "relaxed": True}]
+        job = service.solve({"problem": {"dimension": 1, "lower": 0, "upper": 1, "integer": True}, "oracles": oracles})
+    terms = service.api.get(f"/v1/jobs/{job['id']}/terms").json()
+    assert terms == {"objective": 7, "oracles": [{"oracle": 0, "values": [3, 4]}]}
+
+
 def test_a_call_is_found_by_its_number_whatever_the_order_of_answers(service):
     first = Gate(1, handler=bowl)
     with serving(first, bowl) as oracles:

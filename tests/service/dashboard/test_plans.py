@@ -11,6 +11,7 @@ from tests.support.dashboard import MARKUP, PHONE, fits_the_screen, press
 from tests.support.oracles import serving
 
 NAMES = ["=1+1", "007", MARKUP, 'Århus, "north"', *(f"plant[{index}]" for index in range(4, 250))]
+LABELS = ["wet", "dry", MARKUP, "mild"]
 COSTS = [3.0, 1.0, 4.0, -1.5]
 
 
@@ -32,14 +33,15 @@ def jobs(service):
     second = {name: first[name] for name in NAMES[:0:-1]} | {"plant[9]": 0, "plant[20]": 3, "plant[11]": 0}
     with serving(scenarios) as server:
 
-        def solve(name, plan):
+        def solve(name, plan, labels=None):
             x = list(plan.values())
             rows = [{"a": {"indices": [index], "values": [1]}, "upper": 10} for index in (0, 1)]
+            rows[1]["name"] = "budget"
             problem = {"dimension": len(x), "names": list(plan), "lower": x, "upper": x, "constraints": rows}
-            oracles = [{"kind": "subgradient", "url": server.url, "weight": 2}]
+            oracles = [{"kind": "subgradient", "url": server.url, "weight": 2, "labels": labels}]
             return service.solve({"name": name, "problem": problem | {"constant": 100}, "oracles": oracles})
 
-        return solve("before", first), solve("after", second)
+        return solve("before", first), solve("after", second, LABELS)
 
 
 def saved_csv(page, within):
@@ -72,6 +74,7 @@ def test_the_plan_comes_first_and_can_be_searched_sorted_and_saved(page, service
     assert heading == ["Variable", "Value"]
     assert [name for name, _ in rows] == ["'=1+1", "'007", *NAMES[2:]]
     assert [float(value) for _, value in rows] == job["x"]
+    assert saved_csv(page, page.locator(".terms"))[1] == ["oracle 0", "component 1", "6"]
     page.set_viewport_size(PHONE)
     assert fits_the_screen(page)
     expect(page.locator("main img")).to_have_count(0)
@@ -90,15 +93,17 @@ def test_shows_scenarios_and_duals_and_an_early_bound_does_not_flatten_the_chart
         store.delete(f"{key}:events")
         store.rpush(f"{key}:events", *(f"bounds {json.dumps(event)}" for event in events))
     page.goto(f"{service.url}/#/jobs/{job['id']}")
-    expect(page.locator(".duals td")).to_have_text(["constraints[1]", "−2.5", ""])
+    expect(page.locator(".duals td")).to_have_text(["budget", "−2.5", ""])
 
     terms = page.locator(".terms")
     expect(terms.locator(".caption")).to_contain_text("These 4 add up to 13, and the rest of the objective is 100.")
-    for order, leftmost in (("Largest first", ["component 3", "8"]), ("In order", ["component 1", "6"])):
+    for order, leftmost in (("Largest first", [MARKUP, "8"]), ("In order", ["wet", "6"])):
         press(terms, order)
         terms.locator(".u-over").hover(position={"x": 30, "y": 30})
         expect(terms.locator(".u-value")).to_have_text(leftmost)
-    assert saved_csv(page, terms)[1:] == [["oracle 0", f"component {k + 1}", f"{2 * c:g}"] for k, c in enumerate(COSTS)]
+    assert saved_csv(page, terms)[1:] == [
+        ["oracle 0", *pair] for pair in zip(LABELS, ["6", "2", "8", "-3"], strict=True)
+    ]
 
     chart = page.locator(".card", has=page.get_by_role("heading", name="Bounds")).locator(".chart")
     expect(chart).to_have_attribute("data-points", "5")

@@ -14,7 +14,7 @@ import numpy as np
 
 from solvers.checks.examiner import Examiner
 from solvers.columns.best_plan import BestPlan
-from solvers.columns.elastic_master import GENTLE, STRICT, ElasticMaster, Optimum
+from solvers.columns.elastic_master import ElasticMaster, Optimum
 from solvers.columns.node_pricing import NodePricing
 from solvers.columns.nodes import Node, Room
 from solvers.columns.pool import LOOSE, ColumnPool
@@ -74,7 +74,7 @@ class Diving:
         """Plan a round at the node, and say so; or else take a step."""
         best, room = self._best, Room(self._pool, node)
         node.bound = max(node.bound, best.proof.bound)
-        optimum = self._master.solve(room.lower, room.upper, STRICT if node.is_strict else GENTLE)
+        optimum = self._master.solve(room.lower, room.upper, node.is_strict)
         if optimum and self._needs_columns(node, optimum):
             if self._pricing.aim(node, optimum, room, rng):
                 node.rounds += 1

@@ -12,11 +12,12 @@ from solvers.columns.pool import ColumnPool
 from solvers.integer.mixed_integer import Program
 from solvers.problem.arrays import Vector, or_one, row_sizes, scale_rows
 from solvers.subproblems import highs
+from solvers.subproblems.highs import Status
 
 OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}
 # Of the dearest column's cost, for a violation as large as a row's largest entry. The gentle one keeps prices steady.
 GENTLE, STRICT = 2.0, 1e5
-VIOLATED = 1e-8
+VIOLATED = 1e-9
 
 
 class Optimum(NamedTuple):
@@ -32,27 +33,17 @@ class ElasticMaster:
         self._row_units: Vector = np.zeros(0)
         self._columns = 0
 
-    def solve(self, lower: Vector, upper: Vector, penalty: float) -> Optimum | None:
-        """None if the LP is unbounded, or defeats HiGHS."""
-        program = self._pool.program
-        self._follow(program)
-        lp, slacks, unit = self._highs, 2 * len(self._row_units), abs(program.cost).max(initial=0.0) or 1.0
-        highs.set_cost(lp, np.append(np.full(slacks, penalty), program.cost / unit))
-        lp.changeColsBounds(len(lower), slacks + np.arange(len(lower)), lower, upper)
-        lp.setOptionValue("simplex_iteration_limit", 1000 + 20 * (slacks + len(lower)))
-        if highs.run(lp) != highs.Status.kOptimal:
-            lp.clearSolver()
-            if highs.run(lp) != highs.Status.kOptimal:
-                return None
-        solution = lp.getSolution()
-        violations, z = np.split(np.array(solution.col_value), [slacks])
-        duals, is_feasible = -unit * np.array(solution.row_dual) / self._row_units, violations.max() <= VIOLATED
-        value = program.cost @ z + (0.0 if is_feasible else unit * penalty * violations.sum())
-        return Optimum(z, float(value), duals, bool(is_feasible))
+    def solve(self, lower: Vector, upper: Vector, is_strict: bool = True) -> Optimum | None:
+        """If strict, with no violation that can be avoided. None if the LP is unbounded, or defeats HiGHS."""
+        self._follow(self._pool.program)
+        elastic = self._solve(lower, upper, STRICT if is_strict else GENTLE, np.inf)
+        if not is_strict or (elastic and elastic.is_feasible):
+            return elastic
+        return self._solve(lower, upper, 0.0, 0.0) or elastic  # a big M can make any price too low
 
     def relaxed(self) -> Optimum | None:
         """Under no dive's limits."""
-        return self.solve(self._pool.program.lower, self._pool.program.upper, STRICT)
+        return self.solve(self._pool.program.lower, self._pool.program.upper)
 
     def settled(self, z: Vector) -> Vector:
         """z with its nearly whole entries rounded, and the continuous ones solved for again to suit them exactly."""
@@ -61,8 +52,26 @@ class ElasticMaster:
             return np.round(z)
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[program.integer] = upper[program.integer] = np.round(z[program.integer])
-        optimum = self.solve(lower, upper, STRICT)
+        optimum = self.solve(lower, upper)
         return optimum.z if optimum and optimum.is_feasible else z
+
+    def _solve(self, lower: Vector, upper: Vector, penalty: float, most_violation: float) -> Optimum | None:
+        lp, cost, slacks = self._highs, self._pool.program.cost, 2 * len(self._row_units)
+        unit, count = abs(cost).max(initial=0.0) or 1.0, slacks + len(cost)
+        highs.set_cost(lp, np.append(np.full(slacks, penalty), cost / unit))
+        bounds = np.append(np.zeros(slacks), lower), np.append(np.full(slacks, most_violation), upper)
+        lp.changeColsBounds(count, np.arange(count), *bounds)
+        lp.setOptionValue("simplex_iteration_limit", 1000 + 20 * count)
+        if highs.run(lp) not in (Status.kOptimal, Status.kInfeasible):
+            lp.clearSolver()
+            highs.run(lp)
+        if lp.getModelStatus() != Status.kOptimal:
+            return None
+        solution = lp.getSolution()
+        violations, z = np.split(np.array(solution.col_value), [slacks])
+        duals, is_feasible = -unit * np.array(solution.row_dual) / self._row_units, violations.max() <= VIOLATED
+        value = cost @ z + (0.0 if is_feasible else unit * penalty * violations.sum())
+        return Optimum(z, float(value), duals, bool(is_feasible))
 
     def _follow(self, program: Program) -> None:
         """New columns keep the basis. New rows are rare, and start the LP afresh."""

@@ -13,7 +13,6 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Dialogue
 
 LEAST_GAIN = 1e-7  # of a column's terms
-BLUR = True
 
 
 class Stake(NamedTuple):
@@ -38,7 +37,7 @@ class NodePricing:
         free = np.minimum(pool.most, pool.counts(optimum.z) + 1) - pool.counts(room.lower)
         # An oracle would only repeat a column that the LP wants and the limits forbid.
         is_wanted = program.cost + optimum.duals @ program.rows < -LEAST_GAIN * abs(program.cost).max()
-        blocked = set(pool.owners[is_wanted].tolist()) if BLUR else ()
+        blocked = set(pool.owners[is_wanted].tolist())
 
         self._stakes = []
         due = np.flatnonzero((free > 0) | pool.has_rays).tolist() if node.gainers is None else node.gainers

@@ -20,10 +20,12 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Dialogue
 
 MOST_EFFORT = 8  # it doubles with each stage that fails
+LARGE_STAGE = 250  # effort times rows, beyond which a job that has a plan doubles it only once
 # For each unit of effort:
 SCATTER_CALLS = 2  # for each row of the master
 DIVES, DIVE_CALLS = 8, 5  # the latter for each row too; a dive that has begun may pass it
 MIP_NODES = 100
+FEWEST_ROWS = 10  # that a small master counts as
 
 
 @dataclass
@@ -60,7 +62,7 @@ class PlanSearch:
                 return True
             if stage.has_improved or not stage.effort:
                 stage = self._begin_stage(max(stage.effort, 1))
-            elif stage.effort < MOST_EFFORT and len(self._pool) > stage.columns:
+            elif self._may_double(stage):
                 stage = self._begin_stage(2 * stage.effort)
             else:
                 break
@@ -84,9 +86,18 @@ class PlanSearch:
         self._diving.restore(state["diving"])
         self._scatter.restore(state["scatter"])
 
+    @property
+    def _rows(self) -> int:
+        return len(self._pool.program.row_lower)
+
+    def _may_double(self, stage: Stage) -> bool:
+        is_affordable = (
+            stage.effort == 1 or 2 * stage.effort * self._rows <= LARGE_STAGE or self._best.incumbent is None
+        )
+        return stage.effort < MOST_EFFORT and is_affordable and len(self._pool) > stage.columns
+
     def _begin_stage(self, effort: int) -> Stage:
-        pool = self._pool
-        share = effort * len(pool.program.row_lower)
+        pool, share = self._pool, effort * max(self._rows, FEWEST_ROWS)
         self._scatter.begin(SCATTER_CALLS * share)
         self._diving.restart()
         self._stage = Stage(
@@ -97,7 +108,7 @@ class PlanSearch:
     def _scatters(self, rng: np.random.Generator) -> bool:
         if self._scatter.is_due:
             optimum = self._master.relaxed()
-            self._scatter.aim(optimum.duals if optimum else np.zeros(len(self._pool.program.row_lower)), rng)
+            self._scatter.aim(self._pool.directions(optimum.duals if optimum else np.zeros(self._rows)), rng)
         self._is_scattering = self._scatter.is_due
         return self._is_scattering
 

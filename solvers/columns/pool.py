@@ -119,6 +119,11 @@ class ColumnPool:
     def column(self, label: Label) -> int:
         return self._columns[label]
 
+    def can_follow_rays(self, combination: list[Share]) -> bool:
+        """Whether a plan has a member of each oracle that has rays."""
+        in_use = {entry["oracle"] for entry in combination}
+        return all(self.sets[index].oracle.name in in_use for index in np.flatnonzero(self.has_rays))
+
     def forget_cost(self) -> None:
         """From now on any plan will do, if it has a member for each oracle's rays to start from."""
         self._take_pending()

@@ -120,7 +120,8 @@ class WholePlans(Rounds):
 
     @property
     def _is_out_of_calls(self) -> bool:
-        return self._pool.calls >= self._problem.stop.max_oracle_calls
+        """Whether the next round may be the last, so that the columns should be put to use now."""
+        return self._pool.calls + len(self._pool.sets) > self._problem.stop.max_oracle_calls
 
     def _pooled(self, calls: Iterable[Call]) -> Iterator[Call]:
         for call in calls:
@@ -159,7 +160,7 @@ class WholePlans(Rounds):
         assert relaxed is not None
         if best.incumbent is None:
             return relaxed if relaxed.status == "infeasible" else None
-        if relaxed.status == "unbounded":
+        if relaxed.status == "unbounded" and self._pool.can_follow_rays(best.combination):
             return Outcome("unbounded", f"There is a whole plan, and the relaxation has no bound. {relaxed.message}")
         if best.gap_is_closed:
             return self._examiner.consistency.objection() or Outcome("optimal", "The gap is closed.")
@@ -175,11 +176,12 @@ class WholePlans(Rounds):
         else:
             state = "A whole plan was found, but no bound is proved"
         if relaxed.status == "stalled":
-            return Outcome("stalled", f"{state}. The relaxation stalled too. {relaxed.message}")
-        advice = "Resume to search further, or with a larger gap in `stop`"
-        return Outcome(
-            "stalled", f"{state}. Proving more would need branching, which this solver does not do. {advice}."
-        )
+            advice = f"The relaxation stalled too. {relaxed.message}"
+        else:
+            advice = (
+                "Resume to search further" + ", or with a larger gap in `stop`" * (best.incumbent is not None) + "."
+            )
+        return Outcome("stalled", f"{state}. Proving more than the relaxation does would need branching. {advice}")
 
 
 def _narrow(stop: Stop) -> None:

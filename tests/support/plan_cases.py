@@ -100,7 +100,18 @@ def _random_block(rng):
     return Listed(members[int(rng.random() < 0.3) :], rng.choice(["exact", "exact", "points", "gap", "heuristic"]))
 
 
-def assert_is_plan(case, job, result, record):
+def one_block(members, optimum, copies=1, **problem):
+    oracle = {"kind": "optimization", "copies": copies, "variables": list(range(len(members[0])))}, Listed(members)
+    return Case({"dimension": len(problem["objective"]), "integer": True} | problem, [oracle], optimum)
+
+
+def triangle(costs, optimum):
+    """Cover three elements with sets of two. Half of each set will do, but a plan takes two whole ones."""
+    rows = [{"a": a, "lower": 1} for a in 1 - np.eye(3)]
+    return one_block(np.eye(3), optimum, {"lower": 0}, objective=costs, constraints=rows)
+
+
+def assert_is_plan(job, result, record):
     """`combination` sums to x, in the numbers that `copies` and `integer` allow, and x satisfies the constraints."""
     problem, x = job["problem"], result["x"]
     whole = np.arange(len(x))[slice(None) if problem.get("integer") is True else problem.get("integer") or []]

@@ -2,7 +2,8 @@
 
 x[0] counts rolls, and x[1:] the pieces of each width. A pattern is a way to cut one roll, and may be used any number of
 times, so it is a ray (1, pieces) of the set of plans. The direction holds the price of a roll and of each piece, and a
-knapsack finds the pattern that gains most. The job's `combination` says how many rolls to cut by each, in fractions.
+knapsack finds the pattern that gains most. The job's `combination` says how many rolls to cut by each: in fractions,
+or with `whole` in whole numbers.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from cutplane.kit import Ray, oracle
 LEAST_GAIN = 1e-9  # of a roll's price; less is rounding
 
 
-def from_orders(roll: int, widths: ArrayLike, orders: ArrayLike) -> Example:
+def from_orders(roll: int, widths: ArrayLike, orders: ArrayLike, whole: bool = False) -> Example:
     """The widths of the roll and of the pieces are whole numbers."""
     sizes = np.asarray(widths, dtype=int)
 
@@ -31,7 +32,7 @@ def from_orders(roll: int, widths: ArrayLike, orders: ArrayLike) -> Example:
         "objective": np.eye(1 + len(sizes))[0],
         "lower": np.r_[0, orders],
     }
-    return Example("cutting stock", problem, [best_pattern])
+    return Example("cutting stock", problem | ({"integer": True} if whole else {}), [best_pattern])
 
 
 def knapsack(values: Array, sizes: Array, room: int) -> Array:
@@ -45,6 +46,7 @@ def knapsack(values: Array, sizes: Array, room: int) -> Array:
     return np.asarray(counts[room])
 
 
-def generate(widths: int = 6, seed: int = 0) -> Example:
+def generate(widths: int = 6, seed: int = 0, whole: bool = False) -> Example:
     rng = np.random.default_rng(seed)
-    return from_orders(200, rng.choice(np.arange(15, 120), widths, replace=False), rng.integers(10, 100, widths))
+    sizes = rng.choice(np.arange(15, 120), widths, replace=False)
+    return from_orders(200, sizes, rng.integers(10, 100, widths), whole)

@@ -51,7 +51,7 @@ def as_flags(name: str, entries: ArrayLike, length: int) -> NDArray[np.bool_]:
     """From booleans, of which one stands for every entry, or from the indices of those that are true."""
     given = np.ravel(entries)
     if given.dtype == bool:
-        return as_vector(name, given, length) == 1
+        return as_vector(name, given, length).astype(bool)
     flags = np.isin(np.arange(length), given)
     if flags.sum() != len(given):
         raise ModelError(f"{name} must be booleans, or distinct indices from 0 to {length - 1}")

@@ -46,7 +46,7 @@ class ExactSolver:
         sub, _, y_units, cost_unit = self._rescaled
         scale = cost_scale(sub.q)
         program = LinearProgram(sub.q / scale, sub.W, *sub.sides(point), sub.lower, sub.upper)
-        constant = self._given.linking_cost @ point.x + self._given.constant
+        constant = float(self._given.linking_cost @ point.x) + self._given.constant
 
         # Options may allow a gap. Which solution is found must then not depend on the relaxation's basis.
         if not self._options:

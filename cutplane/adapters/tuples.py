@@ -9,7 +9,9 @@ class Unpackable:
     """A dataclass that unpacks to its fields with no default, so that a new field breaks no `a, b = it`."""
 
     def __iter__(self: Any) -> Iterator[Any]:
-        return (getattr(self, field.name) for field in fields(self) if field.default is field.default_factory is MISSING)
+        return (
+            getattr(self, field.name) for field in fields(self) if field.default is field.default_factory is MISSING
+        )
 
     def __len__(self) -> int:
         return sum(1 for _ in self)

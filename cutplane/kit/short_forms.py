@@ -52,13 +52,14 @@ class ReplyWriter:
     def write_exact(self, result: Any) -> Reply:
         """A tuple is never taken for a sum: it is what a function that overlooks `exact` returns."""
         if isinstance(result, list | np.ndarray) and not is_scalar(result):
-            return {"components": [self._true_value(term) for term in result]}
+            terms = [self._true_value(term) for term in result]
+            return next((term for term in terms if "feasible" in term and not term["feasible"]), {"components": terms})
         return self._true_value(result)
 
     def _true_value(self, term: Any) -> Reply:
         if isinstance(term, dict):
             return self._converted(term)
-        if not is_number(term):
+        if not is_number(term) or isinstance(term, bool | np.bool_):
             raise _unexpected(term, 'the true value alone, or {"feasible": False}, when `exact` is true')
         return {"value": plain_number(term)}
 

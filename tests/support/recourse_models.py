@@ -80,7 +80,7 @@ def _scenario(rng, x, size, switches, style, big_m):
     shift = rng.choice([0, 0, 0.5, 1, 9], rows) * (style == "any")
     row_lower, row_upper = _sides(rng, T @ x + W @ y + shift, equations=0.15)
 
-    # Two outputs share a market. One needs a switch of the scenario's, and the other one of the first stage's if it can.
+    # Two outputs share a market. One has the scenario's switch, and the other a first-stage one if there is any.
     matrix = np.block(
         [[T, W, np.zeros((rows, 3))], [np.zeros((3, len(x) + own)), np.array([[1, 1, 0], [1, 0, -big_m], [0, 1, 0]])]]
     )

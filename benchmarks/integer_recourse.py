@@ -53,6 +53,8 @@ def main() -> int:
             except AssertionError as fault:
                 print(f"seed {seed}, {trial.linking} linking: {fault}", flush=True)
                 ending = "wrong"
+            if ending in ("further off", "with no plan"):
+                print(f"seed {seed}, {trial.linking} linking: {ending}", flush=True)
             counts[trial.linking].update(["models", ending])
     print("| linking |", " | ".join(COLUMNS), "|\n| --- |" + " ---: |" * len(COLUMNS))
     for linking, row in counts.items():

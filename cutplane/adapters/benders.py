@@ -38,8 +38,8 @@ class Recourse(LocalOracle):
     def __init__(self, scenarios: Scenarios, processes: int = 0, cluster: Any = None) -> None:
         function = side_by_side(scenarios, processes, cluster)
         version = version_of([(each.factor, numbers_of(each.subproblem)) for each in scenarios.scenarios])
-        relaxed = any(each.subproblem.integer is not None for each in scenarios.scenarios)
-        super().__init__("subgradient", function, version=version, components=len(scenarios.scenarios), relaxed=relaxed)
+        count = len(scenarios.scenarios)
+        super().__init__("subgradient", function, version=version, components=count, relaxed=scenarios.has_integers)
         self.variables = scenarios.variables
         self._scenarios = scenarios
         # The solutions of solves that ran out of time. Another solve might not give the cost that the job was told.
@@ -111,6 +111,8 @@ def recourse(
 
     Several need `probabilities`, which sum to 1, or `weights`, which need not. `linking_cost` says whether a cost that
     a linking variable has in both stages is "repeated" or "extra". `options` are the solver's.
+
+    A linear subproblem may have integer variables. A job is then sure to close its gap only if `linking` are binary.
 
     A call's subproblems are shared among this machine's cores, if they are large enough to repay it; or among so many
     `processes`; or among the workers of a `cluster`, which is a Dask `distributed.Client`.

@@ -48,7 +48,8 @@ class Scenarios:
         variables: list[int] | None = None,
     ) -> None:
         self.scenarios, self.__name__, self.options, self._unit_sizes = scenarios, name, options, unit_sizes
-        self.variables = variables or _linking_variables([scenario.subproblem for scenario in scenarios])
+        self.has_integers = any(scenario.subproblem.integer is not None for scenario in scenarios)
+        self.variables = variables or (_linking_variables(scenarios) if self.has_integers else None)
         self._rescaler = Rescaler()
         self._solvers: dict[Subproblem, Solver] = {}
         self._exact_solvers: dict[Subproblem, ExactSolver] = {}
@@ -158,11 +159,9 @@ def without_solution(cuts: list[Reply]) -> Reply:
     return {"feasible": False, "cuts": cuts} if cuts else {"feasible": False}
 
 
-def _linking_variables(subproblems: list[Subproblem]) -> list[int] | None:
+def _linking_variables(scenarios: Sequence[Scenario]) -> list[int] | None:
     """With integer recourse, a job can close its gap only if these are binary, so it is told which they are."""
-    if all(each.integer is None for each in subproblems):
-        return None
-    held = np.any([each.holds_x for each in subproblems], axis=0)
+    held = np.any([scenario.subproblem.holds_x for scenario in scenarios], axis=0)
     return np.flatnonzero(held).tolist() if 0 < held.sum() < len(held) else None
 
 

@@ -40,10 +40,13 @@ def side_by_side(whole: Scenarios, processes: int, cluster: Any) -> Callable[...
         return ScenariosOnCluster(whole, cluster)
     if processes:
         return ScenariosInProcesses(whole, processes)
-    subproblems = [scenario.subproblem for scenario in whole.scenarios]
-    entries = sum(each.W.nnz for each in subproblems if each.hessian is None)
-    threads = min(_cores(), _MOST_THREADS, len(subproblems))
-    return ScenariosInThreads(whole, threads) if threads > 1 and entries >= _WORTH_THREADS * len(subproblems) else whole
+    threads = min(_cores(), _MOST_THREADS, len(whole.scenarios))
+    return ScenariosInThreads(whole, threads) if threads > 1 and (whole.has_integers or _are_large(whole)) else whole
+
+
+def _are_large(whole: Scenarios) -> bool:
+    entries = sum(each.subproblem.W.nnz for each in whole.scenarios if each.subproblem.hessian is None)
+    return bool(entries >= _WORTH_THREADS * len(whole.scenarios))
 
 
 class Shares(ABC):
@@ -82,8 +85,16 @@ class Shares(ABC):
 
 
 class ScenariosInThreads(Shares):
+    """Small subproblems gain from threads only when they are solved exactly."""
+
+    @cached_property
+    def _are_large(self) -> bool:
+        return _are_large(self._whole)
+
     def _replies(self, queries: Queries) -> list[Reply]:
-        return _at_once([partial(_reply, self._shares[share], query) for share, query in queries.items()])
+        tasks = [partial(_reply, self._shares[share], query) for share, query in queries.items()]
+        is_exact = any(query["exact"] for query in queries.values())
+        return _at_once(tasks) if is_exact or self._are_large else [task() for task in tasks]
 
 
 class ScenariosInProcesses(Shares):

@@ -56,8 +56,7 @@ def test_integers_that_are_not_columns_are_refused(integer):
 
 @pytest.mark.parametrize("way", ["alone", "threads", "processes"])
 def test_points_with_no_solution_and_terms_in_any_order(way, monkeypatch):
-    monkeypatch.setattr(shares, "_WORTH_THREADS", 0 if way == "threads" else np.inf)
-    monkeypatch.setattr(shares, "_cores", lambda: 2)
+    monkeypatch.setattr(shares, "_cores", lambda: 2 if way == "threads" else 1)
     scenarios = [trucks(), trucks(9), trucks(4, row_upper=4)]
     oracle = adapters.recourse(ONE, scenarios, weights=1, processes=2 * (way == "processes"))
     assert values(exactly(oracle, [0], components=[2, 0, 1, 0])) == [10, 20, 30, 20]

@@ -49,7 +49,7 @@ def main() -> int:
         for seed in range(arguments.first, arguments.first + arguments.count):
             trial = Trial.of(seed, options=options)
             try:
-                ending = outcome(trial, trial.solved(client, closes=not arguments.gap))
+                ending = outcome(trial, trial.solved(client, closes=not arguments.gap, stop={"max_seconds": 120}))
             except AssertionError as fault:
                 print(f"seed {seed}, {trial.linking} linking: {fault}", flush=True)
                 ending = "wrong"

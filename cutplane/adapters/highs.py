@@ -75,6 +75,8 @@ def pass_program(highs: Any, program: LinearProgram, integer: Any = False) -> bo
 
 
 def check_dropped_entries(matrix: Matrix, y: Array) -> None:
+    if (np.abs(matrix.data) > _DROPPED).all():
+        return
     dropped = matrix - matrix.multiply(abs(matrix) > _DROPPED)
     for row in np.flatnonzero(np.abs(dropped @ y) > _TOLERANCE * (1 + abs(matrix) @ np.abs(y)))[:1]:
         raise ModelError(

@@ -61,8 +61,11 @@ def minimise(program: LinearProgram, integer: NDArray[np.bool_], options: dict[s
 
 def holds(program: LinearProgram, integer: NDArray[np.bool_], y: Array, tolerance: float = _TOLERANCE) -> bool:
     """Whether y, whose integers are whole, meets the rows and the bounds."""
-    terms = np.where(integer, _ROUNDING_OF_WHOLE, _ROUNDING) * np.abs(y)
-    activity, allowed = program.matrix @ y, tolerance + abs(program.matrix) @ terms
+    matrix, activity = program.matrix, program.matrix @ y
+    roundings = np.where(integer, _ROUNDING_OF_WHOLE, _ROUNDING) * np.abs(y)
+    # This is abs(matrix) @ roundings, without the new matrix that would take longer than a small solve.
+    terms = np.abs(matrix.data) * np.repeat(roundings, np.diff(matrix.indptr))
+    allowed = tolerance + np.bincount(matrix.indices, terms, len(activity))
     in_rows = (program.row_lower - allowed <= activity) & (activity <= program.row_upper + allowed)
     return bool(in_rows.all() and ((program.lower - tolerance <= y) & (y <= program.upper + tolerance)).all())
 

@@ -54,8 +54,12 @@ class Printing:
             self.digits.see(np.append(_entries(cuts.a), cuts.b[cuts.component == SET]))
             is_missed = first.values is None and not (cuts.a @ first.point > cuts.b).any()
             self._signs += ENOUGH_SIGNS * bool(is_missed)
-        else:
-            self.digits.see(finding.verdicts[-1].point)
+        elif not self._is_whole(member := finding.verdicts[-1].point):
+            self.digits.see(member)
+
+    def _is_whole(self, member: Vector) -> bool:
+        """Whole numbers are counts, unless `%g` could have cut off their decimals. A sum of copies was not printed."""
+        return not (member % 1).any() and (self._oracle.copies != (1, 1) or abs(member).max() < 1e5)
 
     def errors(self, cuts: Cuts, points: Vector) -> Vector:
         """For each cut a row, and for each point a column. Both are in the oracle's own variables."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from cutplane import arrays
 from cutplane.adapters.arrays import Indices
+from cutplane.adapters.covering import Demand
 from cutplane.adapters.identical import Block
 from cutplane.adapters.problems import SUM, problem_of
 from cutplane.adapters.program import Program
@@ -33,7 +34,7 @@ def mixable_apart(form: BlockAngular, groups: list[list[Block]]) -> list[list[Bl
 
 
 def master_problem(
-    form: BlockAngular, groups: list[list[Block]], row_names: Sequence[str]
+    form: BlockAngular, groups: list[list[Block]], demands: list[Demand], row_names: Sequence[str]
 ) -> tuple[dict[str, Any], Indices]:
     """The problem, and the columns that its first variables stand for: all but those of a group's further blocks."""
     program, counts, is_mixed = form.program, np.ones(len(form.origin), int), np.zeros(len(form.origin), bool)
@@ -43,7 +44,13 @@ def master_problem(
         for other in others:
             counts[other.columns] = 0
     columns = np.flatnonzero(counts)
-    master = _summed(program.part(form.linking, columns), counts[columns])
+    with_surplus = {column for demand in demands if demand.most < np.inf for column in demand.columns.tolist()}
+    master = replace(
+        program.part(form.linking, columns),
+        names=[_name(program.names[column], counts[column], column in with_surplus) for column in columns.tolist()],
+        lower=counts[columns] * program.lower[columns],
+        upper=counts[columns] * program.upper[columns],
+    )
     master = _with_integers_apart(master, np.flatnonzero(is_mixed[columns] & master.integer))
     master = replace(master, names=_shortened(master.names), named=True, constant=program.constant)
     if master.integer.any():
@@ -66,13 +73,11 @@ def _mixes(program: Program, block: Block, rows: Indices) -> bool:
     return bool(len(whole) and len(real) and is_binary.all() and program.matrix[rows][:, real].nnz)
 
 
-def _summed(part: Program, counts: Indices) -> Program:
-    """Each column stands for the sum of so many variables."""
-    names = [
-        f"{SUM}{name} and {count - 1} like it" if count > 1 else name
-        for name, count in zip(part.names, counts.tolist(), strict=True)
-    ]
-    return replace(part, names=names, lower=counts * part.lower, upper=counts * part.upper)
+def _name(name: str, count: int, has_surplus: bool) -> str:
+    """A variable that is not the model's own has another name, so that it can't be loaded into the model."""
+    if count > 1:
+        return f"{SUM}{name} and {count - 1} like it"
+    return f"{SUM}{name} and its surplus" if has_surplus else name
 
 
 def _with_integers_apart(master: Program, moved: Indices) -> Program:

@@ -56,7 +56,7 @@ class Blocks(Sequence[Pricing]):
                 raise ModelError(f"{count} variables are called {name!r}; give each a name of its own")
         self._model = model
         self._form, self._groups, self._demands = _grouped(model, rows_by_block)
-        self.problem, self._columns = master_problem(self._form, self._groups, row_names)
+        self.problem, self._columns = master_problem(self._form, self._groups, self._demands, row_names)
         self._oracles = [self._oracle(group, processes, dict(options or {})) for group in self._groups]
         self.notes = self._notes()
         if empty := next((oracle for oracle in self._oracles if oracle.is_empty()), None):

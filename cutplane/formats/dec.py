@@ -149,7 +149,7 @@ class _Reader:
         for section in self._sections:
             if section.keyword == "BLOCKVARS":
                 own[section.number or 0].update(self._places(section, word)[0] for word in section.names)
-        left = []
+        left: list[int] = []
         for row in unlisted:
             homes = [number for number, columns in own.items() if columns_of[row] <= columns]
             (blocks[homes[0]] if len(homes) == 1 else left).append(row)

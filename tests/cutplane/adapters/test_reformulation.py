@@ -118,9 +118,13 @@ def test_facilities_that_share_a_customer_need_not_be_full(client):
 def test_an_exact_demand_is_met_with_patterns_that_are_not_full(client):
     model = bin_packing([30], 4)
     model.put.domain = pyo.NonNegativeIntegers
+    model.cost.expr += model.used[0] + 2 * model.used[1] + 3 * model.used[2]
     model.once[0] = sum(model.put.values()) == 7
     problem, blocks = adapters.dantzig_wolfe(model, model.once)
-    plan = blocks.plan(client.solve(problem, *blocks))
+    job = client.solve(problem, *blocks)
+    with pytest.raises(adapters.ModelError, match=r"load blocks\.plan\(job\)"):
+        adapters.load(job, model)
+    plan = blocks.plan(job)
     assert [sum(value for name, value in plan.items() if name.startswith(each)) for each in ("used", "put")] == [3, 7]
 
 

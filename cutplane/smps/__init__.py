@@ -10,6 +10,8 @@ outcomes      independent random vectors, and when each becomes known
 distribution  the stoch file, as such vectors
 sampling      drawing some of the scenarios
 tree          the nodes that scenarios share
+sizes         what is too large to build
+places        putting an outcome's numbers into a model's arrays
 subproblems   a node of the second stage, with all that follows it, as a subproblem
 program       the job's problem and its oracle
 hosting       answering a job's calls on another machine

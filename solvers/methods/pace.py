@@ -58,5 +58,10 @@ class Pace:
         return self._solver_seconds > max(SLOW_SECONDS * (self.rounds + 1), STEP_IS_COSTLY * self._oracle_seconds)
 
     @property
+    def oracles_are_quicker(self) -> bool:
+        """Whether they have taken no longer than the solver."""
+        return self._oracle_seconds <= self._solver_seconds
+
+    @property
     def _allowance(self) -> float:
         return SHARE_FOR_BOUNDS * (self._oracle_seconds + self._solver_seconds)

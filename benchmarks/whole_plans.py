@@ -18,12 +18,13 @@ from cutplane import Client, dec, oracle, verify
 from tests.support.cutting_cases import bin_packing, cutting_stock
 from tests.support.service import Service
 
-MOST_SECONDS, HIGHS_SECONDS = 120, 30
+HIGHS_SECONDS = 30
 
 
 def solved(client, problem, *oracles):
-    job, seconds = timed(lambda: client.solve(problem, *oracles, stop={"max_seconds": MOST_SECONDS}))
+    job, seconds = timed(lambda: client.solve(problem, *oracles))
     assert verify(client.certificate(job.id))
+    print(job.status, job.objective, f"{job.oracle_calls} calls, {seconds:.1f} s", file=sys.stderr)
     return job, seconds
 
 

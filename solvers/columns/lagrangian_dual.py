@@ -31,6 +31,21 @@ GAP_SHARE = 0.5  # of the job's allowed gap, to which the dual is solved
 HOPELESS = 1e4  # a bound this many times any member's cost suggests that no mixture is feasible
 
 
+def with_demands_as_rows(problem: Problem) -> Problem:
+    """A bound that keeps a sum of copies away from 0 is a demand, and links them as a constraint would."""
+    summed = [variable for oracle in problem.oracles if oracle.copies != (1, 1) for variable in oracle.variables]
+    demands = np.intersect1d(summed, np.flatnonzero((problem.lower > 0) | (problem.upper < 0))).astype(int)
+    if not len(demands):
+        return problem
+    lower, upper = problem.lower[demands], problem.upper[demands]
+    return replace(
+        problem,
+        rows=stack([problem.rows, sparse.eye_array(problem.dimension, format="csr")[demands]]),
+        row_lower=np.append(problem.row_lower, np.where((lower > 0) | (lower == upper), lower, -np.inf)),
+        row_upper=np.append(problem.row_upper, np.where((upper < 0) | (lower == upper), upper, np.inf)),
+    )
+
+
 def suits(problem: Problem) -> bool:
     seen = np.concatenate([oracle.variables for oracle in problem.oracles])
     disjoint = np.bincount(seen).max() == 1

@@ -28,8 +28,8 @@ class Pricing:
     def __init__(self, examiner: Examiner, sets: list[Support]) -> None:
         self._examiner, self._sets = examiner, sets
         self._problem, self._relaxation = examiner.problem, examiner.relaxation
-        suits_dual = lagrangian_dual.suits(self._problem)
-        self._dual = lagrangian_dual.LagrangianDual(self._problem, sets) if suits_dual else None
+        linked = lagrangian_dual.with_demands_as_rows(self._problem)
+        self._dual = lagrangian_dual.LagrangianDual(linked, sets) if lagrangian_dual.suits(linked) else None
         self._fruitless = 0
         self._declines = 0  # rounds in a row that ended so
         self._enough = 0.0  # the gain that matters in this round, for each set
@@ -175,7 +175,8 @@ class Pricing:
         bound = self._dual.observe()
         if bound > relaxation.proof.bound:
             of_cuts = (cuts.call > newest_before) / np.array(self._scales)[cuts.oracle]
-            relaxation.prove(np.append(self._dual.constraint_duals(), of_cuts), relaxation.near, bound)
+            of_rows = self._dual.constraint_duals()[: len(self._problem.row_lower)]  # a proof takes bounds as they are
+            relaxation.prove(np.append(of_rows, of_cuts), relaxation.near, bound)
 
 
 def _reached(reduction: Support, direction: Vector | None = None) -> float:

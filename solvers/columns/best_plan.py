@@ -32,8 +32,9 @@ class BestPlan(Relaxation):
         return self.upper_bound - CUTOFF * max(self.problem.stop.gap_allowed(self.upper_bound), self.step)
 
     def raise_bound(self, bound: float, reach: Vector | None) -> None:
-        """A plan outweighs a proof that there is none, which can then only be a matter of tolerances."""
-        if bound > self.proof.bound and (bound < np.inf or self.incumbent is None):
+        """The plan outweighs a bound that it beats beyond the reach, and a proof, by a hair, that there is none."""
+        is_refuted = self.incumbent is not None if bound == np.inf else reach is not None and self.refutes(bound, reach)
+        if bound > self.proof.bound and not is_refuted:
             self.proof = Proof(bound, reach)
 
     def take(self, plan: Plan | None) -> bool:

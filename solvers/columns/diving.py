@@ -46,8 +46,6 @@ class Diving:
     def begin(self) -> bool:
         """Start a dive, if any is left that may improve on the best plan."""
         self._open = [node for node in self._open if self._best.may_improve(node.bound)]
-        self._open.sort(key=lambda node: (node.discrepancies, len(node.limits)))
-        del self._open[MOST_OPEN:]
         self._node = self._open.pop(0) if self._open else None
         return self.is_under_way
 
@@ -111,5 +109,6 @@ class Diving:
         column, below = pool.label(fractional[chosen]), float(math.floor(z[fractional[chosen]]))
         ways = [(below + 1, np.inf), (-np.inf, below)]
         first, other = reversed(ways) if goes_down[chosen] else ways
-        self._open.append(node.child(column, *other, is_discrepancy=True))
+        waiting = [*self._open, node.child(column, *other, is_discrepancy=True)]
+        self._open = sorted(waiting, key=lambda each: (each.discrepancies, len(each.limits)))[:MOST_OPEN]
         return node.child(column, *first, is_discrepancy=False)

@@ -24,6 +24,7 @@ from solvers.reductions.support import Member
 
 Label = tuple[int, int, bool]  # a column's call, its place in the reply, and whether it is a ray
 LOOSE = -1  # in place of an oracle
+NEARLY_WHOLE = 1e-5  # a MIP solver's whole numbers are whole only within its tolerance
 
 
 class Plan(NamedTuple):
@@ -34,32 +35,31 @@ class Plan(NamedTuple):
 
 class ColumnPool:
     def __init__(self, examiner: Examiner) -> None:
-        self._examiner, self._problem = examiner, examiner.problem
-        problem, n = examiner.problem, examiner.problem.dimension
+        self._problem = problem = examiner.problem
         self.sets = [reduction for reduction in examiner.reductions if isinstance(reduction, Optimization)]
         owned = np.concatenate([oracle.variables for oracle in problem.oracles])
-        self._loose = np.setdiff1d(np.arange(n), owned)
+        self._loose = np.setdiff1d(np.arange(problem.dimension), owned)
         self._variables = np.append(owned, self._loose)  # of each entry of y
         self.starts = np.cumsum([0, *(reduction.size for reduction in self.sets)])  # of each oracle's entries
         self.is_integer = np.isin(self._variables, problem.integer)
         self.is_whole = np.array([np.isin(oracle.variables, problem.integer).any() for oracle in problem.oracles])
         self.fewest, self.most = np.array([oracle.copies for oracle in problem.oracles]).T
 
-        eye, first = (
-            sparse.eye_array(len(self._variables), format="csr"),
-            np.unique(self._variables, return_index=True)[1],
-        )
+        eye = sparse.eye_array(len(self._variables), format="csr")
+        _, first = np.unique(self._variables, return_index=True)
         later = np.setdiff1d(np.arange(len(self._variables)), first)
-        self._to_x, self._first = eye[first], first
+        self._to_x = eye[first]
         self._disagreement = eye[later] - eye[first[self._variables[later]]]
-        self.cost: Vector = problem.cost @ self._to_x
+        self._linking = sparse.vstack([sparse.csr_array(problem.rows) @ self._to_x, self._disagreement], format="csr")
+        self._eye, self.cost = eye, problem.cost @ self._to_x
         self.least = np.full(len(self._variables), np.inf)  # of each entry of y over its oracle's columns
         self._greatest = -self.least
 
         self.owners: Vector = np.full(len(self._loose), LOOSE)
         self.is_member: Vector = np.zeros(len(self._loose), bool)
         self.parts = sparse.csc_array(eye[:, len(owned) :])
-        self.forms: Matrix = eye[:0]
+        self.forms: Matrix = self._linking
+        self._bounded: Vector = np.zeros(0, int)  # the entries of y whose bounds are among those
         self._answers = [Member(0, np.ones(1), position=int(variable)) for variable in self._loose]
         self._columns = {self.label(column): column for column in range(len(self._loose))}
         self._known: dict[tuple[int, bool, bytes], int] = {}
@@ -144,8 +144,8 @@ class ColumnPool:
         z = np.clip(z, program.lower, program.upper)
         z[program.integer] = np.round(z[program.integer])
         y = self.parts @ z
-        x = self._examiner.within_bounds(y[self._first])
-        if x is None or (x[problem.integer] % 1).any() or not np.allclose(x[self._variables], y, 1e-10, 1e-10):
+        x = problem.admit(self._to_x @ np.where(self.is_integer, np.round(y), y))
+        if x is None or (x[problem.integer] % 1).any() or not np.allclose(x[self._variables], y, 1e-12, 1e-9):
             return None
         used = np.flatnonzero((z > 0) & (self.owners != LOOSE))
         counts = self.counts(z)
@@ -159,8 +159,7 @@ class ColumnPool:
         return Plan(x + 0.0, float(problem.cost @ x) + problem.constant, shares)
 
     def _cleaned(self, oracle: int, point: Vector) -> Vector:
-        """A MIP solver's whole numbers are whole only within its tolerance."""
-        is_near = abs(point - np.round(point)) <= self._problem.oracles[oracle].tolerance
+        is_near = abs(point - np.round(point)) <= NEARLY_WHOLE
         is_integer = self.is_integer[self.starts[oracle] : self.starts[oracle + 1]]
         return np.where(is_integer & is_near, np.round(point), point) + 0.0
 
@@ -171,10 +170,9 @@ class ColumnPool:
         entries, values = [], []
         for owner, (_, point, _, _, is_ray) in zip(owners, answers, strict=True):
             own = slice(self.starts[owner], self.starts[owner + 1])
-            self.least[own] = np.minimum(self.least[own], np.where(point < 0, -np.inf, np.inf) if is_ray else point)
-            self._greatest[own] = np.maximum(
-                self._greatest[own], np.where(point > 0, np.inf, -np.inf) if is_ray else point
-            )
+            low, high = np.where([point < 0, point <= 0], -np.inf, np.inf) if is_ray else (point, point)
+            self.least[own] = np.minimum(self.least[own], low)
+            self._greatest[own] = np.maximum(self._greatest[own], high)
             entries.append(own.start + np.flatnonzero(point))
             values.append(point[point != 0])
         data = np.concatenate(values), np.concatenate(entries), np.cumsum([0, *map(len, entries)])
@@ -187,10 +185,9 @@ class ColumnPool:
         problem, members = self._problem, np.flatnonzero(self.is_member)
         lower, upper = problem.lower[self._variables], problem.upper[self._variables]
         lower, upper = np.where(self.is_integer, [np.ceil(lower - 1e-9), np.floor(upper + 1e-9)], [lower, upper])
-        breakable = self._breakable(lower, upper)
-        eye, agreed = sparse.eye_array(len(lower), format="csr"), np.zeros(self._disagreement.shape[0])
-        forms = [sparse.csr_array(problem.rows) @ self._to_x, self._disagreement, eye[breakable]]
-        self.forms = sparse.vstack(forms, format="csr")
+        if len(breakable := np.union1d(self._bounded, self._breakable(lower, upper))) > len(self._bounded):
+            self._bounded, self.forms = breakable, sparse.vstack([self._linking, self._eye[breakable]], format="csr")
+        agreed = np.zeros(self._disagreement.shape[0])
         counts = sparse.csr_array((np.ones(len(members)), (self.owners[members], members)), (len(self.sets), len(self)))
         weights, loose = len(self) - len(self._loose), slice(self.starts[-1], None)
         return Program(

@@ -177,14 +177,15 @@ class WholePlans(Rounds):
             state = "A whole plan was found, but no bound is proved"
         if relaxed.status == "stalled":
             advice = f"The relaxation stalled too. {relaxed.message}"
+        elif best.incumbent is None:
+            advice = "Resume to search further."
         else:
-            advice = (
-                "Resume to search further" + ", or with a larger gap in `stop`" * (best.incumbent is not None) + "."
-            )
+            advice = "Resume to search further, or with a larger gap in `stop`."
         return Outcome("stalled", f"{state}. Proving more than the relaxation does would need branching. {advice}")
 
 
 def _narrow(stop: Stop) -> None:
+    """To the relaxation's share, but no further than the usual gap."""
     usual = Stop()
     stop.absolute_gap = max(RELAXATION_SHARE * stop.absolute_gap, min(stop.absolute_gap, usual.absolute_gap))
     stop.relative_gap = max(RELAXATION_SHARE * stop.relative_gap, min(stop.relative_gap, usual.relative_gap))

@@ -75,6 +75,8 @@ class Job(_Report):
     """The objective's value at `x`."""
     duals: list[float] | None = None
     """For each constraint, the optimum's derivative by its binding side. Null unless optimal, or with integers."""
+    reduced_costs: list[float] | None = None
+    """For each variable, the same by its binding bound."""
     constraint_names: list[str | None] | None = None
     """In the order of `duals`, if any constraint has a name."""
     lower_bound: float | None = None

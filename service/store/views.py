@@ -17,7 +17,7 @@ _NO_RESULT: dict[str, Any] = {
     "reach": None,
     "warnings": [],
 }
-_LONG_FIELDS = ("x", "names", "duals", "constraint_names", "combination")
+_LONG_FIELDS = ("x", "names", "duals", "reduced_costs", "constraint_names", "combination")
 NO_PROGRESS: dict[str, Any] = {
     "lower_bound": None,
     "upper_bound": None,

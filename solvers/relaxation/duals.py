@@ -17,5 +17,8 @@ def duals_of(relaxation: Relaxation) -> dict[str, Any]:
     x, derivatives = relaxation.near, relaxation.proof.derivatives(len(names))
     slack = abs(np.where(derivatives > 0, problem.row_lower, problem.row_upper) - problem.rows @ x)
     binds = slack <= SLACK * (abs(problem.rows) @ (abs(x) + problem.unit_sizes))
-    duals = problem.sign * derivatives * binds + 0.0
-    return {"duals": duals} | ({"constraint_names": names} if any(names) else {})
+    fields = {"duals": problem.sign * derivatives * binds + 0.0}
+    if (slope := relaxation.proof.slope) is not None:
+        binds = abs(np.where(slope > 0, problem.lower, problem.upper) - x) <= SLACK * (abs(x) + problem.unit_sizes)
+        fields["reduced_costs"] = problem.sign * slope * binds + 0.0
+    return fields | ({"constraint_names": names} if any(names) else {})

@@ -40,6 +40,7 @@ class Proof:
     multiplier: Vector = field(default_factory=lambda: np.zeros(0))
     tolerant: bool = False  # whether the slope that is charged out to `reach` is more than rounding
     clash: float = 0.0  # for an infeasible problem, by how much the weighted inequalities contradict each other
+    slope: Vector | None = None  # r, which is also the bound's derivative by each variable's binding bound
 
     def multipliers_of(self, cuts: Cuts) -> Vector:
         """0 for a cut that it does not cite."""
@@ -62,7 +63,9 @@ class Proof:
         oracle, call, position = (np.array(state[name], int) for name in ("oracle", "call", "position"))
         reach = None if state["reach"] is None else np.array(state["reach"], float)
         multiplier = np.array(state["multiplier"], float)
-        return cls(float(state["bound"]), reach, oracle, call, position, multiplier, state.get("tolerant", False))
+        slope = None if state.get("slope") is None else np.array(state["slope"], float)
+        tolerant = state.get("tolerant", False)
+        return cls(float(state["bound"]), reach, oracle, call, position, multiplier, tolerant, slope=slope)
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,8 @@ class Lagrangian:
         tolerant = bool((limited & (abs(slope) > ROUNDING * self.terms)).any())
         labels = rows.oracle, rows.call, rows.position
         stated_reach = np.where(limited, reach, INFINITY) if limited.any() else None
-        return Proof(bound, stated_reach, *labels, self._shares, tolerant, float(exact) if bound == np.inf else 0.0)
+        clash = float(exact) if bound == np.inf else 0.0
+        return Proof(bound, stated_reach, *labels, self._shares, tolerant, clash, slope.astype(float))
 
     @property
     def greatest_slope(self) -> Vector:

@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ import pytest
 
 from cutplane.client.events import JobStatusEvent, follow_jobs
 from cutplane.connection import Connection
+from service.store.script import BOUNDS_THROTTLE_SECONDS
 from tests.support.jobs import egg, egg_job
 from tests.support.oracles import serving
 from tests.support.service import PATIENCE, Service, eventually
@@ -40,9 +42,11 @@ def opened(api, **params):
 
     def events(lines):
         for line in lines:
+            assert time.monotonic() < deadline, "the stream has only been kept alive"
             if line.startswith("event: "):
                 yield line.removeprefix("event: "), json.loads(next(lines).removeprefix("data: "))
 
+    deadline = time.monotonic() + 2 * PATIENCE
     with api.stream("GET", "/v1/events", params=params) as stream:
         assert stream.status_code == 200, stream.read()
         lines = stream.iter_lines()
@@ -67,13 +71,16 @@ def own_events(service, job_id):
 
 
 def test_an_earlier_job_gives_its_latest_events_and_a_later_one_all(locked, oracle):
+    oldest = locked.solve(egg_job(oracle.url, stop=BRIEF))["id"]
+    time.sleep(4 * BOUNDS_THROTTLE_SECONDS)  # its bounds are announced with a delay
     earlier = locked.solve(egg_job(oracle.url, stop=BRIEF))
     with opened(locked.api) as events, opened(locked.api, catch_up=False) as only_new:
-        caught_up = until_done(events, earlier["id"])
+        caught_up = until_done(events, oldest, earlier["id"])
         assert caught_up[earlier["id"]] == own_events(locked, earlier["id"])[-2:]
         later = locked.solve(egg_job(oracle.url))["id"]
         assert until_done(events, later)[later] == own_events(locked, later)
-        assert until_done(only_new, later) == {later: own_events(locked, later)}
+        new = until_done(only_new, later)
+        assert new[later] == own_events(locked, later) and oldest not in new
 
         known = len(own_events(locked, earlier["id"]))
         locked.control(earlier["id"], "resume", stop={"absolute_gap": 0.1})
@@ -150,9 +157,9 @@ def test_follows_200_jobs_across_a_restart_and_no_other_keys(locked):
         return egg(query)
 
     released = threading.Event()
-    with serving(held) as oracle, locked.client(CAROL) as carol, ThreadPoolExecutor() as pool:
+    with serving(held) as oracle, locked.client(CAROL) as carol:
         ids = submit(carol, oracle.url, 50)
-        following = pool.submit(follow)
+        following = ThreadPoolExecutor().submit(follow)  # never joined, or a failure would hang
         ids += submit(carol, oracle.url, 100)
         others = submit(locked.api, oracle.url, 2)
         stop(ids[10:80], "cancel")

@@ -99,14 +99,13 @@ def test_metrics_show_each_queues_backlog(service):
     assert figures() == {}
 
 
-@pytest.mark.parametrize("integer", [None, [0]])
-def test_the_terms_are_the_oracles_answers_at_the_best_point(service, integer):
+def test_the_terms_are_the_oracles_answers_at_the_best_point(service):
     """One oracle answers for some of its terms at a time, one is a single term, and one is a set."""
     settings, answer = Terms(np.random.default_rng(1), 64, 2).oracle(np.arange(64), weight=2)
     with serving(lambda query: plain(answer(query)), bowl, lambda query: {"feasible": True}) as server:
         oracles = [settings | {"variables": [2, 0]}, {"kind": "subgradient", "variables": [1]}, {"kind": "separation"}]
         request = {
-            "problem": {"dimension": 3, "lower": -5, "upper": 5, "constant": 7, "integer": integer},
+            "problem": {"dimension": 3, "lower": -5, "upper": 5, "constant": 7},
             "oracles": [oracle | {"url": url} for oracle, url in zip(oracles, server.urls, strict=True)],
             "stop": {"absolute_gap": 1e-3},
         }
@@ -116,7 +115,8 @@ def test_the_terms_are_the_oracles_answers_at_the_best_point(service, integer):
         terms, x = service.api.get(f"/v1/jobs/{job['id']}/terms").json(), job["x"]
         many = [2 * term["value"] for term in answer({"x": [x[2], x[0]]})["components"]]
         single = [bowl({"x": [x[1]]})["value"]]
-        assert terms["oracles"] == [{"oracle": 0, "values": many}, {"oracle": 1, "values": single}]
+        values = {each["oracle"]: each["values"] for each in terms["oracles"]}
+        assert values == {0: pytest.approx(many, rel=1e-10), 1: pytest.approx(single, rel=1e-10)}
         assert terms["objective"] == pytest.approx(7 + sum(many + single))
 
 

@@ -133,7 +133,7 @@ def test_the_list_follows_its_jobs_on_one_stream(page, locked):
     page.add_init_script("performance.now = () => 0")  # so that only events can make the list change
     with serving(gate := Gate(1, 3, handler=disc)) as server:
         visit(page, locked)
-        page.get_by_label("Status").select_option("queued or running")
+        page.get_by_label("Status").select_option("not done")
         job_id = locked.submit(disc_job(server.url, name="followed", method="ellipsoid"))
         row = page.locator(".jobs tr", has_text="followed")
         expect(row.locator(".badge")).to_have_text("running")

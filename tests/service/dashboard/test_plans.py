@@ -109,6 +109,9 @@ def test_shows_scenarios_and_duals_and_an_early_bound_does_not_flatten_the_chart
     expect(chart).to_have_attribute("data-points", "5")
     expect(chart).to_have_attribute("data-range", "104.1,120.9")  # with a margin of 6%
 
+    page.goto(f"{service.url}/#/jobs/{job['id']}/calls/1")
+    expect(page.locator(".details dt")).to_contain_text(LABELS)
+
 
 def test_the_comparison_shows_how_two_plans_differ(page, service, jobs):
     page.set_viewport_size(PHONE)

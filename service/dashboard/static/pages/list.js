@@ -34,7 +34,7 @@ export function showList(root, signal) {
     "select",
     { "aria-label": "Status", onchange: () => turnTo([]) },
     h("option", { value: "" }, "Any status"),
-    h("option", { value: "queued,running" }, "queued or running"),
+    h("option", { value: "queued,running" }, "not done"),
     STATUSES.map((value) => h("option", { value }, value.replace("_", " "))),
   );
   const compare = h("button", { class: "primary", title: `Tick 2 to ${MOST_COMPARED} jobs` }, "Compare");

@@ -166,7 +166,8 @@ class BestSolution:
     def _minimise(self, program: LinearProgram) -> Found:
         if self._knapsack:
             y = self._knapsack.minimise(program.cost)
-            return Found(OPTIMAL, [y], float(program.cost @ y))
+            distinct = {each.tobytes(): each for each in [y, *self._knapsack.nearly_best(program.cost)]}
+            return Found(OPTIMAL, list(distinct.values()), float(program.cost @ y))
         integer = self._program.integer
         status, y, *_ = self._linear_solver.solve(None, program, expected=(OPTIMAL, UNBOUNDED))
         if not integer.any():

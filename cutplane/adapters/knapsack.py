@@ -4,6 +4,7 @@ Each variable is counted from the bound at which it uses least of the row, so th
 is split into lots of 1, 2, 4, … units, and best[c] is the most that the lots so far can gain within a capacity of c.
 """
 
+import zlib
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from cutplane.adapters.highs import LinearProgram
 # A table with more cells takes longer than HiGHS usually does.
 _MOST_CELLS = 20_000_000
 _EXACT = 2.0**50  # sums of whole numbers up to this size are not rounded
+_TRIES, _JITTER = 6, 0.02
 
 
 class Knapsack(NamedTuple):
@@ -50,7 +52,20 @@ class Knapsack(NamedTuple):
         return cls(start, int(capacity), columns, direction[columns] * units, (sizes[columns] * units).astype(np.intp))
 
     def minimise(self, cost: Array) -> Array:
-        gains = -cost[self.columns] * self.steps
+        return self._best(-cost[self.columns] * self.steps)
+
+    def nearly_best(self, cost: Array) -> list[Array]:
+        """The best solutions when each lot's gain is changed a little, if some variable has several lots.
+
+        A whole plan may need (1, 1), which lies between (2, 0) and (0, 2) and so is best for no cost of its own.
+        """
+        if len(set(self.columns.tolist())) == len(self.columns):
+            return []
+        rng = np.random.default_rng(zlib.crc32(cost.tobytes()))  # so that a query has one answer
+        factors = rng.normal(1, _JITTER, (_TRIES, len(self.columns)))
+        return [self._best(gains) for gains in -cost[self.columns] * self.steps * factors]
+
+    def _best(self, gains: Array) -> Array:
         best, table = np.zeros(self.capacity + 1), []
         for lot in np.flatnonzero(gains > 0).tolist():
             weight = self.weights[lot]

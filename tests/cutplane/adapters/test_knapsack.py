@@ -30,6 +30,12 @@ def test_it_finds_the_best_solution_with_any_signs_and_bounds():
             assert found.minimise(cost).tolist() == points[np.argmin(points @ cost)].tolist()
 
 
+def test_nearly_best_solutions_include_those_inside_a_face():
+    found = knapsack([1, 1], -np.inf, 2, [0, 0], [3, 3])
+    met = {tuple(y) for size in range(1, 6) for y in found.nearly_best(np.full(2, -1.0 * size))}
+    assert met == {(2, 0), (1, 1), (0, 2)}
+
+
 def test_the_row_limits_a_variable_with_no_bound():
     assert knapsack([3, -10], -np.inf, 0, [0, 0], [np.inf, 1]).minimise(np.array([-1.0, 2.0])).tolist() == [3, 1]
 

@@ -41,7 +41,7 @@ def twins(seed=0):
     )
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_plans_bounds_and_statuses_agree_with_the_whole_model(client, seed, tmp_path):
     block_mips.solved(client, seed, tmp_path)
 

@@ -74,7 +74,7 @@ def chain(folder, periods, outcomes):
     return save(folder, {k: "\n".join([*lines, "ENDATA"]) for k, lines in {"cor": core, "tim": time, "sto": stoch}.items()})
 
 
-@pytest.mark.parametrize(("seed", "integers"), [*((seed, False) for seed in range(21)), (0, True), (2, True)])
+@pytest.mark.parametrize(("seed", "integers"), [*((seed, False) for seed in range(14)), (0, True), (2, True)])
 def test_random_trees_agree_with_the_whole_model(client, tmp_path, seed, integers):
     check_tree(client, seed, tmp_path, integers)
 

@@ -71,7 +71,9 @@ def chain(folder, periods, outcomes):
     core = ["ROWS", " N COST", *(f" G R{t}" for t in later), "COLUMNS", " X0 COST 1", *(f" X{t} R{t} 1" for t in later)]
     time = ["TIME", "PERIODS", " X0 COST P0", *(f" X{t} R{t} P{t}" for t in later)]
     stoch = ["STOCH", "INDEP", *(f" RHS R{t} {k} {1 / outcomes}" for t in later for k in range(outcomes))]
-    return save(folder, {k: "\n".join([*lines, "ENDATA"]) for k, lines in {"cor": core, "tim": time, "sto": stoch}.items()})
+    return save(
+        folder, {k: "\n".join([*lines, "ENDATA"]) for k, lines in {"cor": core, "tim": time, "sto": stoch}.items()}
+    )
 
 
 @pytest.mark.parametrize(("seed", "integers"), [*((seed, False) for seed in range(14)), (0, True), (2, True)])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date
+from itertools import takewhile
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -33,6 +34,11 @@ def parsed(name: str) -> Label:
 
 def typed(parts: Iterable[str]) -> list[str | int]:
     return [int(part) if _WHOLE_NUMBER.fullmatch(part) else part for part in parts]
+
+
+def shared_start(names: Sequence[Sequence[str]]) -> list[str]:
+    """The words with which all these names begin."""
+    return [words[0] for words in takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))]
 
 
 def indexed_name(name: str, index: Sequence[Any]) -> str:

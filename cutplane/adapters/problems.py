@@ -7,10 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cutplane.adapters import readers
 from cutplane.adapters.arrays import Array, Indices, sign_of
 from cutplane.adapters.blocks import blocks_of
+from cutplane.adapters.duals import load_duals, name_in_job
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Linked, Program, Reading
 from cutplane.adapters.versions import version_of
@@ -83,17 +85,40 @@ def _not_linear(part: str) -> ModelError:
     )
 
 
-def load(solution: Job | Mapping[str, float], model: Any) -> None:
-    """Set the model's variables to a job's best point, or to values by name."""
-    if not readers.reader_for(model).load(model, _by_name(solution) if isinstance(solution, Job) else solution):
+def load(solution: Job | Mapping[str, float] | ArrayLike, model: Any) -> None:
+    """Set the model's variables to a job's best point, to values by name, or to a vector in the order of `problem`.
+
+    A job also gives its duals to the constraints that its problem was made from.
+    """
+    reader = readers.reader_for(model)
+    values = _by_name(solution) if isinstance(solution, Job) else _given_by_name(solution, model)
+    if not reader.load(model, values):
         raise ModelError("none of the solution's names is a variable of this model")
+    if isinstance(solution, Job):
+        load_duals(solution, values, model)
+
+
+def _given_by_name(solution: Any, model: Any) -> Mapping[str, float]:
+    if solution is None:
+        raise ModelError("the solution is None, as `x` is for a job that has none; see the job's status and message")
+    if isinstance(solution, Mapping):
+        return solution
+    if hasattr(solution, "items") and all(isinstance(name, str) for name in solution.keys()):  # noqa: SIM118
+        return dict(solution.items())
+    names = [name for _, name in readers.read(model).selected]
+    if np.shape(solution) != (len(names),):
+        raise ModelError(
+            f"the model has {len(names)} variables, but the solution has the shape {np.shape(solution)}; give the job, "
+            "or values by name"
+        )
+    return dict(zip(names, np.array(solution, float).tolist(), strict=True))
 
 
 def _by_name(job: Job) -> dict[str, float]:
     if job.x is None:
         raise ModelError(f"the job is {job.status} and has no solution to load: {job.message}")
     if any(name.startswith(SUM) for name in job.names or ()):
-        raise ModelError("the job's variables are sums over identical blocks; load blocks.plan(job) in its place")
+        raise ModelError("the job's variables are not the model's own; load blocks.plan(job) in its place")
     return job.values if job.names else {f"c{column}": value for column, value in enumerate(job.x)}
 
 
@@ -116,6 +141,9 @@ def problem_of(program: Program) -> dict[str, Any]:
         if count > 1:
             raise ModelError(f"{count} variables are called {name!r}; give each a name of its own")
     lower, upper, rows = _bounds_and_rows(program)
+    entries = constraints(program.matrix[rows], program.row_lower[rows], program.row_upper[rows])
+    for entry, name in zip(entries, map(program.row_names.get, rows), strict=True):
+        entry |= {"name": name_in_job(name)} if name else {}
     return {
         "dimension": len(program.names),
         "sense": program.sense,
@@ -123,7 +151,7 @@ def problem_of(program: Program) -> dict[str, Any]:
         "constant": program.constant,
         "lower": [None if side == -np.inf else side for side in lower.tolist()],
         "upper": [None if side == np.inf else side for side in upper.tolist()],
-        "constraints": constraints(program.matrix[rows], program.row_lower[rows], program.row_upper[rows]),
+        "constraints": entries,
         **({"names": program.names} if program.named else {}),
         **({"integer": np.flatnonzero(program.integer).tolist()} if program.integer.any() else {}),
     }

@@ -99,13 +99,15 @@ class Reading(Unpackable):
     """A model, and for each item that the user pointed to, its variables.
 
     `held` has those of them that are held at a value in the package's usual way, each with its other bounds.
-    `owners` has the component that each row of a Pyomo model was read from.
+    `owners` has the component that each row of a Pyomo model was read from. Unless it `is_ordered`, the selected
+    variables are only in alphabetical order, which says nothing of which is which.
     """
 
     program: Program
     groups: list[list[Selected]]
     held: Held = field(default_factory=dict)
     owners: Sequence[Any] = ()
+    is_ordered: bool = True
 
     @property
     def selected(self) -> list[Selected]:
@@ -123,10 +125,19 @@ class Linked(Unpackable):
 
 
 def family(names: Sequence[str], name: str) -> list[int]:
-    """The place of this name, or else those of its indexed variables: x stands for x[0], x(0,1) and x0."""
+    """The place of this name, or else those of its indexed variables: x stands for x[0], x(0,1) and x0, or else x_a."""
     if name in names:
         if names.count(name) > 1:
             raise ModelError(f"several variables are called {name!r}; give each a name of its own")
         return [names.index(name)]
     indices = [each.removeprefix(name) if each.startswith(name) else "" for each in names]
-    return [place for place, index in enumerate(indices) if index.startswith(("[", "(")) or index.isdigit()]
+    if places := [
+        place for place, index in enumerate(indices) if index.startswith(("[", "(", "_(")) or index.isdigit()
+    ]:
+        return places
+    places = [place for place, index in enumerate(indices) if index.startswith("_")]
+    patterns = {tuple(word.isdigit() for word in indices[place].split("_")): names[place] for place in places}
+    if len(patterns) > 1:
+        one, another, *_ = patterns.values()
+        raise ModelError(f"{name!r} may or may not stand for both {one} and {another}; list those that are meant")
+    return places

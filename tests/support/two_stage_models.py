@@ -8,8 +8,12 @@ from operator import eq, ge, le
 
 import cvxpy as cp
 import highspy
+import linopy
 import numpy as np
+import pandas as pd
+import pulp
 import pyomo.environ as pyo
+import xarray as xr
 from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -189,11 +193,75 @@ def _cvxpy_terms(stage, x):
     return cost, constraints
 
 
+def _relations(lower, upper):
+    """For the packages that have no ranged row."""
+    equal = lower == upper
+    return {
+        "equal": (eq, lower, equal),
+        "least": (ge, lower, ~equal & (lower > -np.inf)),
+        "most": (le, upper, ~equal & (upper < np.inf)),
+    }
+
+
+def in_pulp(stage, size):
+    model = pulp.LpProblem("stage", pulp.LpMinimize if stage.sign > 0 else pulp.LpMaximize)
+    names = [f"x_{column}" if column < size else f"y_{column - size}" for column in range(len(stage.cost))]
+    lower, upper = (np.where(np.isfinite(side), side, None) for side in (stage.lower, stage.upper))
+    v = list(map(model.add_variable, names, lower, upper, np.where(stage.integer, "Integer", "Continuous").tolist()))
+    model += pulp.lpDot((stage.sign * stage.cost).tolist(), v) + stage.sign * stage.constant
+    for name, (relation, side, which) in _relations(stage.row_lower, stage.row_upper).items():
+        for row in np.flatnonzero(which):
+            model += relation(pulp.lpDot(stage.matrix[row].tolist(), v), side[row]), f"{name}_{row}"
+    return model
+
+
+def in_linopy(stage, size):
+    """linopy's objective has no constant, so a fixed variable carries it."""
+    model, count = linopy.Model(), len(stage.cost)
+    columns = {"x": np.arange(size), "y": np.arange(size, count)}
+    v = {}
+    for name, own in columns.items():
+        if len(own):
+            entries = pd.RangeIndex(len(own), name=f"{name}_entry")
+            bounds = (pd.Series(side[own], entries) for side in (stage.lower, stage.upper))
+            v[name] = model.add_variables(*bounds, name=name, integer=bool(stage.integer[own].all()))
+
+    def product(factors):
+        """For each row of the factors."""
+        terms = (xr.DataArray(factors[:, columns[name]], dims=["row", *each.dims]) * each for name, each in v.items())
+        return sum(term.sum(f"{name}_entry") for name, term in zip(v, terms, strict=True))
+
+    rows = product(stage.matrix)
+    for name, (relation, side, which) in _relations(stage.row_lower, stage.row_upper).items():
+        if which.any():
+            side, which = (xr.DataArray(each, dims="row") for each in (np.where(which, side, 0.0), which))
+            model.add_constraints(relation(rows, side), name=name, mask=which)
+    cost = product(stage.cost[None]).sum()
+    if stage.constant:
+        cost += stage.constant * model.add_variables(1, 1, name="one")
+    if stage.shape == "quadratic":
+        x, y = (v[name].isel({f"{name}_entry": 0}, drop=True) for name in "xy")
+        cost = x * x - 2 * x * y + y * y + (v["y"] * v["y"]).sum() / 2 + cost
+    model.add_objective(int(stage.sign) * cost, sense=SENSES[stage.sign][:3])
+    return model
+
+
+def for_package(package, two):
+    """linopy's first stage can have no constant, and its variable is integer in every entry or in none."""
+    if package != "linopy":
+        return two
+    integer = np.full(two.size, two.first.integer.any())
+    return replace(two, first=replace(two.first, constant=0.0, integer=integer))
+
+
 WRITERS = {"highspy": in_highspy, "pyomo": in_pyomo, "cvxpy": in_cvxpy}
+ALL_WRITERS = WRITERS | {"pulp": in_pulp, "linopy": in_linopy}
 SHAPES = {
     "highspy": ["linear", "linear", "linear", "quadratic"],
     "pyomo": ["linear", "linear", "linear", "quadratic"],
     "cvxpy": ["linear", "quadratic", "second_order", "exponential"],
+    "pulp": ["linear"] * 4,
+    "linopy": ["linear", "linear", "linear", "quadratic"],
 }
 
 
@@ -262,10 +330,21 @@ def _dense(row, dimension):
     return row | {"a": a}
 
 
-def seeded_case(package, seed, integer=False):
-    """Each shape comes with complete recourse and without. With `integer`, the model is linear."""
-    two = draw(seed, "linear" if integer else SHAPES[package][seed // 2 % 4], integer)
-    write = WRITERS[package]
-    problem = adapters.problem(write(two.first, two.size))
+def seeded(package, seed, integer=False, whole=False):
+    """A draw, the model that has its first stage, and the job's problem and oracle.
+
+    Each shape comes with complete recourse and without. With `integer` or `whole`, the model is linear.
+    """
+    two = for_package(package, draw(seed, "linear" if integer or whole else SHAPES[package][seed // 2 % 4], integer))
+    write = ALL_WRITERS[package]
+    if whole:
+        model = write(whole_stage(two), two.size)
+        return two, model, *adapters.decompose(model, "x")
+    problem = adapters.problem(model := write(two.first, two.size))
     models = [write(scenario, two.size) for scenario in two.scenarios]
-    return case_of(problem, adapters.recourse(problem, models, "x", probabilities=two.probabilities), optimum(two))
+    return two, model, problem, adapters.recourse(problem, models, "x", probabilities=two.probabilities)
+
+
+def seeded_case(package, seed, integer=False, whole=False):
+    two, _, problem, oracle = seeded(package, seed, integer, whole)
+    return case_of(problem, oracle, optimum(two))

@@ -1,4 +1,7 @@
-"""Read a model of any supported package, and write values back to it. Each module here has `read` and `load`."""
+"""Read a model of any supported package, and write values back to it.
+
+Each package's module has `read`, `load` and `takes_duals`, and `load_duals` if it ever does.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,13 +15,13 @@ from cutplane.adapters.arrays import EMPTY_ROW_TOLERANCE, Indices
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Linked, Program, Reading, Selected
 
-_READERS = {"highspy": "highspy_models", "pyomo": "pyomo_models", "cvxpy": "cvxpy_models"}
+_PACKAGES = {"highspy", "pyomo", "cvxpy", "pulp", "linopy"}
 
 
 def package_of(thing: Any) -> str | None:
     """Told from the object's classes, so that no other package is imported."""
     packages = (each.__module__.partition(".")[0] for each in type(thing).__mro__)
-    return next((package for package in packages if package in _READERS), None)
+    return next((package for package in packages if package in _PACKAGES), None)
 
 
 def is_one_model(thing: Any) -> bool:
@@ -40,9 +43,10 @@ def check_independent(blocks: Sequence[tuple[Any, Linked]]) -> None:
 def reader_for(model: Any) -> ModuleType:
     if (package := package_of(model)) is None:
         raise ModelError(
-            f"expected a Pyomo model, a highspy.Highs or a cvxpy.Problem, but got a {type(model).__name__}"
+            "expected a Pyomo model, a highspy.Highs, a cvxpy.Problem, a pulp.LpProblem or a linopy.Model, but got a "
+            f"{type(model).__name__}"
         )
-    return import_module(f"{__name__}.{_READERS[package]}")
+    return import_module(f"{__name__}.{package}_models")
 
 
 def read(model: Any, variables: Any = None) -> Reading:

@@ -13,6 +13,7 @@ from scipy import sparse
 from cutplane.adapters.arrays import Array, Indices
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program
+from cutplane.adapters.readers.agreement import trial_point
 
 # Loose, since cvxpy only approximates some functions, and a steep one magnifies the solver's error.
 _TOLERANCE = 2e-3
@@ -33,7 +34,7 @@ class ConicForm(NamedTuple):
 def check(problem: Any, leaves: list[Any], program: Program, form: ConicForm) -> None:
     """The leaves' entries are the program's first columns."""
     sizes = [leaf.size for leaf in leaves]
-    v = np.random.default_rng(0).uniform(0.5, 1.5, sum(sizes))
+    v = trial_point(sum(sizes))
     others: Mapping[int, Any] = {}
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")

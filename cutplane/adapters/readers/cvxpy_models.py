@@ -20,8 +20,11 @@ from scipy import sparse
 
 from cutplane.adapters.arrays import Array, Matrix, as_bounds
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.labels import indexed_name
 from cutplane.adapters.program import Cone, Program, Reading, Selected
 from cutplane.adapters.readers.cvxpy_check import ConicForm, check
+from cutplane.adapters.readers.cvxpy_duals import load_duals as load_duals
+from cutplane.adapters.readers.cvxpy_duals import row_names
 
 # The entries of a variable with one of these attributes are not independent real numbers.
 _STRUCTURES = ("complex", "imag", "symmetric", "diag", "PSD", "NSD", "hermitian", "sparsity")
@@ -60,6 +63,10 @@ def load(problem: Any, values: Mapping[str, float]) -> int:
             variable.save_value(np.reshape([values[name] for name in names], variable.shape))
             loaded += variable.size
     return loaded
+
+
+def takes_duals(_: Any) -> bool:
+    return True
 
 
 def nonlinear_part(problem: Any, names: set[str]) -> str:
@@ -102,9 +109,7 @@ def _is_structured(leaf: Any) -> bool:
 
 
 def _names(leaf: Any) -> list[str]:
-    if not leaf.shape:
-        return [leaf.name()]
-    return [f"{leaf.name()}[{','.join(map(str, index))}]" for index in np.ndindex(leaf.shape)]
+    return [indexed_name(leaf.name(), index) for index in np.ndindex(leaf.shape)]
 
 
 def _program(problem: Any, leaves: list[Any]) -> Program:
@@ -140,6 +145,7 @@ def _program(problem: Any, leaves: list[Any]) -> Program:
         upper=np.where(boolean, 1.0, np.inf),
         integer=boolean | integer,
         cones=list(_cones(dims, matrix[linear:], data["b"][linear:])),
+        row_names=row_names(problem, rewritten, chain, data["param_prob"].constraints),
     )
     if isinstance(problem.objective, cp.Maximize):
         negated = {name: -getattr(program, name) for name in ("cost", "constant", "hessian")}

@@ -33,6 +33,7 @@ def read(highs: Any, items: list[Any]) -> Reading:
         upper=as_bounds("upper", lp.col_upper_, lp.num_col_),
         integer=_integer(lp, names),
         named=any(lp.col_names_),
+        row_names={row: name for row, name in enumerate(lp.row_names_) if name},
     )
     groups = [[Selected(column, names[column]) for column in _columns(highs, item, names)] for item in items]
     held = dict.fromkeys(np.flatnonzero(program.lower == program.upper).tolist(), (-np.inf, np.inf))
@@ -49,6 +50,10 @@ def load(highs: Any, values: Mapping[str, float]) -> int:
     solution.col_value = [values.get(name, value) for name, value in zip(names, current, strict=True)]
     highs.setSolution(solution)
     return sum(name in values for name in names)
+
+
+def takes_duals(_: Any) -> bool:
+    return False
 
 
 def _names(lp: Any) -> list[str]:

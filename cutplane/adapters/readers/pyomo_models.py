@@ -16,12 +16,12 @@ from scipy import sparse
 from cutplane.adapters.arrays import Matrix, as_bounds
 from cutplane.adapters.errors import ModelError
 from cutplane.adapters.program import Program, Reading, Selected
+from cutplane.adapters.readers.agreement import check_agreement, trial_point
 from cutplane.adapters.readers.pyomo_labels import Labeller
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
-# Shares of a row's terms: by which its constants may miss its sides, and by which Pyomo's value of it may differ.
-_ROUNDING, _AGREEMENT = 1e-13, 1e-6
+_ROUNDING = 1e-13  # the share of a row's terms by which its constants may miss its sides
 
 Entry = tuple[int, int, float]
 
@@ -52,6 +52,23 @@ def load(block: Any, values: Mapping[str, float]) -> int:
             variable.set_value(value, skip_validation=True)  # which would warn of a bound that is passed by 1e-10
             loaded += 1
     return loaded
+
+
+def takes_duals(block: Any) -> bool:
+    return _dual_suffix(block) is not None
+
+
+def load_duals(block: Any, duals: Mapping[str, float]) -> None:
+    suffix = _dual_suffix(block)
+    for constraint in block.component_data_objects(pyo.Constraint):
+        suffix.clear_value(constraint)
+        if constraint.name in duals:
+            suffix[constraint] = duals[constraint.name]
+
+
+def _dual_suffix(block: Any) -> Any:
+    found = (each.component("dual") for each in (block, block.model()))
+    return next((each for each in found if isinstance(each, pyo.Suffix) and each.import_enabled()), None)
 
 
 def _check_block(block: Any) -> None:
@@ -235,7 +252,7 @@ class _Reader:
 
     def _check(self, program: Program, objective: Any) -> None:
         """Pyomo evaluates each row and the objective at one point, and must get what the arrays give."""
-        v = np.random.default_rng(0).uniform(0.5, 1.5, len(self._leaves))
+        v = trial_point(len(self._leaves))
         free = [
             (leaf, value)
             for leaf, value in zip(self._leaves, v.tolist(), strict=True)
@@ -249,12 +266,8 @@ class _Reader:
             parts.append((objective, objective.expr))
             values, sizes = np.r_[values, terms.sum()], np.r_[sizes, np.abs(terms).sum()]
         with _holding(free):
-            evaluated = np.array([pyo.value(body, exception=False) for _, body in parts], dtype=float)
-        for index in np.flatnonzero(np.abs(evaluated - values) > _AGREEMENT * (1 + sizes))[:1]:
-            raise ModelError(
-                f"{parts[index][0].name} can't be read, since Pyomo gives it another value than its terms add up to; "
-                "write it with plain sums and products"
-            )
+            evaluated = [pyo.value(body, exception=False) for _, body in parts]
+        check_agreement("Pyomo", [owner for owner, _ in parts], evaluated, values, sizes)
 
 
 @contextmanager

@@ -214,7 +214,7 @@ def test_cvxpy_models_that_would_give_wrong_cuts_are_refused():
 def test_what_is_not_a_problem_or_a_model_is_refused():
     with pytest.raises(ModelError, match="the first argument must be the job's problem"):
         adapters.recourse(shortage(), shortage(), "x")
-    with pytest.raises(ModelError, match=r"expected a Pyomo model, a highspy\.Highs or a cvxpy\.Problem"):
+    with pytest.raises(ModelError, match=r"expected a Pyomo model, a highspy\.Highs, a cvxpy\.Problem, a pulp"):
         adapters.problem("model.lp")
     with pytest.raises(ModelError, match="abstract"):
         adapters.problem(pyo.AbstractModel())
@@ -246,7 +246,10 @@ def first_stage_in_cvxpy():
 @pytest.mark.parametrize("build", [first_stage_in_pyomo, first_stage_in_highspy, first_stage_in_cvxpy])
 def test_a_first_stage_becomes_a_problem_and_takes_values_back(build):
     model, size = build()
-    assert adapters.problem(model) == {
+    problem = adapters.problem(model)
+    name = {first_stage_in_pyomo: "needs", first_stage_in_cvxpy: "constraint1"}.get(build)
+    assert problem["constraints"][0].pop("name", None) == name
+    assert problem == {
         "dimension": 2,
         "names": ["build", "size"],
         "integer": [0],

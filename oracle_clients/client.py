@@ -46,7 +46,13 @@ class OracleClient:
         self._batch = oracle.batch or 1
         self._endpoint = Endpoint(oracle, policy, network, max_reply_bytes, before_retry)
         self.checker = ReplyChecker(
-            oracle.kind, own_dimension, oracle.tolerance, components, self._endpoint.redact, stated=oracle.components
+            oracle.kind,
+            own_dimension,
+            oracle.tolerance,
+            components,
+            self._endpoint.redact,
+            stated=oracle.components,
+            may_relax=bool(oracle.relaxed),
         )
         self._native = Native(self._endpoint, oracle, job_id)
         is_umbridge = oracle.protocol == "umbridge"

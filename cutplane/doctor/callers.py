@@ -59,6 +59,7 @@ def calling_function(oracle: Oracle, name: str, dimension: int, job_id: str, fun
         len(oracle.variables) if oracle.variables else dimension,
         oracle.tolerance,
         stated=oracle.components,
+        may_relax=bool(oracle.relaxed),
     )
 
     def reply_to(query: NumberedQuery) -> Any:

@@ -159,6 +159,8 @@ class LocalOracle:
             return {"declined": str(reason).encode(errors="replace").decode()}
         writer = ReplyWriter(self.kind, self._names)
         reply = writer.write_exact(result) if query.get("exact") else writer.write(result)
+        if self.relaxed and not query.get("exact"):  # so that a job that has not been told of it fails
+            reply = reply | {"relaxed": True}
         if query.get("components") and "components" in reply and "components" not in self._call_fields:
             warnings.warn(
                 f"{self.name} computes every term, but its job asks for only some. Give it a parameter named "

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cutplane.errors import ReplyError
 from cutplane.models import FUNCTION_KINDS, Kind
-from cutplane.models.shapes import is_empty
+from cutplane.models.shapes import is_empty, unboxed
 from cutplane.protocol.declines import Redact, excerpt, without_infinities
 from cutplane.protocol.dialects import cleaned_reply
 from cutplane.protocol.digits import Digits
@@ -38,8 +38,13 @@ class ReplyChecker:
         redact: Redact = str,
         *,
         stated: int | None = None,
+        may_relax: bool = True,
     ) -> None:
-        """`components` is how many a function has returned before, and `stated` how many its entry says it has."""
+        """`components` is how many a function has returned before, and `stated` how many its entry says it has.
+
+        `may_relax` is false if the job takes the oracle's ordinary answers for its true function.
+        """
+        self._may_relax = may_relax
         self._kind, self._dimension, self._tolerance = kind, dimension, tolerance
         self.components, self._is_stated = stated or components, stated is not None
         self._redact = redact
@@ -54,9 +59,11 @@ class ReplyChecker:
         components: int | None = None,
         *,
         stated: int | None = None,
+        may_relax: bool = True,
     ) -> Self:
         """A checker for an oracle that is known only by a query to it."""
-        return cls(kind, len(query["x"] if "x" in query else query["direction"]), tolerance, components, stated=stated)
+        dimension = len(query["x"] if "x" in query else query["direction"])
+        return cls(kind, dimension, tolerance, components, stated=stated, may_relax=may_relax)
 
     def check(self, query: Mapping[str, Any], reply: Any) -> Fields:
         """Only a reply that is refused as it stands is cleaned, and only one that is refused then may be infinite."""
@@ -177,6 +184,11 @@ class ReplyChecker:
     def _subgradient(self, x: Any, asked: list[int] | None, reply: Fields) -> Fields:
         if reply.get("feasible") is not None and not self._read.boolean(reply, "feasible"):
             return {"feasible": False, "cuts": self._separating_cuts(x, reply)}
+        if not self._may_relax and unboxed(reply.get("relaxed")) is True:
+            raise ReplyError(
+                "`relaxed`: the oracle says that this answer is only for its relaxation, but the job would take it for "
+                'the truth. Submit a new job with "relaxed": true in the oracle\'s entry'
+            )
         checked = self._terms(asked, reply, self._linearisation)
         if asked is None:
             self.components = self._count(checked)

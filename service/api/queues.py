@@ -144,7 +144,12 @@ def _checked(asked: Asked, body: bytes) -> tuple[list[bytes], int | None]:
     call = OpenCall.read(orjson.loads(asked.asked))
     batched = call.oracle.batch is not None
     checker = ReplyChecker.for_query(
-        call.oracle.kind, call.queries[0].fields, call.oracle.tolerance, asked.components, stated=call.oracle.components
+        call.oracle.kind,
+        call.queries[0].fields,
+        call.oracle.tolerance,
+        asked.components,
+        stated=call.oracle.components,
+        may_relax=bool(call.oracle.relaxed),
     )
     entries: list[bytes] = []
     within = ""

@@ -7,7 +7,9 @@ import pytest
 
 import cutplane
 from cutplane import oracle
+from cutplane.kit import hosted
 from cutplane.kit.results import Answered, compute
+from tests.support.takers import working
 
 
 def exact_reply(result, query=None, **settings):
@@ -76,3 +78,12 @@ def test_a_job_pays_for_whole_trucks(service, processes):
     with cutplane.Client(service.url) as client:
         job = client.solve(problem, trucks)
     assert (job.status, job.objective, list(job.x)) == ("optimal", pytest.approx(-3), [0, 1, 1])
+
+
+@pytest.mark.parametrize("address", ["url", "queue"])
+def test_a_job_that_takes_a_relaxed_oracle_for_exact_fails(service, address):
+    function = oracle("subgradient", relaxed=True)(lambda x, exact: 1.0 if exact else (x @ x, 2 * x))
+    with hosted(function) as [url], working(service, "unaware", function):
+        entry = {"kind": "subgradient", address: url if address == "url" else "unaware"}
+        job = service.solve({"problem": {"dimension": 1}, "oracles": [entry]})
+    assert job["status"] == "failed" and '"relaxed": true' in job["message"] and job["upper_bound"] is None

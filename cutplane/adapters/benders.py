@@ -14,80 +14,19 @@ from cutplane.adapters.arrays import Array, Indices
 from cutplane.adapters.blocks import groups_of
 from cutplane.adapters.copies import PROBABILITY_ROUNDING, compare
 from cutplane.adapters.errors import ModelError
-from cutplane.adapters.exact import Optimum
+from cutplane.adapters.legend import Legend, as_text, plain, with_block_labels
 from cutplane.adapters.linking import check_same_order, link
 from cutplane.adapters.problems import Master, PartialFirstStage, first_stage, problem_of, selected_columns
 from cutplane.adapters.program import Linked
-from cutplane.adapters.scenarios import Reply, Scenario, Scenarios
-from cutplane.adapters.shares import side_by_side
+from cutplane.adapters.recourse_oracle import Recourse as Recourse  # released from here
+from cutplane.adapters.risk import CVaR
+from cutplane.adapters.scenarios import Scenario, Scenarios
 from cutplane.adapters.stages import LinkingCost, second_stage
 from cutplane.adapters.subproblem import Subproblem
-from cutplane.adapters.versions import Snapshots, numbers_of, version_of
-from cutplane.kit import LocalOracle
+from cutplane.adapters.versions import Snapshots
 from cutplane.models import Problem
 
 Weights = ArrayLike | Mapping[Any, float]
-
-
-class Recourse(LocalOracle):
-    """A `subgradient` oracle with one component for each subproblem, or for each group of tiny ones.
-
-    It is `relaxed` if a subproblem has integer variables.
-    """
-
-    def __init__(self, scenarios: Scenarios, processes: int = 0, cluster: Any = None) -> None:
-        function = side_by_side(scenarios, processes, cluster)
-        version = version_of([(each.factor, numbers_of(each.subproblem)) for each in scenarios.scenarios])
-        count = len(scenarios.scenarios)
-        super().__init__("subgradient", function, version=version, components=count, relaxed=scenarios.has_integers)
-        self.variables = scenarios.variables
-        self._scenarios = scenarios
-        # The solutions of solves that ran out of time. Another solve might not give the cost that the job was told.
-        self._timed_out: dict[tuple[Subproblem, bytes], Array] = {}
-
-    def answer(self, query: Mapping[str, Any]) -> Reply:
-        reply = super().answer(query)
-        if query.get("exact") and "components" in reply:
-            x = self._scenarios.point(query["x"])
-            for index, term in zip(self._terms_wanted(query), reply["components"], strict=True):
-                if "y" in term:
-                    self._timed_out[_key(self._scenarios.scenarios[index], x)] = np.array(term.pop("y"))
-        return reply
-
-    def solutions(self, x: ArrayLike) -> list[dict[str, float]]:
-        """Each subproblem's best values at x, by name. `load` sets a model's variables to them."""
-        point, solutions = self._scenarios.point(x), []
-        for scenario in self._scenarios.scenarios:
-            y = self._solution(scenario, point)
-            names = scenario.subproblem.names or [f"y[{column}]" for column in range(len(y))]
-            block_of = np.zeros(len(names), int) if scenario.block_of is None else scenario.block_of
-            blocks: list[dict[str, float]] = [{} for _ in range(block_of.max(initial=0) + 1)]
-            for name, value, block in zip(names, y.tolist(), block_of.tolist(), strict=True):
-                blocks[block] |= {name: value} if name else {}
-            solutions += blocks
-        return solutions
-
-    def split(self, count: int, *, processes: int = 0) -> list["Recourse"]:
-        """At most `count` oracles whose sum is this one, to host in different places. Each has `processes`."""
-        if count < 1:
-            raise ValueError("count must be at least 1")
-        shares = [Recourse(share, processes) for share in self._scenarios.split(count)]
-        for share in shares:
-            share._timed_out = self._timed_out
-        return shares
-
-    def _solution(self, scenario: Scenario, x: Array) -> Array:
-        if (kept := self._timed_out.get(_key(scenario, x))) is not None:
-            return kept
-        found = self._scenarios.solve_exactly(scenario, x)
-        if not isinstance(found, Optimum):
-            raise ModelError(f"{scenario.label} has no solution at this x")
-        return found.y
-
-
-def _key(scenario: Scenario, x: Array) -> tuple[Subproblem, bytes]:
-    """A subproblem's solutions depend on x only through T x."""
-    return scenario.subproblem, (scenario.subproblem.T @ x + 0.0).tobytes()
 
 
 def recourse(
@@ -97,6 +36,8 @@ def recourse(
     *,
     probabilities: Weights | None = None,
     weights: Weights | None = None,
+    labels: Iterable[Any] | None = None,
+    risk: CVaR | None = None,
     linking_cost: LinkingCost = None,
     processes: int = 0,
     cluster: Any = None,
@@ -112,6 +53,8 @@ def recourse(
     Several need `probabilities`, which sum to 1, or `weights`, which need not. `linking_cost` says whether a cost that
     a linking variable has in both stages is "repeated" or "extra". `options` are the solver's.
 
+    `labels` name those of a list or a generator. With `risk`, such as `CVaR(0.95, weight=0.5)`, the worst count more.
+
     A linear subproblem may have integer variables. A job is then sure to close its gap only if `linking` are binary.
 
     A call's subproblems are shared among this machine's cores, if they are large enough to repay it; or among so many
@@ -119,10 +62,13 @@ def recourse(
     """
     if linking_cost not in (None, "repeated", "extra"):
         raise ModelError(f'linking_cost must be "repeated" or "extra", not {linking_cost!r}')
-    master = Master(problem)
+    if not (risk is None or isinstance(risk, CVaR)):
+        raise ModelError(f"risk must be such as adapters.CVaR(0.95, weight=0.5), not {risk!r}")
+    legend = Legend(problem)
+    master = legend.master
     snapshots = Snapshots()
     keys, subproblems, linked, blocks = [], {}, {}, []
-    for key, model in _keyed(models):
+    for key, model in _keyed(models) if labels is None else _labelled(models, list(labels)):
         keys.append(key)
         with _naming(key):
             if isinstance(model, Subproblem):
@@ -133,6 +79,8 @@ def recourse(
                 linked[key] = link(master, model, linking)
                 blocks += [(model, linked[key])] if readers.is_inner_block(model) else []
     weight_of = dict(zip(keys, _weights(keys, probabilities, weights).tolist(), strict=True))
+    if risk and not math.isclose(total := sum(weight_of.values()), 1, abs_tol=PROBABILITY_ROUNDING):
+        raise ModelError(f"`risk` needs probabilities, but the weights sum to {total:.6g}")
 
     if isinstance(problem, PartialFirstStage):
         problem.check_found_in(linked.values())
@@ -143,10 +91,15 @@ def recourse(
         for key, each in linked.items():
             with _naming(key):
                 subproblems[key] = snapshots.of(second_stage(master, each, linking_cost, copies))
+            legend.labels |= each.program.labels
     if linking is not None and not any(subproblem.depends_on_x for subproblem in subproblems.values()):
         raise ModelError("no subproblem's constraints or objective hold a linking variable; are those the right ones?")
-    scenarios = [Scenario(f"subproblem {key}", subproblems[key], master.sign * weight_of[key]) for key in keys]
-    return Recourse(Scenarios(scenarios, name, dict(options or {}), master.unit_sizes), processes, cluster)
+    scenarios = [
+        Scenario(f"subproblem {as_text(key)}", subproblems[key], master.sign * weight_of[key], keys=[plain(key)])
+        for key in keys
+    ]
+    whole = Scenarios(scenarios, name, dict(options or {}), master.unit_sizes)
+    return Recourse(whole, processes, cluster, legend=legend, risk=risk)
 
 
 def decompose(
@@ -166,14 +119,16 @@ def decompose(
     program, columns = reading.program, selected_columns(reading)
     # Even made-up names are kept, since they say which of the model's columns the job's variables are.
     problem = problem_of(replace(first_stage(reading), constant=program.constant, named=True))
-    master = Master(problem)
+    legend = Legend(problem, program.labels)
+    master = legend.master
     scenarios = [
         Scenario(_label(group, block_of), second_stage(master, group, None), master.sign, block_of)
         for group, block_of in groups_of(program, columns)
     ]
     if not scenarios:
         raise ModelError("every variable is in the first stage, so there is no subproblem")
-    return problem, Recourse(Scenarios(scenarios, name, dict(options or {}), master.unit_sizes), processes, cluster)
+    whole = Scenarios(with_block_labels(scenarios, program.label_of), name, dict(options or {}), master.unit_sizes)
+    return problem, Recourse(whole, processes, cluster, legend=legend)
 
 
 def _label(group: Linked, block_of: Indices) -> str:
@@ -201,12 +156,23 @@ def _keyed(models: Any) -> Iterable[tuple[Any, Any]]:
     return keyed
 
 
+def _labelled(models: Any, labels: list[Any]) -> Iterator[tuple[Any, Any]]:
+    if len(set(labels)) < len(labels):
+        raise ModelError("two subproblems have the same label")
+    count = 0
+    for count, (_, model) in enumerate(_keyed(models), start=1):
+        if count <= len(labels):
+            yield labels[count - 1], model
+    if count != len(labels):
+        raise ModelError(f"there are {count} subproblems, but {len(labels)} labels")
+
+
 @contextmanager
 def _naming(key: Any) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        raise ModelError(f"subproblem {key}: {error}") from None
+        raise ModelError(f"subproblem {as_text(key)}: {error}") from None
 
 
 def _of_right_size(master: Master, subproblem: Subproblem) -> Subproblem:

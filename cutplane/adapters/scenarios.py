@@ -31,6 +31,7 @@ class Scenario(Unpackable):
     subproblem: Subproblem
     factor: float
     block_of: Indices | None = None  # each y, if this is a group of independent blocks
+    keys: Sequence[Any] = ()  # the user's own label, or one for each of those blocks
 
 
 class Scenarios:
@@ -85,9 +86,7 @@ class Scenarios:
             raise failures[0]
         return {"components": terms}
 
-    def point(self, x: ArrayLike | None) -> Array:
-        if x is None:
-            raise ModelError("x is None, as it is for a job with no solution; see the job's status and message")
+    def point(self, x: ArrayLike) -> Array:
         given, point = np.asarray(x, dtype=float), np.zeros(self.scenarios[0].subproblem.T.shape[1])
         if given.shape == point.shape:
             return given
@@ -123,11 +122,12 @@ class Scenarios:
             raise _named(failure, scenario) from None
 
     def split(self, count: int) -> list["Scenarios"]:
-        settings = self.options, self._unit_sizes, self.variables
-        return [
-            Scenarios(self.scenarios[run.start : run.stop], f"{self.__name__}_{share}", *settings)
-            for share, run in enumerate(runs(len(self.scenarios), count))
-        ]
+        shares = enumerate(runs(len(self.scenarios), count))
+        return [self.like(self.scenarios[run.start : run.stop], f"_{share}") for share, run in shares]
+
+    def like(self, others: Sequence[Scenario], suffix: str = "") -> "Scenarios":
+        """Other scenarios, with the same settings."""
+        return Scenarios(others, self.__name__ + suffix, self.options, self._unit_sizes, self.variables)
 
     def _solver(self, subproblem: Subproblem) -> Solver:
         if subproblem not in self._solvers:

@@ -124,7 +124,7 @@ class Subproblem:
             self.integer = whole
 
         # From here on, every subproblem is a minimisation.
-        sign = sign_of(sense)
+        self.sense, sign = sense, sign_of(sense)
         self.q = sign * as_vector("q", q, columns)
         self.linking_cost = sign * as_vector("linking_cost", linking_cost, self.T.shape[1])
         self.constant = sign * float(constant)

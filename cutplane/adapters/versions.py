@@ -35,7 +35,7 @@ def _digest(part: Any, known: dict[int, tuple[Any, bytes]]) -> bytes:
 
 def numbers_of(subproblem: Subproblem) -> list[Any]:
     """All that its answers depend on. They hold no names, and those that cvxpy makes up differ from run to run."""
-    return [value for field, value in sorted(vars(subproblem).items()) if field != "names"]
+    return [value for field, value in sorted(vars(subproblem).items()) if field not in ("names", "sense")]
 
 
 class Snapshots:

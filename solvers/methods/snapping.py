@@ -25,7 +25,7 @@ def snapped(relaxation: Relaxation, x: Vector, most_rise: float) -> Vector:
     tried = 0
     for share in NEARLY:
         is_near = distance <= share * size
-        if (count := np.count_nonzero(distance[is_near])) in (0, tried):
+        if (count := int(np.count_nonzero(distance[is_near]))) in (0, tried):
             continue
         moved, tried = _with_fixed(relaxation, np.where(is_near & (distance > 0), bound, x), is_near), count
         if moved is not None and model.value(moved) <= model.value(x) + most_rise:

@@ -9,7 +9,7 @@ WAYS = ("separation", "subgradient", "optimization")
 
 
 def dual_case(seed):
-    """A case, and the optimum's derivative by each constraint. The generator's data is continuous, so there are no ties."""
+    """A case, and the optimum's derivative by each constraint. The data is continuous, so there are no ties."""
     rng, way = np.random.default_rng(seed), WAYS[seed % len(WAYS)]
     n, sign = int(rng.integers(3, 40)), rng.choice([1.0, -1.0])
     m = int(rng.integers(1, n // 2 + 2))

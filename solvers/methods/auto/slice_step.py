@@ -85,10 +85,9 @@ class SliceStep(Method):
         stiffness = PULL * np.sqrt(height / depth) / relaxation.region.widths**2
         pull = None if self.last is None else (stiffness * (start - self.last), stiffness)
         point = analytic_center(relaxation.below(bottom + depth), start, pull=pull)
-        if point is None:
-            return start
-        # A point at this depth ends the job if it is accepted.
-        return snapped(relaxation, point, bottom + depth - relaxation.model.value(point)) if depth == closing else point
+        if point is not None and depth == closing:  # it ends the job, if it is accepted
+            return snapped(relaxation, point, bottom + depth - relaxation.model.value(point))
+        return start if point is None else point
 
     def _cost_of_violation(self) -> float:
         """The last query's violation of its cut, at the LP's prices for the cuts on the same variables."""

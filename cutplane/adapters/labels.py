@@ -15,7 +15,7 @@ class Label(NamedTuple):
     """make[Leeds,2030] is ("make", ("Leeds", 2030), ("plant", "year")). A dimension with no name has None."""
 
     variable: str
-    index: tuple[Any, ...] = ()
+    index: tuple[Any, ...] = ()  # type: ignore[assignment]
     dimensions: tuple[str | None, ...] = ()
 
 

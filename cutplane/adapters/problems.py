@@ -142,8 +142,9 @@ def problem_of(program: Program) -> dict[str, Any]:
             raise ModelError(f"{count} variables are called {name!r}; give each a name of its own")
     lower, upper, rows = _bounds_and_rows(program)
     entries = constraints(program.matrix[rows], program.row_lower[rows], program.row_upper[rows])
-    for entry, name in zip(entries, map(program.row_names.get, rows), strict=True):
-        entry |= {"name": name_in_job(name)} if name else {}
+    for entry, row in zip(entries, rows, strict=True):
+        if row in program.row_names:
+            entry["name"] = name_in_job(program.row_names[row])
     return {
         "dimension": len(program.names),
         "sense": program.sense,

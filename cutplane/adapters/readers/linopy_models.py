@@ -65,7 +65,7 @@ class _Columns:
     def at(self, numbers: Any, owner: str) -> Indices:
         if not np.isin(numbers, self._numbers).all():
             raise ModelError(f"{owner} holds a variable that is not in the model; was it removed, or is it another's?")
-        return self._order[np.searchsorted(self._numbers, numbers, sorter=self._order)]
+        return np.asarray(self._order[np.searchsorted(self._numbers, numbers, sorter=self._order)])
 
     def set_solution(self, v: Array) -> None:
         ends = np.cumsum([exist.sum() for exist in self._exist])

@@ -100,7 +100,7 @@ def _chosen(known: dict[str, Any], item: Any) -> Iterator[Any]:
             )
         yield from (known[names[place]] for place in places)
     elif isinstance(item, Iterable) and not isinstance(item, pulp.LpAffineExpression | pulp.LpConstraint):
-        for part in item.values() if hasattr(item, "keys") and callable(item.values) else item:
+        for part in item.values() if isinstance(item, Mapping) else item:
             yield from _chosen(known, part)
     else:
         raise ModelError(f"{item!r} is not a PuLP variable, its name, or a list or dict of them")

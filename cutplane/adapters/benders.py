@@ -46,8 +46,8 @@ def recourse(
 ) -> Recourse:
     """The oracle for the expected optimum of the subproblems, as a function of the problem's variables.
 
-    `models` is one subproblem, several, or a dict of them by label. Each is a Pyomo model, a `highspy.Highs`, a
-    `cvxpy.Problem` or a `Subproblem`, and is read now. `linking` are its variables that the problem chooses. One whose
+    `models` is one subproblem, several, or a dict of them by label. Each is a Pyomo, PuLP, linopy, highspy or
+    cvxpy model or a `Subproblem`, and is read now. `linking` are its variables that the problem chooses. One whose
     sense is not the problem's counts negatively, as a cost does in a profit.
 
     Several need `probabilities`, which sum to 1, or `weights`, which need not. `linking_cost` says whether a cost that

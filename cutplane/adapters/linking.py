@@ -1,5 +1,6 @@
 """Match a model's linking variables with those of a job's problem."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from cutplane.adapters import readers
 from cutplane.adapters.errors import ModelError
+from cutplane.adapters.labels import shared_start
 from cutplane.adapters.problems import Master, selected_columns
 from cutplane.adapters.program import Linked as Linked  # released from here
 from cutplane.adapters.program import Reading, Selected, family
@@ -19,6 +21,8 @@ def link(master: Master, model: Any, linking: Any) -> Linked:
         linking = linking(model)
     reading = readers.read(model, linking)
     is_mapping = isinstance(linking, Mapping) and not readers.package_of(linking)
+    if is_mapping and readers.package_of(model) == "pulp":
+        is_mapping = not _is_one_variable(master, linking, reading)
     places = _places_by_key(master, list(linking), reading) if is_mapping else _places(master, reading)
     if len(set(places)) < len(places):
         raise ModelError("two linking variables stand for the same variable of the problem")
@@ -46,6 +50,12 @@ def _is_function(linking: Any) -> bool:
     return callable(linking) and not readers.package_of(linking)
 
 
+def _is_one_variable(master: Master, linking: Mapping[Any, Any], reading: Reading) -> bool:
+    """PuLP's indexed variable is a plain dict, whose keys are its own indices."""
+    has_problems_keys = any(key in master.places for key in linking)
+    return not has_problems_keys and any(name in master.places for _, name in reading.selected)
+
+
 def _places(master: Master, reading: Reading) -> list[int]:
     """By name; or in order, if no name matches."""
     selected = reading.selected
@@ -59,7 +69,8 @@ def _places(master: Master, reading: Reading) -> list[int]:
             f"there are {len(selected)} linking variables and the problem has {master.dimension}, with other names or "
             "none. Give them the problem's names, or say which is which, as in linking={'capacity': 'own_capacity'}"
         )
-    return list(range(master.dimension))
+    places = list(range(master.dimension))
+    return places if reading.is_ordered else _aligned(master, places, selected, is_ordered=False)
 
 
 def _places_by_key(master: Master, keys: list[Any], reading: Reading) -> list[int]:
@@ -74,15 +85,31 @@ def _places_by_key(master: Master, keys: list[Any], reading: Reading) -> list[in
                 f"the key {key!r} of `linking` names {len(found)} of the problem's variables, but its value has "
                 f"{len(group)}. A key is a name or an index in the problem"
             )
-        places += _aligned(master, found, group)
+        places += _aligned(master, found, group, reading.is_ordered)
     return places
 
 
-def _aligned(master: Master, places: list[int], group: list[Selected]) -> list[int]:
+def _aligned(master: Master, places: list[int], group: list[Selected], is_ordered: bool) -> list[int]:
     """own[b] goes with capacity[b], in whatever order each was declared. With other indices, the order decides."""
-    by_index = {master.names[place].partition("[")[2]: place for place in places} if master.names else {}
-    indices = [name.partition("[")[2] for _, name in group]
-    return [by_index[index] for index in indices] if sorted(indices) == sorted(by_index) else places
+    by_index = (
+        dict(zip(_indices([master.names[place] for place in places]), places, strict=True)) if master.names else {}
+    )
+    indices = _indices([name for _, name in group])
+    if sorted(indices) == sorted(by_index):
+        return [by_index[index] for index in indices]
+    if not is_ordered and len(group) > 1:
+        raise ModelError(
+            f"PuLP keeps no order of {group[0].name} and {group[1].name}, and the problem has other names for them; "
+            "give `linking` a list of the variables, in the problem's order"
+        )
+    return places
+
+
+def _indices(names: list[str]) -> list[tuple[str, ...]]:
+    """The words in which they differ, so that capacity[New York] and PuLP's own_New_York agree."""
+    words = [re.findall(r"[^\s_,'()\[\]]+", name) for name in names]
+    shared = len(shared_start(words))
+    return [tuple(each[shared:]) for each in words]
 
 
 def _check_none_forgotten(master: Master, linked: Linked) -> None:

@@ -29,7 +29,7 @@ _TOLERANCE, _ROUNDING = 1e-6, 1e-12
 def dantzig_wolfe(
     model: Any, constraints: Any, *, processes: int = 0, options: Mapping[str, Any] | None = None
 ) -> tuple[dict[str, Any], "Blocks"]:
-    """A job's problem and pricing oracles from one Pyomo or highspy model. `constraints` are its linking ones.
+    """A job's problem and pricing oracles from one model, of any package but cvxpy. `constraints` are its linking ones.
 
     The rest falls into independent blocks. Each oracle has `processes`, and `options` are HiGHS's.
     """

@@ -137,8 +137,8 @@ class AssignmentSearch:
             gap, limit = FINISH * way, bound + PROMISING * way
         else:
             gap, limit = finest, np.inf
-        # Each finer solve would end at another point, and so cost another exact evaluation.
-        return Targets(finest if len(truth.discrete) < len(truth.oracles) else gap, limit)
+        # A finer solve later would end at another point, and so might cost another exact evaluation.
+        return Targets(finest if truth.oracles else gap, limit)
 
     def _finest(self, value: float) -> float:
         """The gap for an assignment whose objective is about this."""

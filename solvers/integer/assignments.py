@@ -107,11 +107,8 @@ class ContinuousPart:
         """`rows` are more constraints, a·x ≤ b."""
         whole, problem, (a, b) = examiner.relaxation, examiner.problem, rows
         if len(b):
-            sides = {
-                "row_lower": np.append(problem.row_lower, b - np.inf),
-                "row_upper": np.append(problem.row_upper, b),
-            }
-            problem = replace(problem, rows=stack([problem.rows, a]), **sides)
+            lower, upper = np.append(problem.row_lower, b - np.inf), np.append(problem.row_upper, b)
+            problem = replace(problem, rows=stack([problem.rows, a]), row_lower=lower, row_upper=upper)
         stop = replace(problem.stop, absolute_gap=gap, relative_gap=0.0)
         self._relaxation = Relaxation(replace(problem.with_integers_fixed(x), start=x, stop=stop))
         self._relaxation.add(whole.model.unnumbered(whole.cuts))

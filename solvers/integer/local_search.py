@@ -42,7 +42,7 @@ class LocalSearch:
         moves = 3 * (len(self._movable) + 1)
         while self._halvings <= HALVINGS:
             best = self._relaxation.incumbent
-            if best is not None and not np.array_equal(best, self.centre):
+            if best is not None and (self.centre is None or (best != self.centre).any()):
                 self.centre, self._move, self._failures = best, max(self._move - 1, 0), 0
             if self.centre is None:
                 return
@@ -87,7 +87,7 @@ class LocalSearch:
     def _completed(self, centre: Vector, step: Vector) -> Vector | None:
         """The moved point, within the constraints. If they demand it, the other linking variables give way."""
         problem = self._problem
-        x = np.clip(centre + step, problem.lower, problem.upper)
+        x: Vector = np.clip(centre + step, problem.lower, problem.upper)
         x[problem.integer] = np.clip(x, np.ceil(problem.lower), np.floor(problem.upper))[problem.integer]
         if np.array_equal(x, centre):
             return None

@@ -5,7 +5,8 @@ they don't, and one tree that is kept between searches is far quicker. If either
 has a turn, and the turns grow longer.
 
 Every search is cut short, so that its bound can be reported. One that has met a solution by then ends there, since
-that solution's cuts will make the next one easier.
+that solution's cuts will make the next one easier. If the tree's search was cut short, the oracles are also asked
+where the model holds the bound down: at the fractional solutions of the weakest nodes.
 """
 
 from collections.abc import Callable
@@ -25,7 +26,9 @@ from solvers.relaxation.relaxation import Relaxation
 from solvers.rounds.backtracking import digest
 
 FIRST_NODES, GROWTH = 3000, 4  # of a turn of HiGHS
-SEARCHES_A_TURN = 10  # of the tree, with that many LPs in each, for a turn as long as the first
+TREE_NODES, SEARCHES_A_TURN = 1000, 30  # LPs in one search of the tree, and searches in its first turn
+PROBES = 3  # fractional points after such a search
+INWARDS = 0.1  # of the way to the relaxation's optimum. On a face of the box, many subgradients are weak
 MOST_VARIABLES, FEW_CONSTRAINTS = 200, 50  # for the tree
 MOST_OPEN_NODES = 500_000
 
@@ -43,7 +46,9 @@ class MasterSearch:
         self._tree: Tree | None = None
         self._margins: Vector = np.zeros(0)  # the cuts' when the tree last saw them, and the cutoff then
         self._cutoff = np.inf
-        self._nodes, self._spent = FIRST_NODES, 0  # of this turn
+        self._nodes = FIRST_NODES  # of HiGHS's next turn, to which the tree's is in proportion
+        self._fruitless = 0  # searches of the tree, in a row
+        self._probes = 0  # that are due
         self.is_under_way = False  # whether the latest search found nothing, but is worth going on with
 
     def readmit(self, may_reopen: Callable[[Vector], bool]) -> None:
@@ -65,6 +70,22 @@ class MasterSearch:
             return self._master.solve((problem.lower, problem.upper), Effort(presolve=False), settled, any_point=True)
         return found if has_bound else found._replace(bound=-np.inf)  # the box is invented
 
+    def probe(self) -> Vector | None:
+        """A fractional point whose cuts would help the tree, if one is due."""
+        relaxation, inside = self._relaxation, self._continuous.incumbent
+        if not self._probes or self._tree is None or inside is None:
+            return None
+        self._probes -= 1
+        cuts = self._cuts()
+        try:
+            x = self._valid_tree(cuts, relaxation.cutoff).weakest(cuts, relaxation.cutoff)
+        except Unsolved:
+            self._tree = x = None  # it has lost the node
+        return None if x is None else self._problem.admit(x + INWARDS * (inside - x))
+
+    def _cuts(self) -> Cuts:
+        return Cuts.join([self._relaxation.cuts, self._relaxation.truth.cuts])
+
     def _end_turn(self, found: Solutions, effort: Effort) -> None:
         """HiGHS's."""
         is_fruitless = not (found.points or found.is_complete)
@@ -77,21 +98,22 @@ class MasterSearch:
         found = None
         if self._tree is None or self._tree.size <= MOST_OPEN_NODES:
             with suppress(Unsolved):
-                found = self._unsettled(effort._replace(nodes=FIRST_NODES), settled)
+                found = self._unsettled(effort._replace(nodes=TREE_NODES), settled)
         if found is None:
             self._suits_tree = self._is_trees_turn = False
             self._tree = None
             return None
         self.is_under_way = not (found.points or found.is_complete)
-        self._spent = self._spent + FIRST_NODES if self.is_under_way else 0
-        if self._spent >= SEARCHES_A_TURN * effort.nodes:
-            self._is_trees_turn, self._spent = False, 0
+        self._probes = 0 if found.is_complete or self._relaxation.cutoff < effort.cutoff else PROBES
+        self._fruitless = self._fruitless + 1 if self.is_under_way else 0
+        if self._fruitless >= SEARCHES_A_TURN * effort.nodes / FIRST_NODES:
+            self._is_trees_turn, self._fruitless = False, 0
         return found
 
     def _unsettled(self, effort: Effort, settled: Settled) -> Solutions:
         """Settling an assignment may give a better incumbent without a call. That ends the search."""
         relaxation, integer, upper_bound = self._relaxation, self._problem.integer, self._relaxation.upper_bound
-        cuts = Cuts.join([relaxation.cuts, relaxation.truth.cuts])
+        cuts = self._cuts()
         tree = self._valid_tree(cuts, effort.cutoff)
         for _ in range(MOST_SOLVES):
             excluded = {digest(each.x[integer]): each.bound for each in self._master.excluded}

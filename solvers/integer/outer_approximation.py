@@ -72,6 +72,8 @@ class OuterApproximation(Rounds):
         while not (outcome := self._conclusion()):
             if self._search.planned is not None:
                 return self._search.planned
+            if (x := self._probe()) is not None:
+                return x
             if last_bounds and self._master_search.is_under_way:
                 self.is_idle = True
                 return self._integral.near
@@ -169,6 +171,11 @@ class OuterApproximation(Rounds):
             return None
         x = declined + STEP_BACK * (self._relaxed.incumbent - declined)
         return x if (x != declined).any() and self._examiner.answers.unsettled(x) else None
+
+    def _probe(self) -> Vector | None:
+        """These calls only save the solver's time, so they are made while that is the larger part."""
+        x = self._master_search.probe() if self._method.pace.oracles_are_quicker else None
+        return x if x is not None and self._examiner.answers.unsettled(x) else None
 
     def _renew_missing_bound(self) -> None:
         """Noise may have cost the relaxation its bound, or a lazy oracle's cuts may give it its first."""

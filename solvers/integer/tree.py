@@ -24,6 +24,7 @@ SLACK = 0.1  # of the way from a node's bound to the cutoff; a row that the LP b
 EXACT = 0.01  # of the allowed gap, for the same
 MOST_ROUNDS, MOST_INTEGRAL_ROUNDS = 5, 1000  # of adding rows at a node
 RELIABLE = 2  # trials of a branch, before its pseudocost is trusted
+MOST_STALE = 50  # nodes that are solved again, to find the one whose bound is really the least
 MOST_POINTS = 10  # kept for the next search
 
 
@@ -72,6 +73,21 @@ class Tree:
         self._points = dict(sorted(self._points.items(), key=lambda item: item[1][0])[:MOST_POINTS])
         bound = min(cutoff, self._least_open(), *(node.bound for node in self._waiting))
         return Solutions([x for _, x in self._points.values()], bound, is_complete)
+
+    def weakest(self, cuts: Cuts, cutoff: float) -> Vector | None:
+        """The solution at the open node with the least bound, once these cuts are counted. Raises Unsolved."""
+        self._program.use(cuts)
+        for _ in range(MOST_STALE):
+            if not self._open:
+                return None
+            node = heapq.heappop(self._open)
+            vertex = self._solve(node.box, cutoff, cutoff)
+            if vertex.bound < cutoff:
+                is_least = vertex.bound <= self._least_open()
+                heapq.heappush(self._open, self._node(max(node.bound, vertex.bound), node.box))
+                if is_least:
+                    break
+        return vertex.x if vertex.bound < cutoff else None
 
     def _least_open(self) -> float:
         return self._open[0].bound if self._open else np.inf

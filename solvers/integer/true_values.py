@@ -27,6 +27,7 @@ from solvers.reductions.subgradient import components
 from solvers.relaxation.relaxation import Relaxation
 
 DEVIATIONS = 1.5  # of a sample's estimate, by which a point must lose for the sample to be believed
+FIRST = np.zeros(1, int)
 
 Key = tuple[int, bytes]  # an oracle, and a point in its own variables
 
@@ -157,7 +158,7 @@ class TrueValues:
             if oracle.index in binary:
                 excess = value.least(theta) - self._examiner.answers.own_value(oracle, x)
                 if excess > 0:
-                    self._cuts[_key(oracle, value.point)] = self._cut(oracle, value, lines.take([0]), excess)
+                    self._cuts[_key(oracle, value.point)] = self._cut(oracle, value, lines.take(FIRST), excess)
         self._check_refusals(x)
 
     def _known(self, x: Vector, oracles: list[Oracle]) -> Iterator[tuple[Oracle, TrueValue, Vector]]:
@@ -185,7 +186,7 @@ class TrueValues:
         upper = value.upper
         if len(upper) != lines.size:
             a, b, magnitude = np.ones((1, lines.size)) @ lines.a, lines.b.sum()[None], lines.magnitude.sum()[None]
-            lines, upper = lines.take([0])._replace(a=to_dense(a), b=b, magnitude=magnitude), upper.sum()[None]
+            lines, upper = lines.take(FIRST)._replace(a=to_dense(a), b=b, magnitude=magnitude), upper.sum()[None]
         verdict = Verdict(value.call, value.point, upper)
         lines = lines._replace(component=np.arange(lines.size))
         if warning := self._examiner.consistency.check_exact(oracle, lines, verdict):

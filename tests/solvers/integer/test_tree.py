@@ -1,5 +1,6 @@
 """The master's own search tree, and the turns that it takes with HiGHS."""
 
+import numpy as np
 import pytest
 
 from cutplane.examples import facilities
@@ -19,9 +20,11 @@ def case():
 
 
 def test_a_long_search_reports_its_bound_between_calls(case, monkeypatch):
-    monkeypatch.setattr(master_search, "FIRST_NODES", 1)
+    monkeypatch.setattr(master_search, "TREE_NODES", 1)
     monkeypatch.setattr(master_search, "SEARCHES_A_TURN", 1000)
     run, record, bounds = Run(case.job()), Record(), []
+    run.pace(0, 0)
+    run.pace(oracle_seconds=1, solver_seconds=0)
     while not run.outcome:
         if not (queries := run.step()) and not run.outcome:
             bounds.append(run.progress.lower_bound)
@@ -31,12 +34,20 @@ def test_a_long_search_reports_its_bound_between_calls(case, monkeypatch):
     solved(case, record=idle)
 
 
+def test_only_a_long_search_asks_about_more_fractional_points(case, monkeypatch):
+    solved(case, record=(short := Record()))
+    monkeypatch.setattr(master_search, "TREE_NODES", 1)
+    solved(case, record=(long := Record()))
+    few, many = (sum((np.array(call.query["x"]) % 1).any() for call in each.journal) for each in (short, long))
+    assert few < many
+
+
 def _told(case, run, query):
     run.tell(query.number, reply := case.answer(query))
     return Call(query.number, query.oracle, plain(query.fields), reply)
 
 
-@pytest.mark.parametrize("limits", [{"FIRST_NODES": 1, "SEARCHES_A_TURN": 1}, {"MOST_OPEN_NODES": 0}])
+@pytest.mark.parametrize("limits", [{"TREE_NODES": 1, "SEARCHES_A_TURN": 1}, {"TREE_NODES": 1, "MOST_OPEN_NODES": 0}])
 def test_highs_takes_over_from_a_tree_that_gets_nowhere(case, monkeypatch, limits):
     for name, value in limits.items():
         monkeypatch.setattr(master_search, name, value)

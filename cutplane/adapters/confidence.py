@@ -154,14 +154,14 @@ def _check_allowed(problem: Mapping[str, Any] | Problem, master: Master, x: Arra
     given = problem.model_dump(exclude_none=True) if isinstance(problem, Problem) else problem
     fields = by_position({"problem": given})["problem"]
     slack = _PLAN_TOLERANCE * (1 + np.abs(x))
-    outside = (x + slack < master._dense(fields.get("lower"), -np.inf)) | (
-        x - slack > master._dense(fields.get("upper"), np.inf)
+    outside = (x + slack < master.dense(fields.get("lower"), -np.inf)) | (
+        x - slack > master.dense(fields.get("upper"), np.inf)
     )
     for place in np.flatnonzero(outside | (master.integer & (np.abs(x - np.round(x)) > _PLAN_TOLERANCE)))[:1]:
         name = master.names[place] if master.names else f"x[{place}]"
         raise ModelError(f"the plan has {name} = {x[place]:g}, which the problem does not allow")
     for number, row in enumerate(map(dict, fields.get("constraints") or ())):
-        a, lower, upper = master._dense(row["a"], 0.0), row.get("lower"), row.get("upper")
+        a, lower, upper = master.dense(row["a"], 0.0), row.get("lower"), row.get("upper")
         value, allowed = a @ x, np.abs(a) @ slack
         if (lower is not None and value + allowed < lower) or (upper is not None and value - allowed > upper):
             raise ModelError(f"the plan breaks the problem's constraint {row.get('name') or number}")

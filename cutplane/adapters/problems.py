@@ -194,15 +194,15 @@ class Master:
         self.sign = sign_of(fields.get("sense", "minimize"))
         self.names: list[str] = [] if fields.get("names") is None else list(fields["names"])
         self.places = {name: place for place, name in enumerate(self.names)}
-        self.cost = self.sign * self._dense(fields.get("objective"), 0.0)
-        widths = self._dense(fields.get("upper"), np.inf) - self._dense(fields.get("lower"), -np.inf)
+        self.cost = self.sign * self.dense(fields.get("objective"), 0.0)
+        widths = self.dense(fields.get("upper"), np.inf) - self._dense(fields.get("lower"), -np.inf)
         self.fixed = widths == 0
         self.unit_sizes = np.minimum(widths, 1.0)  # against which a variable that is near zero is judged
         self.integer = np.zeros(self.dimension, bool)
         if fields.get("integer") is not None:
             self.integer[fields["integer"]] = True
 
-    def _dense(self, vector: Any, if_absent: float) -> Array:
+    def dense(self, vector: Any, if_absent: float) -> Array:
         dense = np.zeros(self.dimension)
         if isinstance(vector, Mapping):
             dense[list(vector["indices"])] = vector["values"]

@@ -211,16 +211,13 @@ def _objective(objective: Any, columns: _Columns) -> tuple[Array, Matrix]:
     """Each term has two factors, of which a linear one has one masked."""
     size, factors = len(columns.names), objective.coeffs.values.ravel()
     numbers = objective.vars.transpose(..., "_term").values.reshape(1 + objective.is_quadratic, len(factors))
-    first, second = (
-        numbers.max(axis=0),
-        numbers.min(axis=0) if objective.is_quadratic else np.full(len(factors), _MASKED),
-    )
+    first = numbers.max(axis=0)
+    second = numbers.min(axis=0) if objective.is_quadratic else np.full(len(factors), _MASKED)
     factors, first, second = (each[first != _MASKED] for each in (factors, first, second))
     first, is_product = columns.at(first, "the objective"), second != _MASKED
     _check_numbers("a cost", np.isin(np.arange(size), first[~np.isfinite(factors)]), columns.names)
-    products = _matrix(
-        factors[is_product], first[is_product], columns.at(second[is_product], "the objective"), (size, size)
-    )
+    second = columns.at(second[is_product], "the objective")
+    products = _matrix(factors[is_product], first[is_product], second, (size, size))
     return np.bincount(first[~is_product], factors[~is_product], size).astype(float), (products + products.T).tocsr()
 
 

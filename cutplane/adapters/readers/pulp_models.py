@@ -113,17 +113,14 @@ def _program(model: Any, variables: list[Any], columns: dict[str, int]) -> Progr
     for name, constraint in constraints.items():
         if constraint.sense not in (pulp.LpConstraintLE, pulp.LpConstraintEQ, pulp.LpConstraintGE):
             raise ModelError(f"the constraint {name} has the sense {constraint.sense!r}; write it with <=, == or >=")
-    objective = model.objective if isinstance(model.objective, pulp.LpAffineExpression) else None
-    objective = pulp.LpAffineExpression(model.objective) if objective is None else objective
-    parts = [*constraints.values(), objective]
+    parts = [*constraints.values(), pulp.LpAffineExpression(model.objective)]
     terms = _terms(parts, columns, model.dummyVar)
     constants = as_vector("a constant", [part.constant for part in parts], len(parts))
 
     v = trial_point(size)
     values = _evaluated(parts, [*variables, *filter(None, [model.dummyVar])], [*v, 0.0])
-    check_agreement(
-        "PuLP", [*constraints, "the objective"], values, terms @ v + constants, abs(terms) @ v + abs(constants)
-    )
+    sizes = abs(terms) @ v + abs(constants)
+    check_agreement("PuLP", [*constraints, "the objective"], values, terms @ v + constants, sizes)
 
     sides = [(each.getLb(), each.getUb()) for each in constraints.values()]
     row_lower, row_upper = _limits("a constraint's side", sides)

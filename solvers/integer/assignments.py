@@ -138,7 +138,9 @@ class ContinuousPart:
         plan = self._rounds.plan(self._iteration, rng)
         self._iteration += 1
         if not isinstance(plan, Outcome):
-            return plan
+            # A round that asks nothing would leave the job as it was, so the master could come back here for ever.
+            is_known = not self._examiner.answers.unsettled(plan) and self._examiner.offer(plan)
+            return self.plan(rng) if is_known else plan
         self.is_stuck = plan.status not in ("optimal", "infeasible")
         return None
 

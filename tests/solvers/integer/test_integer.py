@@ -38,7 +38,7 @@ def proof_of(case, record):
     return plain(certificate(case.job(), record.journal, plain(record.snapshot)))
 
 
-@pytest.mark.parametrize("seed", [*range(30), 1046, 1160, 1279, 1628, 7027])
+@pytest.mark.parametrize("seed", [*range(30), 206, 1046, 1160, 1279, 1628, 7027])
 def test_random_problems_agree_with_the_reference(seed):
     solved(integer_case(seed), max_oracle_calls=100)
 

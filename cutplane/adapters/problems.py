@@ -195,7 +195,7 @@ class Master:
         self.names: list[str] = [] if fields.get("names") is None else list(fields["names"])
         self.places = {name: place for place, name in enumerate(self.names)}
         self.cost = self.sign * self.dense(fields.get("objective"), 0.0)
-        widths = self.dense(fields.get("upper"), np.inf) - self._dense(fields.get("lower"), -np.inf)
+        widths = self.dense(fields.get("upper"), np.inf) - self.dense(fields.get("lower"), -np.inf)
         self.fixed = widths == 0
         self.unit_sizes = np.minimum(widths, 1.0)  # against which a variable that is near zero is judged
         self.integer = np.zeros(self.dimension, bool)

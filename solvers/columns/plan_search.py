@@ -107,8 +107,7 @@ class PlanSearch:
 
     def _scatters(self, rng: np.random.Generator) -> bool:
         if self._scatter.is_due:
-            optimum = self._master.relaxed()
-            self._scatter.aim(self._pool.directions(optimum.duals if optimum else np.zeros(self._rows)), rng)
+            self._scatter.aim(self._master.relaxed(), rng)
         self._is_scattering = self._scatter.is_due
         return self._is_scattering
 

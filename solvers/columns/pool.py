@@ -111,6 +111,11 @@ class ColumnPool:
     def has_rays(self) -> Vector:
         return np.isin(np.arange(len(self.sets)), self.owners[~self.is_member])
 
+    def has_general_integers(self, oracle: int) -> bool:
+        """Whether its columns differ by more than 1 in an integer variable. Members of 0s and 1s are all corners."""
+        own = slice(self.starts[oracle], self.starts[oracle + 1])
+        return bool((self._greatest[own] - self.least[own] > 1)[self.is_integer[own]].any())
+
     def label(self, column: int) -> Label:
         """What a snapshot calls it, since a resumed run may meet the columns in another order."""
         answer = self._answers[column]

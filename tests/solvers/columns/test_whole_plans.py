@@ -40,6 +40,11 @@ def test_random_cutting_stock_meets_its_bound(seed):
     assert_is_plan(case.job(), run.result(), record)
 
 
+def test_a_pattern_between_two_corners_is_drawn_out():
+    """Three rolls will do only if one of them gives a piece of each width."""
+    planned(Orders(100, np.array([40, 45]), np.array([3, 3])).case(6, 3))
+
+
 def test_bin_packing_with_a_copy_for_each_item():
     orders = bin_packing(14, seed=0)
     planned(orders.case(14, orders.whole_mip().fun))

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from cutplane.examples.example import Array, Example
 from solvers import Run
 
-DOCS = Path(__file__).parent.parent / "docs"
+FOLDER = Path(__file__).parent
 
 
 class Attempt(NamedTuple):
@@ -51,15 +51,15 @@ def table(header: list[str], rows: list[list[str]], text_columns: int = 1) -> st
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def publish(page: str, tables: dict[str, str], figure: Figure, write: bool) -> None:
-    """Print the tables and save the plot here; or, with `write`, put each between its marks in docs/PAGE.md."""
+def publish(title: str, tables: dict[str, str], figure: Figure, write: bool) -> None:
+    """Print the tables and save the plot here; or, with `write`, put each between its marks in benchmarks/README.md."""
     for name, text in tables.items():
         print(f"\n{name}\n\n{text}")
-    plot = (DOCS if write else Path()) / f"{page}.png"
+    plot = (FOLDER if write else Path()) / f"{title}.png"
     figure.savefig(plot, dpi=80)
     print(f"\nThe plot is in {plot}")
     if write:
-        path = DOCS / f"{page}.md"
+        path = FOLDER / "README.md"
         marked = re.compile(r"<!-- (\w+) -->\n.*?<!-- end -->", re.DOTALL)
         filled = marked.sub(lambda m: f"<!-- {m[1]} -->\n\n{tables[m[1]]}\n\n<!-- end -->", path.read_text("utf-8"))
         path.write_text(filled, "utf-8")

@@ -96,13 +96,13 @@ def _marked(numbers: Array, formats: list[str]) -> list[list[str]]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--write", action="store_true", help="update the two tables and the plot in docs/benchmarks.md")
+    parser.add_argument("--write", action="store_true", help="update the two tables and the plot in the README here")
     options = parser.parse_args(arguments)
     with threadpool_limits(1):
         races = [race(generate(seed)) for generate in FAMILIES.values() for seed in SEEDS]
     solved = np.array([[run.solved for run in runs] for runs in races])
     costs = {name: np.array([list(map(cost, runs)) for runs in races]) for name, cost in COSTS.items()}
-    publish("benchmarks", tables(costs, solved), profiles(costs, solved), options.write)
+    publish("peers", tables(costs, solved), profiles(costs, solved), options.write)
 
 
 if __name__ == "__main__":

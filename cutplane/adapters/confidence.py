@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _SEEDS = range(2**24, 2**32)  # far from any that the plan's own sample is likely to have had
 _PLAN_TOLERANCE = 1e-6
+_ROUNDING = 1e-9  # is all the width that there is, if a plan costs the same in every scenario
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def intervals(
 def _upper_limit(values: Array, confidence: float) -> float:
     """Of their true mean."""
     t = require("scipy.special", "a confidence interval").stdtrit(len(values) - 1, confidence)
-    return float(values.mean() + t * values.std(ddof=1) / math.sqrt(len(values)))
+    return float(values.mean() + t * values.std(ddof=1) / math.sqrt(len(values)) + _ROUNDING * np.abs(values).max())
 
 
 def _in_sense(ends: Sequence[float], sign: float) -> tuple[float, float]:

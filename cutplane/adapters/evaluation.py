@@ -53,7 +53,7 @@ def outcomes(scenarios: Scenarios, scenario: Scenario, x: Array, known: Array | 
     for block, label in enumerate(scenario.keys):
         columns = np.flatnonzero(scenario.block_of == block)
         if isinstance(found, Optimum):
-            yield outcome(label, columns, Optimum(sub.q[columns] @ found.y[columns], 0.0, found.y[columns]))
+            yield outcome(label, columns, Optimum(float(sub.q[columns] @ found.y[columns]), 0.0, found.y[columns]))
         else:
             alone = Scenario(scenario.label, _block(sub, columns), scenario.factor)
             yield outcome(label, columns, scenarios.like([alone]).solve_exactly(alone, x))

@@ -108,9 +108,9 @@ def _numbers_and_names(plan: Plan) -> tuple[Any, list[str]]:
         return np.array(plan.solution), plan.names or []
     if (values := by_name(plan)) is not None:
         return np.array(list(values.values()), float), list(values)
-    if np.ndim(plan) != 1:
+    if (x := np.array(plan, float)).ndim != 1:
         raise ModelError("the plan must be a job, values by name or a vector")
-    return np.array(plan, float), []
+    return x, []
 
 
 def _cell(label: Any) -> Any:

@@ -1,6 +1,7 @@
 """The commands that follow and control jobs, and check their certificates."""
 
 import json
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -50,12 +51,17 @@ def status(
     wait: Wait = False,
     watch: Watch = False,
     as_json: AsJson = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print only the plan, as CSV.")] = False,
     url: Url = None,
     api_key: ApiKey = None,
 ) -> None:
     """Show a job."""
     with connected(url, api_key) as client:
+        if as_csv and (as_json or watch):
+            raise ValueError("--csv applies only without --json and --watch")
         job = _find(client, job_id)
+        if as_csv:
+            _print_plan(finished(client, job.id) if wait else job, with_outcome=wait)
         if wait or watch:
             follow(client, job.id, watch, as_json)
         _show(job, as_json)
@@ -177,10 +183,20 @@ def _find(client: "Client", prefix: str) -> "Job":
     return matches[0]
 
 
-def follow(
-    client: "Client", job_id: str, watch: bool, as_json: bool, plan: "Callable[[Job], dict[str, float]] | None" = None
-) -> NoReturn:
-    """`plan` gives the solution in the user's variables, which are then shown in place of the job's."""
+def follow(client: "Client", job_id: str, watch: bool, as_json: bool) -> NoReturn:
+    job = finished(client, job_id, watch, as_json)
+    _show(job, as_json)
+    raise typer.Exit(OUTCOME_CODES[job.status])
+
+
+def finished(
+    client: "Client",
+    job_id: str,
+    watch: bool = False,
+    as_json: bool = False,
+    plan: "Callable[[Job], dict[str, float]] | None" = None,
+) -> "Job":
+    """`plan` gives the solution in the user's variables, which then take the place of the job's."""
     from cutplane.cli import display
 
     try:
@@ -200,14 +216,26 @@ def follow(
         except ValueError as error:
             fail(str(error), OUTCOME_CODES["failed"])
         job = job.model_copy(update={"names": list(values), "x": list(values.values())})
-    _show(job, as_json, in_full=plan is not None)
-    raise typer.Exit(OUTCOME_CODES[job.status])
+    return job
 
 
-def _show(job: "Job", as_json: bool, *, in_full: bool = False) -> None:
+def _print_plan(job: "Job", with_outcome: bool) -> NoReturn:
+    from cutplane.adapters.table import Table
+    from cutplane.cli.display import printable
+
+    code = OUTCOME_CODES[job.status] if with_outcome else 0
+    if job.x is None:
+        fail(f"the job is {job.status}, and has no plan", code or REFUSED)
+    names = job.names or [f"x[{place}]" for place in range(len(job.x))]
+    rows = list(zip(map(printable, names) if sys.stdout.isatty() else names, job.x, strict=True))
+    typer.echo(Table(["variable", "value"], rows).to_csv().encode(errors="replace"), nl=False)
+    raise typer.Exit(code)
+
+
+def _show(job: "Job", as_json: bool) -> None:
     from cutplane.cli import display
 
-    typer.echo(job.model_dump_json() if as_json else display.describe(job, in_full=in_full))
+    typer.echo(job.model_dump_json() if as_json else display.describe(job))
 
 
 @contextmanager

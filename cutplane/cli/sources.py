@@ -12,6 +12,7 @@ from cutplane.models.dialects import cleaned_request
 
 if TYPE_CHECKING:
     from cutplane import Job, LocalOracle
+    from cutplane.smps import Program
 
 DEFAULT_SHARES = 8
 
@@ -25,6 +26,7 @@ class Split(NamedTuple):
     queue: str
     hosted: "LocalOracle | None"
     plan: "Callable[[Job], dict[str, float]] | None" = None
+    program: "Program | None" = None
 
 
 def read_job(file: Path, model: Path | None) -> Fields:
@@ -60,7 +62,7 @@ def with_smps(
         queue = f"smps-{program.fingerprint[:16]}"
         made, hosted = program.job(queue), program.oracle(processes=processes, cluster=cluster)
     problem = LinearPart(program.problem, []).under(own)
-    return Split(job | {"problem": problem, "oracles": made["oracles"] + others}, queue, hosted)
+    return Split(job | {"problem": problem, "oracles": made["oracles"] + others}, queue, hosted, program=program)
 
 
 def with_dec(job: Fields, path: Path, dec_path: Path, queue: str | None, keep_integers: bool) -> Split:

@@ -2,16 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cutplane.adapters import Recourse, Subproblem, recourse
+from cutplane.adapters import CVaR, Intervals, ModelError, Recourse, Subproblem, intervals, recourse
 from cutplane.adapters.arrays import sparse
+from cutplane.adapters.labels import parsed
+from cutplane.adapters.legend import Plan, entry_labels
+from cutplane.adapters.risk import version_with
 from cutplane.adapters.scenarios import runs
 from cutplane.adapters.versions import numbers_of, version_of
 from cutplane.errors import DocumentError
@@ -22,8 +25,11 @@ from cutplane.smps.distribution import read_distribution
 from cutplane.smps.files import find_files
 from cutplane.smps.outcomes import Changes, Choice, Distribution
 from cutplane.smps.sizes import MAX_SCENARIOS as MAX_SCENARIOS
-from cutplane.smps.subproblems import SecondStage, first_stage
+from cutplane.smps.subproblems import SecondStage, first_stage, label_at_node
 from cutplane.smps.tree import Node, Tree
+
+if TYPE_CHECKING:
+    from cutplane.client import Client
 
 AnyPath = str | PathLike[str]
 
@@ -70,19 +76,52 @@ class Program:
         problem = first.problem(core.first_rows, core.first_columns, keep_integers=keep_integers)
         self.problem = with_row_names(problem, first.row_names)
         self.probabilities = self._tree.probabilities
+        is_named = self._is_multistage or distribution.scenario_names
+        self._labels: Sequence[str | int] = self._tree.names if is_named else range(len(self.probabilities))
         drawn = len(self._scenarios) if sample and self._is_multistage else sample
         summary = sizes.summary(core, distribution, len(self.probabilities), drawn, seed)
         self.notes = [*summary, *core.model.notes, *distribution.notes]
         if core.model.integer.any() and not keep_integers:
             self.notes.append("integer variables are relaxed to continuous ones")
 
-    def oracle(self, *, processes: int = 0, cluster: Any = None) -> Recourse:
+    def oracle(self, *, risk: CVaR | None = None, processes: int = 0, cluster: Any = None) -> Recourse:
         """The expected cost of the later stages, for `Client.solve`. The rest is as for `adapters.recourse`."""
-        subproblems = self._subproblems()
-        models = dict(subproblems) if self._is_multistage else (subproblem for _, subproblem in subproblems)
-        oracle = recourse(self.problem, models, probabilities=self.probabilities, processes=processes, cluster=cluster)
-        oracle.version = self._version
+        if risk and self._is_multistage:
+            raise ModelError("`risk` needs two stages: with more, a subproblem's cost is the mean of many scenarios'")
+        oracle = recourse(
+            self.problem,
+            self._subproblems(),
+            probabilities=self.probabilities,
+            labels=self._labels,
+            risk=risk,
+            processes=processes,
+            cluster=cluster,
+        )
+        oracle.version = version_with(risk, self._version)
+        if self._is_multistage:
+            oracle.legend.labels = {name: parsed(name) for name in oracle.legend.master.names}
+            oracle.legend.parse = label_at_node
         return oracle
+
+    def intervals(
+        self, client: "Client", plan: Plan, *, processes: int = 0, cluster: Any = None, **options: Any
+    ) -> Intervals:
+        """For the whole distribution, from fresh samples of this one's size. `options` are `adapters.intervals`'s."""
+        self.check_intervals()
+
+        def draw(seed: int) -> Recourse:
+            fresh = Program(self._core, self._distribution, self._sample, seed, self._has_integer_recourse)
+            return fresh.oracle(processes=processes, cluster=cluster)
+
+        return intervals(client, self.problem, draw, plan, **{"seed": self._seed, **options})
+
+    def check_intervals(self) -> None:
+        if self._sample is None:
+            raise ModelError("intervals are for a sample; with every scenario, the job's own bounds are exact")
+        if self._is_multistage:
+            raise ModelError(
+                "intervals need two stages: with more, later decisions fit the sampled tree, so a plan looks too good"
+            )
 
     def job(self, queue: str, *, shares: int = 1) -> dict[str, Any]:
         """A job for `Client.submit`, whose subproblems are solved by this queue's takers, up to `shares` at once."""
@@ -101,6 +140,7 @@ class Program:
                 "version": f"{self._version}, share {share} of {shares}" if shares > 1 else self._version,
                 "components": len(part),
                 "context": context | {"share": share},
+                **({"labels": labels} if (labels := entry_labels([self._labels[k]] for k in part)) else {}),
                 **common,
             }
             for share, part in enumerate(runs(len(self.probabilities), shares))
@@ -148,10 +188,10 @@ class Program:
         sizes.check_size(self._core, self._distribution, children)
         return sampling.sampled_tree(self._distribution, children, self._seed)
 
-    def _subproblems(self) -> Iterator[tuple[str, Subproblem]]:
+    def _subproblems(self) -> Iterator[Subproblem]:
         of_shape = cache(partial(SecondStage, self._core, keep_integers=self._has_integer_recourse))
         for nodes in self._tree.subtrees():
-            yield nodes[0].name, of_shape(tuple(node.parent for node in nodes)).subproblem(nodes)
+            yield of_shape(tuple(node.parent for node in nodes)).subproblem(nodes)
 
     @cached_property
     def _random_numbers(self) -> str:

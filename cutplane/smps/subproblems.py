@@ -12,6 +12,7 @@ import numpy as np
 
 from cutplane.adapters import Subproblem
 from cutplane.adapters.arrays import as_bounds, sparse
+from cutplane.adapters.labels import Label, parsed
 from cutplane.formats.model import Indices, LinearModel
 from cutplane.smps.core import LOWER, OBJECTIVE, RIGHT_SIDE, UPPER, Core, Position
 from cutplane.smps.outcomes import Changes
@@ -87,6 +88,15 @@ class SecondStage:
 
     def _names_at(self, nodes: Sequence[Node]) -> list[str]:
         return [f"{name}@{nodes[owner].name}" for name, owner in zip(self._names, self._owners.tolist(), strict=True)]
+
+
+def label_at_node(name: str) -> Label:
+    """BUY@2.1 is the variable BUY, at the node 2.1."""
+    column, at, node = name.rpartition("@")
+    if not at:
+        return parsed(name)
+    variable, index, dimensions = parsed(column)
+    return Label(variable, (node, *index), ("node", *dimensions))
 
 
 def first_stage(core: Core, changes: Changes) -> LinearModel:

@@ -25,6 +25,7 @@ class Tree:
         self._core, self._distribution, self._scenarios = core, distribution, scenarios
         self._second_stage = self._parted(list(scenarios), 1)
         self.probabilities = [self._probability(through) for through in self._second_stage]
+        self.names = [self._name(str(k), 1, through[0]) for k, through in enumerate(self._second_stage, start=1)]
 
     def subtrees(self) -> Iterator[list[Node]]:
         """Each node of the second stage, with all that follow it. A node comes after its parent."""

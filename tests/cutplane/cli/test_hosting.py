@@ -46,6 +46,16 @@ def test_the_plan_is_in_the_models_variables(cutplane, tmp_path):
     assert re.findall(r"(\S+) += ", again) == ["a1", "a2", "power", "bought"]
 
 
+def test_the_plan_as_a_table(cutplane, tmp_path):
+    assert cutplane("submit model.lp --dec model.dec --tables out/new").exit_code == 0
+    header, *rows = (tmp_path / "out/new/plan.csv").read_text("utf-8-sig").splitlines()
+    assert header == '"variable","value"'
+    assert {row.split(",")[0]: float(row.split(",")[1]) for row in rows} == pytest.approx(
+        {'"a1"': 2, '"a2"': 2, '"power"': 1, '"bought"': 1}
+    )
+    assert "needs a folder" in cutplane("submit model.lp --dec model.dec --tables model.lp/out").stderr
+
+
 def test_a_taker_prices_only_the_model_that_it_has(cutplane, service, tmp_path):
     until, taker = threading.Event(), dec.taker("model.lp", "model.dec")
     command = "submit model.lp --dec model.dec --queue machines --wait --json"

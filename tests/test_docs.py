@@ -62,12 +62,22 @@ def test_the_tutorial(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["guides/benders.md", "guides/integer.md", "guides/lagrangian.md", "reference/python.md"]
+    "page",
+    [
+        "guides/plan.md",
+        "guides/dantzig-wolfe.md",
+        "guides/benders.md",
+        "guides/integer.md",
+        "guides/lagrangian.md",
+        "reference/python.md",
+    ],
 )
-def test_python_snippets_print_what_their_comments_say(page, service, monkeypatch, capsys):
+def test_python_snippets_print_what_their_comments_say(page, service, monkeypatch, capsys, tmp_path):
     monkeypatch.setenv("CUTPLANE_URL", service.url)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.chdir(tmp_path)
     names = {}
-    for _, code in snippets(f"docs/{page}"):
+    for code in (code for language, code in snippets(f"docs/{page}") if language == "python"):
         exec(code, names)
         assert capsys.readouterr().out.splitlines()[-1] == code.splitlines()[-1].split("  # ")[1]
 

@@ -97,11 +97,14 @@ def _names_by_block(group: Scenario) -> list[list[str]]:
 
 
 def _block_labels(blocks: Sequence[Sequence[str]], label_of: Callable[[str], Label]) -> list[Any]:
-    """From each block's variables: the indices that they all share, if no other block's do, or else the first name."""
+    """From each block's variables: the indices that they all share, if no other block's do, or else the first name.
+
+    A block with no named variable is a term of the first stage that is not linear.
+    """
     shared = [_shared_indices([label_of(name) for name in names]) for names in blocks]
     uses = Counter(shared)
     return [
-        (own[0] if len(own) == 1 else own) if own and uses[own] == 1 else next(iter(names), number)
+        (own[0] if len(own) == 1 else own) if own and uses[own] == 1 else next(iter(names), f"first-stage term {number}")
         for number, (own, names) in enumerate(zip(shared, blocks, strict=True))
     ]
 

@@ -21,9 +21,10 @@ def link(master: Master, model: Any, linking: Any) -> Linked:
         linking = linking(model)
     reading = readers.read(model, linking)
     is_mapping = isinstance(linking, Mapping) and not readers.package_of(linking)
-    if is_mapping and readers.package_of(model) == "pulp":
+    is_pulp = readers.package_of(model) == "pulp"
+    if is_mapping and is_pulp:
         is_mapping = not _is_one_variable(master, linking, reading)
-    places = _places_by_key(master, list(linking), reading) if is_mapping else _places(master, reading)
+    places = _places_by_key(master, list(linking), reading) if is_mapping else _places(master, reading, is_pulp)
     if len(set(places)) < len(places):
         raise ModelError("two linking variables stand for the same variable of the problem")
     linked = Linked(reading.program, selected_columns(reading), np.array(places, dtype=np.intp), reading.held)
@@ -56,7 +57,7 @@ def _is_one_variable(master: Master, linking: Mapping[Any, Any], reading: Readin
     return not has_problems_keys and any(name in master.places for _, name in reading.selected)
 
 
-def _places(master: Master, reading: Reading) -> list[int]:
+def _places(master: Master, reading: Reading, is_pulp: bool) -> list[int]:
     """By name; or in order, if no name matches."""
     selected = reading.selected
     unknown = [name for _, name in selected if name not in master.places or not reading.program.named]
@@ -70,7 +71,14 @@ def _places(master: Master, reading: Reading) -> list[int]:
             "none. Give them the problem's names, or say which is which, as in linking={'capacity': 'own_capacity'}"
         )
     places = list(range(master.dimension))
-    return places if reading.is_ordered else _aligned(master, places, selected, is_ordered=False)
+    aligned = _aligned(master, places, selected, reading.is_ordered) if is_pulp else places
+    # A problem that was read from PuLP is in alphabetical order, which a user's list is unlikely to follow.
+    for place in (place for place in places if reading.is_ordered and aligned[place] != place):
+        raise ModelError(
+            f"`linking` has {selected[place].name} where the problem has {master.names[place]}. List them in the "
+            "problem's order, or say which is which, as in linking={'capacity': 'own_capacity'}"
+        )
+    return aligned
 
 
 def _places_by_key(master: Master, keys: list[Any], reading: Reading) -> list[int]:

@@ -86,6 +86,8 @@ def test_the_alphabetical_order_of_pulps_variables_never_decides_which_is_which(
     assert value_at({"dimension": 2}, model, list(cap.values()), [1, 2]) == 30
     with pytest.raises(ModelError, match="PuLP keeps no order of own_Leeds and own_York"):
         adapters.recourse({"dimension": 2}, model, "own")
+    with pytest.raises(ModelError, match="has own_York where the problem has cap_Leeds"):
+        adapters.recourse(adapters.problem(pulp_plants()[0], "cap"), model, list(cap.values()))
     model += model.add_variable("own_used_York") <= cap["York"]
     with pytest.raises(ModelError, match="'own' may or may not stand for both own_York and own_used_York"):
         adapters.problem(model, "own")

@@ -11,7 +11,7 @@ from tests.support.programs import require
 from tests.support.service import free_port
 from tests.support.shell import ROOT, background, environment
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "benchmarks" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def snippets(page):

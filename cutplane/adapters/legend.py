@@ -103,9 +103,10 @@ def _block_labels(blocks: Sequence[Sequence[str]], label_of: Callable[[str], Lab
     """
     shared = [_shared_indices([label_of(name) for name in names]) for names in blocks]
     uses = Counter(shared)
+    firsts = [names[0] if names else f"first-stage term {number}" for number, names in enumerate(blocks)]
     return [
-        (own[0] if len(own) == 1 else own) if own and uses[own] == 1 else next(iter(names), f"first-stage term {number}")
-        for number, (own, names) in enumerate(zip(shared, blocks, strict=True))
+        (own[0] if len(own) == 1 else own) if own and uses[own] == 1 else first
+        for own, first in zip(shared, firsts, strict=True)
     ]
 
 

@@ -1,6 +1,8 @@
 """The cut pool: the working set of cuts, without repeats, and with how long each has been of no use.
 
 The journal keeps every cut, so dropping one from here can cost a call but loses nothing.
+
+A full pool keeps the newest cuts, those in the proof, and those nearest the best point.
 """
 
 import numpy as np

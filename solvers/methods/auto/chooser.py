@@ -5,6 +5,13 @@
     a linear objective, any other cuts          the damped centre
 
 Their memories share one flat record in the snapshot. Where two use the same name, it holds the same value.
+
+The first point, before any cut, comes from the slice step. Cuts are combinatorial while each one's coefficients are
+small multiples of one number.
+
+Each step ends the job, if no cut is dropped from the pool. The bundle step keeps its queries a fixed distance apart. On
+a set, every other query after a long run of rejections is the weighted analytic centre, and the damped step always goes
+at least half-way to that centre.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,10 @@
 """The step for a linear objective and combinatorial cuts, a few of which settle the optimal corner.
 
 It queries the centre of a thin slice of the region next to the bound, drawn a little towards the last query.
+
+The slice's depth is a share of what the last query's violation would cost at the LP's dual prices. It is never less
+than the allowed gap, so a point accepted in the thinnest slice ends the job. The LP's minimiser is used instead while
+sparse cuts leave the bound unchanged, or once the steps cost far more than the oracles do.
 """
 
 from dataclasses import dataclass

@@ -2,6 +2,8 @@
 
 The exact minimiser sits where many pieces meet, which is where a piece not yet seen most likely spoils it. Stopping the
 QP's interior-point method early keeps the step a little off those kinks, and takes fewer iterations too.
+
+The barrier is left out after a step that the model predicted well.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """The search for whole plans, in stages. A stage scatters for new columns, dives, and recombines all the columns.
 
 The first is one dive and a short MIP, which is often enough. Each stage that finds no better plan makes the next try
-harder, until a few in a row have failed, or one has met no new column.
+harder, until a few in a row have failed, or there is a plan and one has met no new column.
 """
 
 from dataclasses import asdict, dataclass
@@ -20,7 +20,8 @@ from solvers.problem.arrays import Json, Vector
 from solvers.problem.calls import Dialogue
 
 MOST_EFFORT = 8  # it doubles with each stage that fails
-LARGE_STAGE = 250  # effort times rows, beyond which a job that has a plan doubles it only once
+LARGE_STAGE = 250  # effort times rows, beyond which it doubles only once
+PLANLESS = 4  # times that effort, for a job that has no plan at all
 # For each unit of effort:
 SCATTER_CALLS = 2  # for each row of the master
 DIVES, DIVE_CALLS = 8, 5  # the latter for each row too; a dive that has begun may pass it
@@ -91,10 +92,9 @@ class PlanSearch:
         return len(self._pool.program.row_lower)
 
     def _may_double(self, stage: Stage) -> bool:
-        is_affordable = (
-            stage.effort == 1 or 2 * stage.effort * self._rows <= LARGE_STAGE or self._best.incumbent is None
-        )
-        return stage.effort < MOST_EFFORT and is_affordable and len(self._pool) > stage.columns
+        has_plan, effort = self._best.incumbent is not None, 2 * stage.effort
+        most = min(MOST_EFFORT, max(2, LARGE_STAGE / self._rows))
+        return effort <= most and len(self._pool) > stage.columns if has_plan else effort <= PLANLESS * most
 
     def _begin_stage(self, effort: int) -> Stage:
         pool, share = self._pool, effort * max(self._rows, FEWEST_ROWS)

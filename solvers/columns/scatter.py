@@ -16,11 +16,11 @@ from solvers.problem.arrays import EPSILON, Json, Vector
 from solvers.problem.calls import Dialogue
 
 NOISE_EXPONENTS = -2.5, -0.5
-GROWTH = 1.7  # of the noise, with each answer in a row that is no new member
+GROWTH = 1.3  # of the noise, with each answer in a row that is no new member
 LEFT_OUT = 0.0, 0.3, 0.6  # shares of the variables that gain, which are made to lose instead
 TIED = 0.5  # share of the directions, where an oracle has general integers
 OF_FRACTIONAL = 0.7  # share of those, that are among members with fractional weights
-MOST_BARREN = 12  # answers in a row with no new member, after which an oracle is left alone
+MOST_BARREN = 24  # answers in a row with no new member, after which an oracle is left alone
 
 
 def blurred(direction: Vector, rng: np.random.Generator, failures: int = 0) -> Vector:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-# As in a job, a contradiction beyond the oracle's tolerance is a warning, and this many times beyond is fatal.
+# A contradiction beyond the oracle's tolerance is a warning, and this many times beyond is fatal.
 FATAL_FACTOR = 1000
 
 

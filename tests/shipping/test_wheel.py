@@ -94,6 +94,10 @@ def visit_every_route(api):
     assert job["objective"] == pytest.approx(example.optimum, abs=1e-5)
     assert cutplane.verify(visit("GET", "/v1/jobs/{job_id}/certificate", job_id).json())
     visit("POST", "/v1/jobs/{job_id}/token", job_id)
+    with api.stream("GET", "/v1/events") as endless:
+        assert any(job_id in line for line in endless.iter_lines())
+    unvisited.remove(("GET", "/v1/events"))
+    visit("POST", "/v1/events/token")
     for method, path in sorted(unvisited):
         if method == "GET":
             assert visit(method, path, job_id).content

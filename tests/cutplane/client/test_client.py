@@ -114,9 +114,9 @@ def test_wait_pause_resume_and_delete(client):
         assert client.pause(job.id).status == "paused"
         client.resume(job.id, method="kelley", oracles=[{"url": server.urls[1]}])
         assert (client.wait(job.id).status, client.get(job.id).method) == ("optimal", "kelley")
-    with pytest.raises(ValueError, match=r"job\.id"):
-        client.delete(job)
-    client.delete(job.id)
+    with pytest.raises(ValueError, match="a job's id"):
+        client.delete("..")
+    client.delete(job)
     with pytest.raises(cutplane.ServiceError, match="no such job"):
         client.get(job.id)
 

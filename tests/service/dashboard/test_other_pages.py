@@ -21,9 +21,9 @@ def test_searches_beyond_the_first_page_and_deletes_once_confirmed(page, service
     page.goto(service.url)
     names = page.locator(".jobs td a")
     expect(names).to_have_count(50)
-    page.get_by_label("Search").fill(doomed[:10])
+    page.get_by_label("Search", exact=True).fill(doomed[:10])
     expect(names).to_have_text([f"Älteste {MARKUP}"])
-    page.get_by_label("Search").fill("älteste")
+    page.get_by_label("Search", exact=True).fill("älteste")
     expect(names).to_have_text(["Älteste kept", f"Älteste {MARKUP}"])
 
     page.get_by_label(f"Select Älteste {MARKUP}").check()
@@ -41,7 +41,7 @@ def test_searches_beyond_the_first_page_and_deletes_once_confirmed(page, service
     expect(page.locator(".job-id")).to_have_text(kept)
     press(page, "Delete…")
     press(dialog, "Delete")
-    expect(page.get_by_label("Search")).to_be_visible()
+    expect(page.get_by_label("Search", exact=True)).to_be_visible()
     assert service.api.get(f"/v1/jobs/{kept}").status_code == 404
 
 

@@ -129,7 +129,7 @@ class Problem(StrictModel):
     """A promise that the ball of `inner_radius` around this point is inside the set."""
     inner_radius: Positive | None = None
     lipschitz: Positive | None = None
-    """A bound on the norms of subgradients; estimated when absent."""
+    """Not used: the methods estimate the slopes' size."""
 
     @model_validator(mode="after")
     def _check_vectors(self) -> Self:

@@ -105,10 +105,8 @@ class Run:
         if self._dialogue is None:
             return 0
         # The late calls have a quorum with the new ones, so that no few quick oracles run ahead of all the others.
-        return max(
-            len(self._unanswered(queries)) - math.floor((1 - self._loop.quorum) * len(queries) + 1e-9)
-            for queries in ({}, self._asked, self._late | self._asked)
-        )
+        spare, groups = 1 - self._loop.quorum, [self._asked, self._late | self._asked] if self._late else [self._asked]
+        return max(0, *(len(self._unanswered(group)) - math.floor(spare * len(group) + 1e-9) for group in groups))
 
     def tell(self, number: int, reply: Json) -> None:
         """A late answer may be told after a resumed run has read it in the journal."""

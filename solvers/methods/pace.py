@@ -4,9 +4,7 @@ A bound is proved in every round whose calls took longer than the last proof did
 the rounds' times adds up until it pays for one.
 """
 
-import math
 from collections.abc import Callable
-from typing import Self
 
 SLOW_SECONDS = 1.0  # for one step; anything quicker is worth the calls that it saves
 STEP_IS_COSTLY = 10  # times the oracles' time
@@ -18,8 +16,9 @@ Clock = Callable[[], float]
 
 
 class Pace:
-    def __init__(self, clock: Clock | None = None) -> None:
-        """Without a clock, a proof seems to take no time."""
+    def __init__(self, clock: Clock | None = None, *, shows_bounds: bool = True) -> None:
+        """Without a clock, a proof seems to take no time. A bound that nobody sees is never due."""
+        self._shows_bounds = shows_bounds
         self._clock = clock or (lambda: 0.0)
         self._service_seconds = SERVICE_SECONDS if clock else 0.0
         self.rounds = 0
@@ -27,13 +26,6 @@ class Pace:
         self._oracle_seconds = self._solver_seconds = 0.0
         self._due = 0.0  # the allowance at which the next proof is paid for
         self._proof_seconds = self._call_seconds = 0.0  # of the last proof, and of the last calls
-
-    @classmethod
-    def without_bounds(cls) -> Self:
-        """For a search whose bounds nobody sees, so that none is ever due."""
-        pace = cls()
-        pace._due = pace._proof_seconds = math.inf
-        return pace
 
     def update(self, oracle_seconds: float, solver_seconds: float) -> None:
         self._first = self._first or (oracle_seconds, solver_seconds)
@@ -43,14 +35,13 @@ class Pace:
 
     @property
     def bound_is_due(self) -> bool:
-        return self._call_seconds >= self._proof_seconds or self._allowance >= self._due
+        return self._shows_bounds and (self._call_seconds >= self._proof_seconds or self._allowance >= self._due)
 
     def time_proof(self, prove: Callable[[], None]) -> None:
         started = self._clock()
         prove()
-        if self._due < math.inf:
-            self._proof_seconds = self._clock() - started + self._service_seconds
-            self._due = self._allowance + self._proof_seconds
+        self._proof_seconds = self._clock() - started + self._service_seconds
+        self._due = self._allowance + self._proof_seconds
 
     @property
     def step_is_slow(self) -> bool:

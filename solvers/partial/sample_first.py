@@ -116,7 +116,7 @@ class SampleFirst(Rounds):
             whole, relaxation = self._examiner.relaxation, Relaxation(_sample(self._problem, share))
             relaxation.add(whole.model.unnumbered(whole.cuts))
             self._sample = self._examiner.for_relaxation(relaxation)
-            self._current = self._batches(self._sample, Pace.without_bounds())
+            self._current = self._batches(self._sample, Pace(shows_bounds=False))
 
     def _has_had_enough(self) -> bool:
         method = self._current.method

@@ -1,7 +1,7 @@
 """The one loop: plan a round, hold it, and go on until a plan is an outcome.
 
-A warm start's answers are rechecked before the first round. Before `optimal`, the best point is moved onto the bounds
-that it nearly meets, and the oracles are audited.
+A warm start's answers are rechecked before the first round. Before `optimal`, the oracles are audited, and the best
+point is moved onto the bounds that it nearly meets.
 """
 
 from typing import Any
@@ -91,10 +91,10 @@ class Loop:
                 self._point = plan
             elif plan.status != "optimal":
                 return plan
+            elif questions := self._audit.questions(rng):
+                self._questions = questions
             elif not self._snap.plan():
-                self._questions = self._audit.questions(rng)
-                if not self._questions:
-                    return plan
+                return plan
         self._iteration += 1
         return None
 

@@ -89,7 +89,7 @@ class SliceStep(Method):
         stiffness = PULL * np.sqrt(height / depth) / relaxation.region.widths**2
         pull = None if self.last is None else (stiffness * (start - self.last), stiffness)
         point = analytic_center(relaxation.below(bottom + depth), start, pull=pull)
-        if point is not None and depth == closing:  # it ends the job, if it is accepted
+        if point is not None and depth == closing and relaxation.cuts.size:  # it may well end the job
             return snapped(relaxation, point, bottom + depth - relaxation.model.value(point))
         return start if point is None else point
 

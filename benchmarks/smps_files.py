@@ -27,7 +27,7 @@ GAP = 1e-6  # the service's default
 
 def whole_model(program):
     """The first stage and every subproblem side by side, as a minimisation."""
-    core, subs = program._core, [subproblem for _, subproblem in program._subproblems()]
+    core, subs = program._core, list(program._subproblems())
     model, n, m = first_stage(core, program._distribution.certain), core.first_columns, core.first_rows
     sign, weighted = sign_of(model.sense), list(zip(program.probabilities, subs, strict=True))
     first = sparse.csc_array((model.values, (model.rows, model.columns)), (len(model.row_lower), len(model.cost)))

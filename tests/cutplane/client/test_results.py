@@ -39,7 +39,7 @@ def client(service):
 
 @pytest.fixture(scope="module")
 def job(client):
-    return client.solve(PROBLEM, miss)
+    return client.solve(PROBLEM, miss, stop={"relative_gap": 1e-7})
 
 
 def test_a_printed_job_is_short_and_shows_the_values_that_are_not_0(job):
